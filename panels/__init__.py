@@ -1,0 +1,1 @@
+"""The Panel type, history patterns and file readers."""

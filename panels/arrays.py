@@ -1,0 +1,20 @@
+"""Names for the array types in signatures, and sums by group."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Outcomes = NDArray[np.int8]
+
+
+def sum_by(groups: Ints, values: NDArray[Any], size: int = 0) -> Floats:
+    """The sums of `values` (or of its rows) in each group, for groups 0 to at least `size` - 1."""
+    if values.ndim == 1:
+        return np.bincount(groups, values, size).astype(np.float64, copy=False)
+    size, width = max(size, int(groups.max(initial=-1)) + 1), values.shape[1]
+    cells = (groups[:, None] * width + np.arange(width)).ravel()
+    return sum_by(cells, values.ravel(), size * width).reshape(size, width)

@@ -1,0 +1,21 @@
+"""The errors that statedep raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class StatedepError(Exception):
+    """Base of every error that statedep raises on purpose."""
+
+
+class InputError(StatedepError, ValueError):
+    """A config, an option or a data set cannot be used. The message names the cause."""
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
+    """The error for a name that is not among `known`, suggesting the nearest one."""
+    choices = {str(choice).lower(): str(choice) for choice in known}
+    nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    hint = f" Did you mean '{choices[nearest[0]]}'?" if nearest else ""
+    listed = ", ".join(list(choices.values())[:40]) + (", ..." if len(choices) > 40 else "")
+    return InputError(f"Unknown {kind} '{name}'.{hint} Known: {listed or 'none'}.")
