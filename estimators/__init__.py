@@ -1,0 +1,1 @@
+"""Likelihoods, estimators, effects and specification tests, a subpackage for each family."""

@@ -1,0 +1,62 @@
+"""What the built-in estimators have in common."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.options import Options, require
+from statedep.panels.panel import Panel
+
+
+@dataclass(frozen=True)
+class Estimator(Options):
+    """Options with `fit(panel) -> Fit`. A family implements `check` and `estimate`.
+
+    Attributes:
+        covariates: the covariates to use; all of the panel's by default.
+    """
+
+    covariates: tuple[str, ...] | None = None
+    reads_counts: ClassVar[bool] = True
+
+    def check(self, panel: Panel) -> None:
+        """Raise InputError if no panel of this shape can be fitted. It must not look at outcomes."""
+
+    def estimate(self, panel: Panel) -> Fit:
+        """The fit to a panel that passed `check`. Raises FitError where this sample gives none."""
+        raise NotImplementedError
+
+    def fit(self, panel: Panel) -> Fit:
+        """The fit to a panel. A sample that gives no estimate returns a named status."""
+        panel = panel.select(self.covariates)
+        self.check(panel)
+        try:
+            return self.estimate(panel)
+        except FitError as failure:
+            return Fit(status=failure.status, message=str(failure))
+
+
+def require_periods(panel: Panel, least: int, what: str) -> None:
+    require(
+        panel.periods >= least,
+        f"T is too short: {what} needs at least {least} periods, the first included, and there are {panel.periods}.",
+    )
+
+
+def require_binary(panel: Panel, what: str) -> None:
+    size = len(panel.alternatives)
+    require(size == 2, f"The outcome takes {size} values, but {what} needs a binary one.")
+
+
+def require_moves(panel: Panel) -> None:
+    """Fail a dynamic binary fit unless the sample has transitions in both directions."""
+    up, down = panel.transitions[0, 1] > 0, panel.transitions[1, 0] > 0
+    if not (up or down):
+        raise FitError(Status.NO_INFORMATION, "No unit switches between consecutive periods.")
+    if not (up and down):
+        move = "1 to 0" if up else "0 to 1"
+        raise FitError(
+            Status.NOT_IDENTIFIED,
+            f"State dependence is not identified: no unit ever moves from {move}. "
+            "The state may be absorbing, or the rows sorted by outcome.",
+        )

@@ -1,0 +1,115 @@
+"""The result of fitting one estimator to one panel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from statedep.panels.arrays import Floats
+from statedep.panels.errors import StatedepError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Z95 = 1.959963984540054
+"""Half the length of a 95% normal interval, in standard errors."""
+
+
+class Status(StrEnum):
+    """How a fit ended. Only `ok` and `boundary` fits carry estimates."""
+
+    OK = "ok"
+    BOUNDARY = "boundary"
+    NOT_CONVERGED = "not_converged"
+    SEPARATION = "separation"
+    NO_INFORMATION = "no_information"
+    NOT_IDENTIFIED = "not_identified"
+    ERROR = "error"
+
+
+USABLE = (Status.OK, Status.BOUNDARY)
+
+
+class FitError(StatedepError):
+    """Raised inside an estimator to end the fit with a named status."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class SpecTest(NamedTuple):
+    """A specification test's outcome."""
+
+    statistic: float
+    df: float
+    p_value: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Named estimates with their uncertainty, or the reason why there are none.
+
+    Attributes:
+        estimates: the value of each estimand.
+        covariance: of the estimates, in their order.
+        influence: panel rows by estimands. The estimation error is, to first order, the sum of
+            these rows weighted by `panel.mass`.
+        n_informative: the number of units that inform the fit.
+        tests: specification tests, by name.
+        facts: further numbers that a run stores for each replication, such as a number of types.
+        details: builds `tables` when they are first asked for.
+    """
+
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    covariance: Floats | None = None
+    influence: Floats | None = None
+    loglik: float = math.nan
+    n_informative: float = math.nan
+    status: Status = Status.OK
+    message: str = ""
+    tests: Mapping[str, SpecTest] = field(default_factory=dict)
+    facts: Mapping[str, float] = field(default_factory=dict)
+    details: Callable[[], Mapping[str, pd.DataFrame]] = dict
+
+    @property
+    def usable(self) -> bool:
+        return self.status in USABLE
+
+    @cached_property
+    def se(self) -> dict[str, float]:
+        """The standard error of each estimate; NaN where there is none."""
+        if self.covariance is None:
+            return dict.fromkeys(self.estimates, math.nan)
+        variances = self.covariance.diagonal().tolist()
+        errors = (math.sqrt(v) if v >= 0 else math.nan for v in variances)
+        return dict(zip(self.estimates, errors, strict=True))
+
+    @cached_property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """What else the estimator found, such as the mixing distribution."""
+        return self.details()
+
+    def position(self, estimand: str) -> int:
+        """The place of an estimand in `covariance` and `influence`."""
+        if estimand not in self.estimates:
+            raise unknown("estimand", estimand, self.estimates)
+        return list(self.estimates).index(estimand)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each estimand: estimate, standard error and 95% interval."""
+        import pandas as pd
+
+        value, se = np.array(list(self.estimates.values())), np.array(list(self.se.values()))
+        columns = {"estimate": value, "se": se, "lower": value - Z95 * se, "upper": value + Z95 * se}
+        return pd.DataFrame(columns, index=pd.Index(list(self.estimates), name="estimand"))
+
+    def __repr__(self) -> str:
+        head = f"Fit({self.status}{': ' + self.message if self.message else ''})"
+        return f"{head}\n{self.to_frame()}" if self.estimates else head

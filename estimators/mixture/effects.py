@@ -1,0 +1,154 @@
+"""Average effects and predicted probabilities of a fitted mixture, with their derivatives."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from statedep.estimators import names
+from statedep.estimators.compiled import vector_kernel
+from statedep.estimators.index import Index
+from statedep.estimators.inference import average
+from statedep.estimators.links import Link, cdf, density
+from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
+from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.panels.panel import Panel
+
+
+class Fitted(NamedTuple):
+    """A mixture at given parameters, in the terms of `likelihood`."""
+
+    theta: Floats
+    places: Ints
+    local: Floats
+    basis: Floats
+    link: Link
+
+
+class Effect(NamedTuple):
+    name: str
+    value: float
+    gradient: Floats
+    direct: Floats | None = None
+
+
+def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effect]:
+    """Means over types, units and periods: `ame` for the lag, and the derivative for each covariate."""
+    theta, dynamic = fitted.theta, index.names[:1] == ("lag",)
+    if len(index.columns) == dynamic and fitted.places.max() < 0:
+        if dynamic:  # every cell is the same, so two rows stand for all of them
+            values, gradient = _sum(fitted, np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.array([1.0, -1.0]), 0)
+            yield Effect("ame", values[0] - values[1], gradient)
+        return
+
+    row, period = (np.ascontiguousarray(axis) for axis in np.nonzero(index.main))
+    cells, weight = index.regressors[row, period], panel.mass[row] / panel.mass[row].sum()
+    sizes = index.main.sum(axis=1, dtype=np.float64)
+
+    def effect(name: str, by_cell: Floats, gradient: Floats) -> Effect:
+        value, direct = average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
+        return Effect(name, value[0], gradient, direct[:, 0])
+
+    if dynamic and not any(column.source == "history" for column in index.columns):
+        moved = cells.copy()
+        moved[:, 0] = 1.0
+        high, high_gradient = _sum(fitted, moved, period, weight, 0)
+        moved[:, 0] = 0.0
+        low, low_gradient = _sum(fitted, moved, period, weight, 0)
+        yield effect("ame", high - low, high_gradient - low_gradient)
+    common = None
+    for name in panel.covariates:
+        carriers = {j: c.cells[row, period] / c.scale for j, c in enumerate(index.columns) if c.source == name}
+        slope = np.sum([theta[j] * share for j, share in carriers.items()], axis=0)
+        if len(carriers) == 1:
+            common = common or _sum(fitted, cells, period, weight, 1)
+            densities, gradient = common[0], common[1] * slope[0]
+        else:
+            densities, gradient = _sum(fitted, cells, period, weight * slope, 1)
+        for j, share in carriers.items():
+            gradient[j] += (weight * share) @ densities
+        yield effect(names.effect_of(name), slope * densities, gradient)
+
+
+def sequence_probability(fitted: Fitted, name: str, cells: Floats, outcomes: Floats) -> Effect:
+    """P(the first outcomes are `outcomes`) for a unit whose regressors in those periods are `cells`."""
+    theta, places, local, basis, link = fitted
+    sign, places = (2 * outcomes - 1)[:, None], places[: len(outcomes)]
+    loadings = np.where(places >= 0, theta[places], 1.0)
+    index = sign * ((cells @ theta[: cells.shape[1]])[:, None] + np.outer(loadings, local[:, POINT]))
+    chances = cdf(link, index)
+    by_type = chances.prod(axis=0) * local[:, LOG_MASS]
+    slopes = sign * density(link, index) / np.maximum(chances, 1e-300) * by_type
+    gradient = np.zeros(theta.size)
+    gradient[: cells.shape[1]] = slopes.sum(axis=1) @ cells
+    gradient[places[places >= 0]] = (slopes @ local[:, POINT])[places >= 0]
+    masses = by_type - by_type.sum() * local[:, LOG_MASS]
+    gradient[theta.size - basis.shape[2] :] = loadings @ slopes @ basis[:, POINT] + masses @ basis[:, LOG_MASS]
+    return Effect(name, by_type.sum(), gradient)
+
+
+def _sum(fitted: Fitted, cells: Floats, period: Ints, weight: Floats, order: int) -> tuple[Floats, Floats]:
+    theta, places, local, basis, link = fitted
+    return _link_sum(theta, places, local, basis, link == "probit", cells, period, weight, order)
+
+
+@vector_kernel
+def _link_sum(
+    theta: Floats,
+    places: Ints,
+    local: Floats,
+    basis: Floats,
+    probit: bool,
+    cells: Floats,
+    period: Ints,
+    weight: Floats,
+    order: int,
+) -> tuple[Floats, Floats]:
+    """Each cell's mean over types of F (order 0) or of its density (1), and their weighted sum's gradient."""
+    types, _, free = basis.shape
+    values, gradient = np.zeros(len(cells)), np.zeros(theta.size)
+    work, down = np.zeros((6, types)), np.zeros((len(places), types))
+    level, rate, level_sum, rate_sum, points, shares = work[0], work[1], work[2], work[3], work[4], work[5]
+    for k in range(types):
+        points[k], shares[k] = local[k, POINT], local[k, LOG_MASS]
+        for t in range(len(places)):
+            down[t, k] = math.exp(min(-(theta[places[t]] if places[t] >= 0 else 1.0) * points[k], 300.0))
+    for c in range(len(cells)):
+        t, base, share = period[c], 0.0, weight[c]
+        loading = theta[places[t]] if places[t] >= 0 else 1.0
+        for j in range(cells.shape[1]):
+            base += theta[j] * cells[c, j]
+        if probit:
+            for k in range(types):
+                z = base + loading * points[k]
+                height = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
+                level[k] = height if order else 0.5 * math.erfc(-z / math.sqrt(2.0))
+                rate[k] = -z * height if order else height
+        else:
+            against = math.exp(min(-base, 300.0))
+            for k in range(types):
+                chance = 1.0 / (1.0 + against * down[t, k])
+                height = chance * (1.0 - chance)
+                level[k] = height if order else chance
+                rate[k] = height * (1.0 - 2.0 * chance) if order else height
+        mean, slope, tilt = 0.0, 0.0, 0.0
+        for k in range(types):
+            mean += shares[k] * level[k]
+            slope += shares[k] * rate[k]
+            tilt += shares[k] * rate[k] * points[k]
+            level_sum[k] += share * level[k]
+            rate_sum[k] += share * loading * rate[k]
+        values[c] = mean
+        for j in range(cells.shape[1]):
+            gradient[j] += share * slope * cells[c, j]
+        if places[t] >= 0:
+            gradient[places[t]] += share * tilt
+    total = 0.0
+    for k in range(types):
+        total += shares[k] * level_sum[k]
+    for k in range(types):
+        for g in range(free):
+            change = rate_sum[k] * basis[k, POINT, g] + (level_sum[k] - total) * basis[k, LOG_MASS, g]
+            gradient[theta.size - free + g] += shares[k] * change
+    return values, gradient
