@@ -1,0 +1,1 @@
+"""The shipped configs: processes, estimators, experiments and published figures."""

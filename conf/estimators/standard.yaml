@@ -1,0 +1,4 @@
+# A set: fixed effects, two types and no heterogeneity.
+fe_cml:
+re_mixture:
+pooled:

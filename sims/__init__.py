@@ -1,0 +1,1 @@
+"""Data-generating processes, experiments, the replication runner and the result store."""

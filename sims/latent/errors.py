@@ -1,0 +1,69 @@
+"""The transitory errors of the latent-index process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov, toeplitz
+
+from statedep.estimators.links import Link
+from statedep.estimators.options import Options, require
+from statedep.panels.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Errors(Options):
+    """Standard logistic or normal errors; normal ones may be serially correlated.
+
+    Attributes:
+        ar, ma: e_t = sum ar_j e_{t-j} + u_t + sum ma_j u_{t-j} (Heckman, 3.16), started from its
+            stationary law and scaled to variance 1.
+        covariance: a full matrix instead, with a row for each period, the presample included.
+    """
+
+    link: Link = "logit"
+    ar: tuple[float, ...] = ()
+    ma: tuple[float, ...] = ()
+    covariance: tuple[tuple[float, ...], ...] = ()
+
+    def validate(self) -> None:
+        require(self.independent or self.link == "probit", "Correlated errors need link: probit.")
+        require(not (self.covariance and (self.ar or self.ma)), "Give 'covariance' or 'ar' and 'ma', not both.")
+        largest = max(np.abs(np.roots([1.0, *(-value for value in self.ar)])), default=0.0)
+        require(
+            largest < 1 - 1e-7,
+            f"The AR coefficients {list(self.ar)} are not stationary: "
+            "their polynomial has a root on or inside the unit circle.",
+        )
+        if self.covariance:
+            require({len(row) for row in self.covariance} == {len(self.covariance)}, "'covariance' must be square.")
+            matrix = np.array(self.covariance)
+            require(np.allclose(matrix, matrix.T, rtol=0, atol=1e-12), "'covariance' must be symmetric.")
+            least = np.linalg.eigvalsh(matrix)[0]
+            require(least > 1e-10, f"'covariance' is not positive definite: it has the eigenvalue {least:.3g}.")
+
+    @property
+    def independent(self) -> bool:
+        return not (any(self.ar) or any(self.ma) or self.covariance)
+
+    def matrix(self, periods: int) -> Floats:
+        """The covariance of normal errors over this many periods."""
+        if self.covariance:
+            return np.array(self.covariance)
+        size = max(len(self.ar), len(self.ma) + 1)
+        step, shock = np.eye(size, k=1), np.zeros(size)
+        step[: len(self.ar), 0] = self.ar
+        shock[: len(self.ma) + 1] = (1.0, *self.ma)
+        moment = solve_discrete_lyapunov(step, np.outer(shock, shock))[:, 0]
+        autocovariances = []
+        for _ in range(periods):
+            autocovariances.append(moment[0])
+            moment = step @ moment
+        return np.asarray(toeplitz(autocovariances) / autocovariances[0])
+
+    def draw(self, n: int, periods: int, rng: np.random.Generator) -> Floats:
+        """Errors, periods by units."""
+        if self.link == "logit":
+            uniform = rng.random((periods, n)) + 2.0**-54  # never 0, and rounds to below 1
+            return np.log(uniform / (1.0 - np.minimum(uniform, 1.0 - 2.0**-53)))
+        noise = rng.standard_normal((periods, n))
+        return noise if self.independent else np.linalg.cholesky(self.matrix(periods)) @ noise

@@ -1,0 +1,97 @@
+"""The dynamics, covariates and initial condition of the latent-index process."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from statedep.estimators.options import Options, require
+from statedep.panels.arrays import Floats, Outcomes
+from statedep.panels.histories import experience, spell_lengths
+from statedep.sims.latent.distribution import Distribution
+
+
+@dataclass(frozen=True)
+class Dynamics(Options):
+    """What past outcomes add to the index beyond the first lag (Heckman, 3.3).
+
+    Attributes:
+        higher: the coefficients of the second, third, ... lag.
+        cumulative: times the number of earlier ones.
+        geometric: times the sum over earlier ones of decay^distance.
+        renewal: times the length of the current spell of ones.
+        duration: what replaces `lag` after a spell of 2, 3, ... ones; the last value carries on.
+    """
+
+    higher: tuple[float, ...] = ()
+    cumulative: float = 0.0
+    geometric: float = 0.0
+    decay: float = 0.5
+    renewal: float = 0.0
+    duration: tuple[float, ...] = ()
+
+    def validate(self) -> None:
+        require(0 < self.decay <= 1, f"'decay' must be above 0 and at most 1, not {self.decay}.")
+
+    @property
+    def first_order(self) -> bool:
+        return not (any(self.higher) or self.cumulative or self.geometric or self.renewal or self.duration)
+
+    def term(self, lag: float, past: Outcomes) -> Floats:
+        """The index's dynamic part after each row of `past`. Outcomes before it count as 0."""
+        rows, periods = past.shape
+        total: Floats = lag * past[:, -1].astype(np.float64) if periods else np.zeros(rows)
+        if self.first_order:
+            return total
+        for distance, coefficient in enumerate(self.higher[: max(periods - 1, 0)], start=2):
+            total += coefficient * past[:, -distance]
+        ahead = np.pad(past, ((0, 0), (0, 1)))
+        if self.cumulative or self.geometric:
+            total += self.cumulative * past.sum(axis=1) + self.geometric * experience(ahead, self.decay)[:, -1]
+        if self.renewal or self.duration:
+            spell = spell_lengths(ahead)[:, -1]
+            extra = np.array([lag, lag, *self.duration]) - lag
+            total += self.renewal * spell + extra[np.minimum(spell, len(extra) - 1).astype(np.int64)]
+        return total
+
+
+@dataclass(frozen=True)
+class Covariate(Distribution):
+    """A strictly exogenous regressor, standard normal by default.
+
+    Attributes:
+        slope: one coefficient, or one for each period.
+        fixed: drawn once for a unit, not in each period.
+        selection: times the unit's mean of this covariate is added to its effect.
+    """
+
+    sds: tuple[float, ...] = (1.0,)
+    slope: tuple[float, ...] = (1.0,)
+    fixed: bool = False
+    selection: float = 0.0
+
+    def validate(self) -> None:
+        super().validate()
+        require(self.shape == "normal", "A covariate is a mixture of normals or points, not exponential.")
+
+
+@dataclass(frozen=True)
+class Initial(Options):
+    """How the process starts. By default the first period is like any other, with no past.
+
+    Attributes:
+        presample: periods that the process runs, unobserved, before the first observed one.
+        shift: added to the index of the very first period.
+        loading: times the effect in that period.
+        points: replace intercept and effect in that period, one for each heterogeneity component.
+        slopes: replace the named covariates' slopes in that period.
+    """
+
+    presample: int = 0
+    shift: float = 0.0
+    loading: float = 1.0
+    points: tuple[float, ...] = ()
+    slopes: Mapping[str, float] = field(default_factory=dict)
+
+    def validate(self) -> None:
+        require(0 <= self.presample <= 200, f"'presample' must be from 0 to 200, not {self.presample}.")

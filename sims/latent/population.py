@@ -1,0 +1,86 @@
+"""The exact probability of every history of the latent-index model (Heckman, 3.7)."""
+
+import math
+from itertools import product
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from statedep.estimators.cubature import cube_rule
+from statedep.estimators.links import cdf
+from statedep.panels.arrays import Floats
+from statedep.panels.histories import all_histories
+from statedep.panels.panel import Panel
+from statedep.sims.latent.model import LatentModel
+
+MAX_CELLS = 2**13
+MAX_CORRELATED_CELLS = 2**8
+
+
+def population(model: LatentModel, t: int) -> Panel | None:
+    """Every history, with its probability as its count. None where there are too many to list."""
+    periods = t + model.initial.presample
+    draws = [(covariate, 1 if covariate.fixed else periods) for covariate in model.covariates.values()]
+    cells = 2**periods * math.prod(len(covariate.means) ** number for covariate, number in draws)
+    independent = model.errors.independent
+    if any(any(covariate.sds) for covariate, _ in draws) or cells > (
+        MAX_CELLS if independent else MAX_CORRELATED_CELLS
+    ):
+        return None
+    if not independent and model.heterogeneity.shape != "normal":
+        return None
+
+    histories = all_histories(periods)
+    dynamic = [model.dynamics.term(model.lag, all_histories(s)) if s else np.zeros(1) for s in range(periods)]
+    paths, counts = [], []
+    for choice in product(*(product(range(len(covariate.means)), repeat=number) for covariate, number in draws)):
+        x, share = np.empty((periods, len(draws))), 1.0
+        for j, ((covariate, _), picks) in enumerate(zip(draws, choice, strict=True)):
+            means, _, masses = covariate.components
+            x[:, j] = means[list(picks)]
+            share *= masses[list(picks)].prod()
+        paths.append(x[model.initial.presample :])
+        counts.append(share * (_independent if independent else _correlated)(model, x, dynamic))
+    return Panel.from_array(
+        np.tile(model.observe(histories), (len(paths), 1)),
+        np.repeat(np.array(paths), len(histories), axis=0),
+        tuple(model.covariates),
+        counts=np.concatenate(counts),
+    )
+
+
+def _independent(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats:
+    """Products of one-period probabilities, integrated over the effect."""
+    nodes, weights, component = model.heterogeneity.quadrature()
+    static = model.static_index(np.broadcast_to(x, (len(nodes), *x.shape)), nodes, component)
+    chance = weights[None, :]
+    for level, term in zip(static, dynamic, strict=True):
+        index = level + term[:, None]
+        branches = np.stack([cdf(model.errors.link, -index), cdf(model.errors.link, index)], axis=1)
+        chance = (chance[:, None] * branches).reshape(-1, len(nodes))
+    return np.asarray(chance.sum(axis=1))
+
+
+def _correlated(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats:
+    """Normal orthant probabilities by sequential conditioning, a normal effect being part of the error."""
+    periods = len(x)
+    means, sds, masses = model.heterogeneity.components
+    static = model.static_index(np.broadcast_to(x, (len(means), *x.shape)), means, np.arange(len(means)))
+    loadings = model.schedule(periods - model.initial.presample)[1]
+    points, weights = cube_rule(periods - 1)
+    total = np.zeros(2**periods)
+
+    def descend(t: int, past: int, level: Floats, factor: Floats, shocks: list[Floats], chance: Floats) -> None:
+        index = (level[t] + dynamic[t][past] + sum(factor[t, s] * shocks[s] for s in range(t))) / factor[t, t]
+        for outcome, sign in enumerate((-1.0, 1.0)):
+            step = ndtr(sign * index)
+            if t == periods - 1:
+                total[2 * past + outcome] += (chance * step).sum()
+            else:
+                shock = -sign * ndtri(np.clip(points[:, t] * step, 1e-300, 1 - 1e-16))
+                descend(t + 1, 2 * past + outcome, level, factor, [*shocks, shock], chance * step)
+
+    for level, sd, mass in zip(static.T, sds, masses, strict=True):
+        factor = np.linalg.cholesky(model.errors.matrix(periods) + sd**2 * np.outer(loadings, loadings))
+        descend(0, 0, level, factor, [], mass * weights)
+    return total

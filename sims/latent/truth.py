@@ -1,0 +1,137 @@
+"""The true value of each estimand under the latent-index model, by quadrature."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from statedep.estimators import names
+from statedep.estimators.links import cdf, density
+from statedep.panels.arrays import Floats
+from statedep.sims.latent.distribution import Distribution, weighted_sum
+from statedep.sims.latent.model import LatentModel
+
+Truth = dict[str, float]
+HORIZONS = 12
+
+
+def truth(model: LatentModel, t: int) -> Truth:
+    """Coefficients always; an average effect where the model defines it."""
+    model.check(t)
+    values = coefficients(model, t)
+    if not model.absorbing:
+        values |= _average_effects(model, t)
+    if all(len(path) == 1 for path in (model.intercept, model.loadings, *(c.slope for c in model.covariates.values()))):
+        values |= _stationary_effects(model, t)
+    return {name: float(value) for name, value in values.items()}
+
+
+def coefficients(model: LatentModel, t: int) -> Truth:
+    dynamics, errors, effect = model.dynamics, model.errors, model.heterogeneity
+    values = {"lag": model.lag}
+    for name, covariate in model.covariates.items():
+        values |= {name: covariate.slope[0]} if len(covariate.slope) == 1 else {}
+        values |= {names.at_period(name, s): covariate.slope[s % len(covariate.slope)] for s in range(t)}
+    if not any(covariate.selection for covariate in model.covariates.values()):
+        values["sigma"] = abs(model.loadings[0]) * effect.sd
+        values["intercept"] = model.intercept[0] + model.loadings[0] * effect.mean
+    if model.loadings[0]:
+        loadings = np.resize(model.loadings, t) / model.loadings[0]
+        values |= {names.at_period("loading", s): loadings[s] for s in range(1, t)}
+    higher = (*dynamics.higher, *[0.0] * 4)
+    values |= {f"lag{order}": value for order, value in enumerate(higher, start=2)}
+    values |= {"cumulative": dynamics.cumulative, "geometric": dynamics.geometric, "renewal": dynamics.renewal}
+    values |= {"decay": dynamics.decay} if dynamics.geometric else {}
+    by_spell = (model.lag, *dynamics.duration)
+    values |= {names.after_spell(d): by_spell[min(d, len(by_spell)) - 1] for d in range(2, len(by_spell) + 4)}
+    if len(errors.ar) <= 1 and not (errors.ma or errors.covariance):
+        values["rho"] = errors.ar[0] if errors.ar else 0.0
+    if errors.link == "probit" and t <= HORIZONS:
+        loadings, presample = model.schedule(t)[1], model.initial.presample
+        total = (errors.matrix(t + presample) + effect.sd**2 * np.outer(loadings, loadings))[presample:, presample:]
+        scale = np.sqrt(total.diagonal())
+        values |= {names.correlation(r, s): total[r, s] / scale[r] / scale[s] for r, s in combinations(range(t), 2)}
+    return values
+
+
+def _index_law(model: LatentModel, t: int, period: int) -> tuple[Floats, Floats] | None:
+    """Nodes and weights of the index without dynamics or error, in an observed period."""
+    intercepts, loadings, slopes = (table[model.initial.presample + period] for table in model.schedule(t))
+    terms: list[tuple[float, Distribution]] = []
+    for slope, covariate in zip(slopes, model.covariates.values(), strict=True):
+        draws = 1 if covariate.fixed else t
+        shared = loadings * covariate.selection / draws
+        terms += [(slope + shared, covariate)] + [(shared, covariate)] * (draws - 1 if shared else 0)
+    normal = model.heterogeneity.shape == "normal"
+    law = weighted_sum([*terms, (loadings, model.heterogeneity)] if normal else terms)
+    if law is None:
+        return None
+    nodes, weights, _ = law.quadrature()
+    if not normal:
+        effects, shares, _ = model.heterogeneity.quadrature()
+        nodes, weights = np.add.outer(nodes, loadings * effects).ravel(), np.outer(weights, shares).ravel()
+    return intercepts + nodes, weights
+
+
+def _average_effects(model: LatentModel, t: int) -> Truth:
+    """The lag's effect in each period after the first and on average; a covariate's in a static model."""
+    if not model.dynamics.first_order or model.errors.covariance:
+        return {}
+    link, static = model.errors.link, model.lag == 0 and not model.initial.points
+    changing = max(map(len, (model.intercept, model.loadings, *(c.slope for c in model.covariates.values())))) > 1
+    effects, densities = np.zeros(t), np.zeros(t)
+    for period in range(t):
+        if period > 1 and not changing:
+            effects[period], densities[period] = effects[1], densities[1]
+            continue
+        law = _index_law(model, t, period)
+        if law is None:
+            return {}
+        nodes, weights = law
+        effects[period] = weights @ (cdf(link, nodes + model.lag) - cdf(link, nodes))
+        densities[period] = weights @ density(link, nodes)
+    values = {"ame": effects[1:].mean()} if t > 1 else {}
+    values |= {names.at_period("ame", period): effects[period] for period in range(1, t)}
+    if static:
+        slopes = model.schedule(t)[2][model.initial.presample :]
+        values |= dict(zip(map(names.effect_of, model.covariates), densities @ slopes / t, strict=True))
+    return values
+
+
+def _stationary_effects(model: LatentModel, t: int) -> Truth:
+    """Effects that need the same equation in every period: those of Aguirregabiria and Carro."""
+    link, dynamics = model.errors.link, model.dynamics
+    nodes, weights, component = model.heterogeneity.quadrature()
+    level = model.intercept[0] + model.loadings[0] * nodes
+    if not model.errors.independent or model.absorbing:
+        return {}
+    if model.covariates:
+        return _effects_at_constant_covariates(model, level, weights) if dynamics.first_order else {}
+    if any(dynamics.higher) or dynamics.cumulative or dynamics.geometric:
+        return {}
+    by_spell = np.array([0.0, model.lag, (*dynamics.duration, model.lag)[0]]) + dynamics.renewal * np.arange(3)
+    chance = cdf(link, level + by_spell[:, None])
+    values = {names.spell_effect(a, b): weights @ (chance[b] - chance[a]) for a, b in combinations(range(3), 2)}
+    if not dynamics.first_order or t < 2:
+        return values
+    enter, stay = chance[:2]
+    values |= {names.at_horizon(n): weights @ (stay - enter) ** n for n in range(2, HORIZONS + 1)}
+    periods = t + model.initial.presample
+    shares = [cdf(link, model.static_index(np.zeros((len(nodes), periods, 0)), nodes, component)[0])]
+    for _ in range(periods - 1):
+        shares.append(enter + shares[-1] * (stay - enter))
+    mean = weights @ np.mean(shares[1 - t :], axis=0)
+    pi11, pi01 = weights @ stay, weights @ enter
+    return values | {"pi11": pi11, "pi01": pi01, "ate11": pi11 - mean, "ate01": pi01 - mean}
+
+
+def _effects_at_constant_covariates(model: LatentModel, level: Floats, weights: Floats) -> Truth:
+    """AME(x) of (15), and a static model's sequence probabilities, for units whose x never moves."""
+    link, covariates = model.errors.link, list(model.covariates.values())
+    values = {}
+    if not any(any(c.sds) for c in covariates) and np.prod([len(c.means) for c in covariates]) <= 64:
+        slopes = [c.slope[0] + model.loadings[0] * c.selection for c in covariates]
+        for point in product(*(c.means for c in covariates)):
+            index = level + np.dot(slopes, point)
+            name = names.at_point("ame", model.covariates, point)
+            values[name] = float(weights @ (cdf(link, index + model.lag) - cdf(link, index)))
+    return values

@@ -1,0 +1,145 @@
+"""What a worker does: draw replications and fit them."""
+
+import math
+import time
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from statedep.estimators.fit import Fit, Status
+from statedep.estimators.hausman import contrast
+from statedep.estimators.inference import spread
+from statedep.panels.panel import Panel
+from statedep.sims.experiment import Member, stream
+
+LIMIT = -1
+"""The index of the fit on exact history probabilities."""
+LIMIT_UNITS = 1e9
+"""The sample size that stands for infinity: penalties such as AIC's vanish beside the likelihood."""
+
+Columns = dict[str, Any]
+_NO_LIMIT = Fit(status=Status.NO_INFORMATION, message="There are no exact probabilities to fit.")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Replications of one design for the `wanted` members, with all that is needed to compute them."""
+
+    design: str
+    process: Any
+    n: int
+    t: int
+    replications: range
+    wanted: tuple[Member, ...]
+    estimators: Mapping[str, Any]
+
+    def sample(self, replication: int) -> Panel | None:
+        if replication != LIMIT:
+            drawn: Panel = self.process.simulate(self.n, self.t, stream(self.design, replication))
+            return drawn
+        population = self.process.population(self.t)
+        return population and replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
+
+    def compute(self) -> dict[str, Columns]:
+        """Each wanted member's results, a row for each replication, by member key."""
+        rows: dict[str, list[dict[str, Any]]] = {member.key: [] for member in self.wanted}
+        # One step over several small samples runs much faster than several steps over one: the
+        # processor's caches stay warm.
+        size = max(1, min(32, 200_000 // (self.n * self.t)))
+        for first in range(0, len(self.replications), size):
+            batch = self.replications[first : first + size]
+            samples = [self._draw(replication) for replication in batch]
+            sums = [checksum(sample) if isinstance(sample, Panel) else 0 for sample in samples]
+            fits = {
+                name: [self._fit(estimator, sample) for sample in samples]
+                for name, estimator in self.estimators.items()
+            }
+            for member in self.wanted:
+                timed = fits.get(member.name) or [
+                    (_contrast(member, sample, robust, efficient), 0.0)
+                    for sample, (robust, _), (efficient, _) in zip(
+                        samples, *(fits[n] for n in member.pair), strict=True
+                    )
+                ]
+                rows[member.key] += [_record(r, total, *fit) for r, total, fit in zip(batch, sums, timed, strict=True)]
+        return {key: _columns(records) for key, records in rows.items()}
+
+    def _draw(self, replication: int) -> Panel | Fit:
+        """A sample, or the failed fit that every member records for want of one."""
+        try:
+            return self.sample(replication) or _NO_LIMIT
+        except Exception as error:
+            return failure(error, "The DGP raised ")
+
+    def _fit(self, estimator: Any, sample: Panel | Fit) -> tuple[Fit, float]:
+        if isinstance(sample, Fit):
+            return sample, 0.0
+        start = time.perf_counter()
+        fit = _limit(estimator, sample) if self.replications.start == LIMIT else attempt(estimator, sample)
+        return fit, time.perf_counter() - start
+
+
+def _limit(estimator: Any, population: Panel) -> Fit:
+    """The fit, with the SDs from its influence functions: those hold for a misspecified model too."""
+    fit = attempt(estimator, population) if estimator.reads_counts else _NO_LIMIT
+    if fit.influence is None:
+        return fit
+    deviations = np.sqrt(spread(population, fit.influence).diagonal())
+    return replace(fit, facts={f"sandwich/{name}": sd for name, sd in zip(fit.estimates, deviations, strict=True)})
+
+
+def _contrast(member: Member, sample: Panel | Fit, robust: Fit, efficient: Fit) -> Fit:
+    return sample if isinstance(sample, Fit) else contrast(sample, robust, efficient, member.content["estimands"])
+
+
+def attempt(estimator: Any, panel: Panel) -> Fit:
+    """A fit that cannot raise."""
+    try:
+        return checked(estimator.fit(panel))
+    except Exception as error:
+        return failure(error)
+
+
+def checked(fit: Fit) -> Fit:
+    """The fit, or a failed one if it claims estimates that are not finite."""
+    if fit.usable and not all(map(math.isfinite, fit.estimates.values())):
+        names = ", ".join(name for name, value in fit.estimates.items() if not math.isfinite(value))
+        return Fit(status=Status.ERROR, message=f"The estimate of {names} is not finite.")
+    return fit
+
+
+def failure(error: Exception, prefix: str = "") -> Fit:
+    return Fit(status=Status.ERROR, message=f"{prefix}{type(error).__name__}: {error}"[:500])
+
+
+def checksum(panel: Panel) -> int:
+    """Tells whether two runs saw the same sample. Single precision forgives the last digits of x."""
+    total = 0
+    for array in (panel.y, panel.counts, panel.x.astype(np.float32)):
+        total = zlib.crc32(array.tobytes(), total)
+    return total
+
+
+def _record(replication: int, sample: int, fit: Fit, seconds: float) -> dict[str, Any]:
+    record = {"replication": replication, "sample": sample, "status": str(fit.status), "message": fit.message}
+    record["seconds"], record["loglik"] = seconds, fit.loglik
+    if fit.usable:
+        for (name, value), se in zip(fit.estimates.items(), fit.se.values(), strict=True):
+            record["estimate/" + name], record["se/" + name] = value, se
+        for name, test in fit.tests.items():
+            record["statistic/" + name], record["p/" + name] = test.statistic, test.p_value
+        for name, value in fit.facts.items():
+            record["fact/" + name] = value
+    return record
+
+
+def _columns(records: Iterable[dict[str, Any]]) -> Columns:
+    names = {name: None for record in records for name in record}
+    kinds = {"replication": np.int64, "sample": np.int64, "status": object, "message": object}
+    return {
+        name: np.array([record.get(name, math.nan) for record in records], dtype=kinds.get(name, np.float64))
+        for name in names
+    }
