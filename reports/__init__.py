@@ -1,0 +1,1 @@
+"""Performance measures, comparison, the scorecard, tables, figures and the HTML page."""

@@ -1,0 +1,83 @@
+"""Performance measures over replications, each with its Monte Carlo standard error."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from statedep.estimators.fit import Z95
+from statedep.panels.arrays import Bools, Floats
+
+
+class Measure(NamedTuple):
+    value: float = math.nan
+    mcse: float = math.nan
+
+
+MEASURES = (
+    *("mean", "bias", "median", "median_bias", "sd", "rmse", "mae"),
+    *("mean_se", "se_ratio", "coverage", "length", "rejection"),
+)
+
+
+def mean(values: Floats | Bools) -> Measure:
+    """Also a rate, when the values are true or false."""
+    if values.size < 2:
+        return Measure(float(values[0])) if values.size else Measure()
+    return Measure(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(values.size))
+
+
+def sd(values: Floats) -> Measure:
+    """The error uses the fourth moment, so it holds for estimates that are not normal."""
+    size = values.size
+    if size < 2:
+        return Measure()
+    variance = float(values.var(ddof=1))
+    fourth = float(np.mean(np.square(np.square(values - values.mean()))))
+    spread = max(fourth - (size - 3) / (size - 1) * variance**2, 0.0) / size
+    return Measure(math.sqrt(variance), math.sqrt(spread / variance) / 2 if variance else 0.0)
+
+
+def median(values: Floats) -> Measure:
+    """The error comes from the order statistics that bound a 95% interval for the median."""
+    if values.size < 2:
+        return mean(values)
+    half = min(Z95 / 2 / math.sqrt(values.size), 0.5)
+    low, middle, high = np.quantile(values, [0.5 - half, 0.5, 0.5 + half])
+    return Measure(float(middle), float(high - low) / (4 * half * math.sqrt(values.size)))
+
+
+def root_mean_square(values: Floats) -> Measure:
+    square = mean(values**2)
+    root = math.sqrt(square.value) if values.size else math.nan
+    return Measure(root, square.mcse / (2 * root) if root else 0.0)
+
+
+def performance(estimates: Floats, errors: Floats, truth: float) -> dict[str, Measure]:
+    """Every measure. Those that need a standard error use the replications that have one.
+
+    Intervals are normal and at 95%; `rejection` is of the hypothesis that the estimand is 0.
+    """
+    has_se = np.isfinite(errors)
+    centre, middle, paired, se = mean(estimates), median(estimates), estimates[has_se], errors[has_se]
+    found = {"mean": centre, "median": middle, "sd": sd(estimates), "mean_se": mean(se)}
+    found |= {
+        "length": mean(2 * Z95 * se),
+        "rejection": mean(np.abs(paired) > Z95 * se),
+        "se_ratio": _ratio(paired, se),
+    }
+    if math.isfinite(truth):
+        found["bias"] = Measure(centre.value - truth, centre.mcse)
+        found["median_bias"] = Measure(middle.value - truth, middle.mcse)
+        found["rmse"], found["mae"] = root_mean_square(estimates - truth), mean(np.abs(estimates - truth))
+        found["coverage"] = mean(np.abs(paired - truth) <= Z95 * se)
+    return {name: found.get(name, Measure()) for name in MEASURES}
+
+
+def _ratio(estimates: Floats, errors: Floats) -> Measure:
+    """The mean standard error over the SD of the estimates, by the delta method."""
+    deviation = sd(estimates).value
+    if not deviation > 0:
+        return Measure()
+    ratio = float(errors.mean()) / deviation
+    return Measure(ratio, mean(errors / deviation - ratio / 2 * ((estimates - estimates.mean()) / deviation) ** 2).mcse)

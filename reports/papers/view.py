@@ -1,0 +1,75 @@
+"""A run as one paper's module sees it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib import import_module
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from statedep.reports.measures import Measure
+from statedep.reports.plot import Plot
+from statedep.reports.scorecard import Value
+from statedep.reports.study_plots import design_titles, p_value_plots
+from statedep.reports.summary import Summary
+from statedep.sims.experiment import Cell, Experiment
+from statedep.sims.store import Run
+
+
+class Inputs(NamedTuple):
+    """What `compute` gets: what the module's `read` returned, and the experiment with its finished run."""
+
+    data: Any
+    experiment: Experiment
+    run: Run
+
+
+def paper_module(paper: str) -> ModuleType:
+    return import_module(f"statedep.reports.papers.{paper.replace('-', '_')}")
+
+
+@dataclass(frozen=True)
+class View:
+    paper: str
+    run: Run
+    summary: Summary
+    _fits: dict[tuple[int, str], pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def numbers(self) -> list[int]:
+        """The positions of the paper's cells in the run."""
+        return [j for j, cell in enumerate(self.run.cells) if cell.labels.get("paper") == self.paper]
+
+    def find(self, labels: dict[str, Any]) -> int | None:
+        """The position of the cell with these labels; the paper's own design if overrides made several."""
+        cells = self.run.cells
+        found = [j for j in self.numbers if all(cells[j].labels.get(key) == value for key, value in labels.items())]
+        return max(found, key=lambda j: cells[j].published, default=None)
+
+    def cell(self, number: int) -> Cell:
+        return self.run.cells[number]
+
+    def fits(self, number: int | None, estimator: str) -> pd.DataFrame:
+        """The stored fits; none where overrides left the cell or the estimator out."""
+        member = None if number is None else self.cell(number).member(estimator)
+        if number is None or member is None:
+            return pd.DataFrame()
+        if (number, estimator) not in self._fits:
+            self._fits[number, estimator] = self.run.fits(self.cell(number), member)
+        return self._fits[number, estimator]
+
+    def simulated(self, number: int | None, measure: Measure, ours: int, theirs: int) -> Value:
+        """A measure over `ours` replications, against the paper's over `theirs`."""
+        if number is None or math.isnan(measure.mcse):
+            return Value(math.nan)
+        their_error = measure.mcse * math.sqrt(ours / theirs)
+        return Value(measure.value, measure.mcse, their_error, comparable=self.cell(number).published)
+
+    def stored(self, name: str) -> pd.DataFrame | None:
+        """A frame from the module's `compute`."""
+        return self.run.table(self.paper, name)
+
+    def p_value_plots(self) -> Iterator[Plot]:
+        return p_value_plots(self.summary, design_titles(self.summary, self.numbers), f"{self.paper}-")
