@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Fit:
         n_informative: the number of units that inform the fit.
         tests: specification tests, by name.
         facts: further numbers that a run stores for each replication, such as a number of types.
-        details: builds `tables` when they are first asked for.
+        details: the columns of each of `tables`, or a function that returns them.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -76,7 +76,7 @@ class Fit:
     message: str = ""
     tests: Mapping[str, SpecTest] = field(default_factory=dict)
     facts: Mapping[str, float] = field(default_factory=dict)
-    details: Callable[[], Mapping[str, pd.DataFrame]] = dict
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def usable(self) -> bool:
@@ -94,7 +94,11 @@ class Fit:
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """What else the estimator found, such as the mixing distribution."""
-        return self.details()
+        import pandas as pd
+
+        return {
+            name: pd.DataFrame(columns() if callable(columns) else columns) for name, columns in self.details.items()
+        }
 
     def position(self, estimand: str) -> int:
         """The place of an estimand in `covariance` and `influence`."""

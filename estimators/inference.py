@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from statedep.estimators.cholesky import factorise, substitute
 from statedep.estimators.compiled import kernel
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.maximise import Optimum
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError
@@ -56,6 +57,18 @@ def average(panel: Panel, totals: Floats, sizes: Floats) -> tuple[Floats, Floats
 def spread(panel: Panel, influence: Floats) -> Floats:
     """The covariance that influence functions imply, units being independent."""
     return (influence.T * panel.variance_mass) @ influence
+
+
+def wald(panel: Panel, values: Floats, influence: Floats) -> SpecTest:
+    """The test that `values` are 0 in the population, with as many degrees of freedom as their rank."""
+    roots, vectors = np.linalg.eigh(spread(panel, influence))
+    kept = roots > SINGULAR * roots.max()
+    statistic = float(np.sum((values @ vectors[:, kept]) ** 2 / roots[kept]))
+    return chi_squared(statistic, int(kept.sum()))
+
+
+def chi_squared(statistic: float, df: int) -> SpecTest:
+    return SpecTest(statistic, df, float(chdtrc(df, statistic)) if df else np.nan)
 
 
 def require_maximum(optimum: Optimum, names: Sequence[str]) -> None:

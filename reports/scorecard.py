@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import yaml
+from scipy.special import ndtri
 
 from statedep.reports.table import Table, number, slug
 from statedep.sims.catalog import SHIPPED
@@ -24,18 +25,21 @@ class Value(NamedTuple):
     """Our value for one cell of a paper's table.
 
     Attributes:
-        error, their_error: the Monte Carlo error of our value, and the one that the paper's must have.
+        error: the Monte Carlo error of our value.
+        spread: the error that one run would have, from which the paper's follows by its number of runs.
+        p_value: the value is a p-value, so z compares normal quantiles.
         comparable: false where the run's design is not the paper's.
         formula: for a cell that is a function of b, with `text` as its written form.
     """
 
     value: float
     error: float = 0.0
-    their_error: float = 0.0
+    spread: float = 0.0
     note: str = ""
     comparable: bool = True
     formula: Callable[[float], float] | None = None
     text: str = ""
+    p_value: bool = False
 
 
 Values = Mapping[tuple[str, str, str], Value]
@@ -66,7 +70,7 @@ def score(paper: str, ours: Values) -> tuple[pd.DataFrame, list[Table]]:
             above, below = [], []
             for column, printed in zip(table["columns"], figures, strict=True):
                 value = ours.get((name, row, column), Value(math.nan))
-                judged = {} if printed == "~" else judge(printed, value, _remarks(table, row, column))
+                judged = {} if printed == "~" else judge(printed, value, _remarks(table, row, column, published))
                 records += [{"paper": paper, "table": name, "row": row, "column": column, **judged}] * bool(judged)
                 verdicts.add(judged.get("verdict"))
                 shown = value.text or number(value.value, _shown_digits(printed, value))
@@ -83,7 +87,8 @@ def score(paper: str, ours: Values) -> tuple[pd.DataFrame, list[Table]]:
 
 def judge(printed: str, ours: Value, remarks: list[dict[str, str]]) -> dict[str, Any]:
     """One cell's published number, z, verdict and note."""
-    published, z, agrees = _distance(printed, ours)
+    runs = int([remark["runs"] for remark in remarks if "runs" in remark][-1])
+    published, z, agrees = _distance(printed, ours, runs)
     verdict, notes = "match" if agrees else "differs", [ours.note]
     corrections = [remark for remark in remarks if "corrected" in remark]
     if math.isnan(ours.value) or not ours.comparable:
@@ -95,7 +100,7 @@ def judge(printed: str, ours: Value, remarks: list[dict[str, str]]) -> dict[str,
             else ["An override changed the design, so the paper's figure does not apply."]
         )
     elif corrections:
-        _, z, agrees = _distance(corrections[0]["corrected"], ours)
+        _, z, agrees = _distance(corrections[0]["corrected"], ours, runs)
         verdict = "misprint" if agrees else "differs"
         notes += [f"Should be {corrections[0]['corrected']}; z is against that.", corrections[0].get("why", "")]
     if verdict == "differs":
@@ -122,16 +127,16 @@ def explanations(scorecard: pd.DataFrame) -> Iterator[tuple[str, str, list[str]]
         yield str(verdict), str(note), [f"{c.table}: {c.row}, {c.column}" for c in cells.itertuples()]
 
 
-def _remarks(table: dict[str, Any], row: str, column: str) -> list[dict[str, str]]:
-    """Those whose `row` and `column` patterns occur in this cell's labels."""
-    return [
-        r
-        for r in table.get("remarks", [])
-        if re.search(r.get("row", ""), row) and re.search(r.get("column", ""), column)
-    ]
+def _remarks(table: dict[str, Any], row: str, column: str, paper: dict[str, Any]) -> list[dict[str, str]]:
+    """The number of runs behind the cell, then the remarks whose `row` and `column` patterns occur in its labels."""
+    runs = table.get("runs", paper.get("runs", "1"))
+    if "runs" in table["columns"] and column != "runs":
+        runs = table["rows"][row][table["columns"].index("runs")]
+    remarks = table.get("remarks", [])
+    return [{"runs": runs}, *(r for r in remarks if re.search(r.get("row", ""), row) and re.search(r.get("column", ""), column))]
 
 
-def _distance(printed: str, ours: Value) -> tuple[float, float, bool]:
+def _distance(printed: str, ours: Value, runs: int) -> tuple[float, float, bool]:
     """The printed number, z, and whether the two agree."""
     if printed.startswith("<"):  # a bound is no estimate, so it has no z: it holds or it does not
         return float(printed[1:]), math.nan, ours.value < float(printed[1:])
@@ -140,8 +145,11 @@ def _distance(printed: str, ours: Value) -> tuple[float, float, bool]:
         points = [0.25 * j for j in range(1, 17)]  # more than enough to tell two such ratios of polynomials apart
         same = ours.formula is not None and all(abs(_evaluate(tree, b) - ours.formula(b)) < 1e-10 for b in points)
         return _evaluate(tree, math.e), 0.0 if same else math.nan, same
+    if ours.p_value:
+        z = float(ndtri(ours.value) - ndtri(float(printed))) / math.sqrt(2)
+        return float(printed), z, abs(z) <= THRESHOLD
     published, unit = float(printed), 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    gap, noise = ours.value - published, ours.error**2 + ours.their_error**2
+    gap, noise = ours.value - published, ours.error**2 + ours.spread**2 / runs
     z = gap / math.sqrt(noise + unit**2 / 12)
     exact_count = not noise and "." not in printed  # off by one is not rounding
     return published, z, abs(gap) <= unit / 2 * (1 + 1e-9) or (abs(z) <= THRESHOLD and not exact_count)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,9 @@ class _Builder:
         for name, member in members.items():
             self._register(member.key, estimators[name])
             self._check(design, member)
+            process, predict = self.objects[design.key], getattr(estimators[name], "predict", None)
+            if predict and predict.sequences and hasattr(process, "predictions"):
+                design = replace(design, truth=design.truth | process.predictions(design.t, predict))
         robust = settings.hausman.robust
         for name, estimands in hausman.pairs(estimators, robust, settings.hausman.estimands):
             keys = [members[str(robust)].key, members[name].key]

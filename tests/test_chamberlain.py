@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import statedep
 from statedep import Panel
 from statedep.estimators.fixed import FeCml, strata
-from statedep.estimators.fixed.chamberlain import NAMES, stratum_weights
+from statedep.estimators.fixed.chamberlain import NAMES
 from statedep.panels.histories import all_histories
 from statedep.sims.latent import LatentIndex
 
@@ -28,7 +28,7 @@ def test_the_closed_form_equals_enumeration(periods, lag):
         if periods >= 3:
             alternates = (y[members, 0] != y[members, 1]) & (y[members, 1] != y[members, 2])
             weight = math.expm1(lag) * np.average(alternates, weights=weights)
-            assert stratum_weights(key[None], lag)[1][0, 0] == pytest.approx(weight, abs=1e-11)
+            assert strata.stratum_weights(key[None], lag)[1][0, 1] == pytest.approx(weight, abs=1e-11)
 
 
 def test_derivatives():

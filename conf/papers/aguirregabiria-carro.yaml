@@ -1,5 +1,6 @@
 title: Aguirregabiria and Carro
 order: 1
+runs: 1000
 experiment: aguirregabiria_carro
 about: >-
   "Identification of Average Marginal Effects in Fixed Effects Dynamic Discrete Choice Models". Table numbers are those

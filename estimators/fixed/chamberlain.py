@@ -1,41 +1,74 @@
-"""The dynamic fixed-effects logit without covariates, and its one-period effects."""
+"""The dynamic fixed-effects logit without covariates, and its average effects."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from statedep.estimators import names
 from statedep.estimators.base import require_moves
-from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.fixed.strata import openings, search, summarise
-from statedep.estimators.inference import Estimands, StandardErrors, average, infer, require_maximum
+from statedep.estimators.fit import Fit, FitError, SpecTest, Status
+from statedep.estimators.fixed.strata import alternation, search, stratum_weights, summarise
+from statedep.estimators.inference import Estimands, StandardErrors, average, infer, join, require_maximum, wald
 from statedep.estimators.maximise import Optimum
-from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import group
 from statedep.panels.panel import Panel
 
 NAMES = ("lag", "ame", "pi11", "pi01", "ate11", "ate01")
-
-# The weight of each opening 000, ..., 111 in (ame, pi11, pi01) is _CONSTANT + exp(lag) · _SLOPE.
-# (36): ame = (exp(lag) - 1)(P010 + P101).  (35): pi11 = P11 + P011 + exp(lag) P010.
-_CONSTANT = np.array([[0, 0, -1, 0, 0, -1, 0, 0], [0, 0, 0, 1, 0, 0, 1, 1], [0, 0, 1, 1, 0, 1, 1, 1]]).T
-_SLOPE = np.array([[0, 0, 1, 0, 0, 1, 0, 0], [0, 0, 1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, -1, 0, 0]]).T
+LONGEST_WINDOW = 10
 
 
-def fit_chamberlain(panel: Panel, se: StandardErrors) -> Fit:
-    """Maximise (27) with each stretch of consecutive periods as a stratum, then average (45).
+class Stretches:
+    """A panel's runs of consecutive periods, each in its stratum; cut to the first `window` periods if given."""
 
-    Effects average over the units that have a stretch of three or more periods, and within a unit
-    over those stretches.
-    """
+    def __init__(self, panel: Panel, window: int | None = None) -> None:
+        self.panel = panel
+        self.row, start, self.length = panel.stretches
+        cut = self.length if window is None else np.minimum(self.length, window)
+        statistics, self.pairs, keys = summarise(panel.y, self.row, start, cut)
+        found, self.place = group(keys)
+        self.strata: Ints = np.empty((len(found), 4), dtype=np.int64)
+        self.strata[self.place] = statistics
+
+    def reaches(self, least: int) -> Bools:
+        return sum_by(self.row, self.length >= least, len(self.panel.y)) > 0
+
+    def mean(
+        self, weights: Floats, slopes: Floats, least: int, members: Bools | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """The mean of the strata's weights, its derivative in `lag`, and its direct influence.
+
+        It is over the units with a stretch of `least` periods, and within a unit over such stretches.
+        """
+        panel, rows = self.panel, len(self.panel.y)
+        long = self.length >= least if members is None else (self.length >= least) & members[self.row]
+        number = sum_by(self.row, long, rows)
+        if not number.any():
+            raise FitError(Status.NO_INFORMATION, f"No unit is observed for {least} periods in a row.")
+        share = long / np.maximum(number, 1)[self.row]
+        values, direct = average(
+            panel, sum_by(self.row, weights[self.place] * share[:, None], rows), np.minimum(number, 1)
+        )
+        mass = panel.mass[self.row] * share
+        return values, (mass @ slopes[self.place] / mass.sum())[:, None], direct
+
+    def horizon_effect(self, lag: float, horizon: int, members: Bools | None = None) -> Estimands:
+        """(40): (exp(lag) - 1)^n times the chance, given the stratum, that the first 2n + 1 outcomes alternate."""
+        chance, slope = alternation(self.strata, lag, horizon)
+        factor = math.expm1(lag)
+        slopes = factor ** (horizon - 1) * (factor * slope + horizon * math.exp(lag) * chance)
+        return Estimands(
+            [names.at_horizon(horizon)], *self.mean(factor**horizon * chance, slopes, 2 * horizon + 1, members)
+        )
+
+
+def fit_chamberlain(panel: Panel, se: StandardErrors, horizons: int = 1, overidentification: bool = False) -> Fit:
+    """Maximise (27) with each stretch of consecutive periods as a stratum, then average as in (45)."""
     require_moves(panel)
-    row = panel.stretches[0]
-    rows, mass = len(panel.y), panel.mass[row]
-    stretches, pairs = summarise(panel.y, *panel.stretches)
-    keys, place = group(stretches @ np.array([4 * (panel.periods + 1), 2, 1, 4]))
-    strata = np.empty((len(keys), 4), dtype=np.int64)
-    strata[place] = stretches
-
-    optimum = Optimum(*search((strata, sum_by(place, mass), sum_by(place, mass * pairs))))
+    stretches, rows = Stretches(panel), len(panel.y)
+    row, place, mass = stretches.row, stretches.place, panel.mass[stretches.row]
+    optimum = Optimum(*search((stretches.strata, sum_by(place, mass), sum_by(place, mass * stretches.pairs))))
     if optimum.hessian[0, 0] == 0:
         raise FitError(
             Status.NO_INFORMATION,
@@ -44,38 +77,28 @@ def fit_chamberlain(panel: Panel, se: StandardErrors) -> Fit:
         )
     require_maximum(optimum, NAMES[:1])
     lag = float(optimum.theta[0])
-    moments, effects, slopes = stratum_weights(strata, lag)
-
-    long = stretches[:, 0] >= 3
-    per_row = sum_by(row, long, rows)
-    share = long / np.maximum(per_row, 1)[row]
-    totals = np.zeros((rows, 6))
-    totals[:, 1:] = sum_by(row, effects[place] * share[:, None], rows)
-    values, direct = average(panel, totals, np.minimum(per_row, 1.0))
-    values[0] = lag
-    jacobian = np.append(1.0, (mass * share) @ slopes[place] / (mass @ share))[:, None]
-
-    return infer(
-        panel,
-        Estimands(NAMES, values, jacobian, direct),
-        sum_by(row, pairs - moments[place, 0], rows)[:, None],
-        optimum.hessian,
-        se,
-        loglik=optimum.value,
-        n_informative=float(panel.counts @ (sum_by(row, moments[place, 1], rows) > 0)),
-    )
+    moments, weights, slopes = stratum_weights(stretches.strata, lag)
+    estimands = Estimands(NAMES, *stretches.mean(weights, slopes, 3))
+    estimands.values[0], estimands.jacobian[0] = lag, 1.0
+    if horizons > 1:
+        estimands = join(panel, estimands, *(stretches.horizon_effect(lag, n) for n in range(2, horizons + 1)))
+    scores = sum_by(row, stretches.pairs - moments[place, 0], rows)[:, None]
+    informative = float(panel.counts @ (sum_by(row, moments[place, 1], rows) > 0))
+    fit = infer(panel, estimands, scores, optimum.hessian, se, loglik=optimum.value, n_informative=informative)
+    if overidentification:
+        fit = replace(fit, tests={"overidentification": _window_test(panel, lag, scores / -optimum.hessian)})
+    return fit
 
 
-def stratum_weights(strata: Ints, lag: float) -> tuple[Floats, Floats, Floats]:
-    """By stratum: the moments of pairs, the weights of the five effects, and their derivatives.
+def _window_test(panel: Panel, lag: float, influence: Floats) -> SpecTest:
+    """Wald's test that the first 3, 4, ... periods give the same `ame` (section 3.5).
 
-    A weight is the three-period formula's mean given the stratum. Those of `ame` are the paper's
-    Tables 7 and 8. The ATEs (10) and (11) subtract the mean outcome after the first period.
+    The common factor exp(lag) - 1 is left out, or the test would degenerate where there is no dependence.
     """
-    moments, chance, slope = openings(strata, lag)
-    factor = math.exp(lag)
-    coefficients = _CONSTANT + factor * _SLOPE
-    columns = [0, 1, 2, 1, 2]
-    weights = (chance @ coefficients)[:, columns]
-    weights[:, 3:] -= ((strata[:, 3] - strata[:, 1]) / np.maximum(strata[:, 0] - 1, 1))[:, None]
-    return moments, weights, (slope @ coefficients + factor * chance @ _SLOPE)[:, columns]
+    longest, means, influences = min(int(panel.stretches[2].max()), LONGEST_WINDOW), [], []
+    for window in range(3, longest + 1):
+        stretches = Stretches(panel, window)
+        value, slope, direct = stretches.mean(*alternation(stretches.strata, lag, 1), longest)
+        means.append(value[0])
+        influences.append(direct + influence * slope)
+    return wald(panel, np.diff(means), np.diff(np.hstack(influences), axis=1))

@@ -16,17 +16,18 @@ from statedep.panels.arrays import Floats, Ints, Outcomes
 
 
 @kernel
-def summarise(y: Outcomes, row: Ints, start: Ints, length: Ints) -> tuple[Ints, Ints]:
-    """Each stretch's stratum (length, first, last, ones) and its number of pairs."""
-    strata, pairs = np.zeros((row.size, 4), np.int64), np.zeros(row.size, np.int64)
+def summarise(y: Outcomes, row: Ints, start: Ints, length: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each stretch's stratum (length, first, last, ones), its number of pairs, and a key for its stratum."""
+    strata, pairs, keys = np.zeros((row.size, 4), np.int64), np.zeros(row.size, np.int64), np.zeros(row.size, np.int64)
     for s in range(row.size):
-        strata[s, 0], strata[s, 1], strata[s, 2] = length[s], y[row[s], start[s]], y[row[s], start[s] + length[s] - 1]
-        previous = 0
+        first, last, ones, previous = y[row[s], start[s]], y[row[s], start[s] + length[s] - 1], 0, 0
         for t in range(start[s], start[s] + length[s]):
-            strata[s, 3] += y[row[s], t]
+            ones += y[row[s], t]
             pairs[s] += previous * y[row[s], t]
             previous = y[row[s], t]
-    return strata, pairs
+        strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3] = length[s], first, last, ones
+        keys[s] = 4 * (length[s] * (y.shape[1] + 1) + ones) + 2 * first + last
+    return strata, pairs, keys
 
 
 @kernel
@@ -81,20 +82,52 @@ def search(data: tuple[Ints, Floats, Floats]) -> Search:
 
 
 @kernel
-def openings(strata: Ints, lag: float) -> tuple[Floats, Floats, Floats]:
-    """By stratum: (mean, variance) of pairs, and P(first three outcomes) with its derivative in lag.
+def _opening(statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, then: int) -> tuple[float, float]:
+    """The chance of an opening given the stratum, and its derivative in lag.
 
-    The eight openings are in lexicographic order. A stratum shorter than three has none.
+    The opening is `skipped` outcomes with `ones` ones and then the outcome `then`, with `pairs` pairs in all.
     """
-    size = len(strata)
-    moments, chance, slope = np.zeros((size, 2)), np.zeros((size, 8)), np.zeros((size, 8))
+    length, first, last, total = statistic[0], statistic[1], statistic[2], statistic[3]
+    if length <= skipped:
+        return 0.0, 0.0
+    log_total, mean, _ = stratum(length, first, last, total, lag)
+    log_rest, rest_mean, _ = stratum(length - skipped, then, last, total - ones, lag)
+    chance = math.exp(lag * pairs + log_rest - log_total)
+    return chance, chance * (pairs + rest_mean - mean)
+
+
+@kernel
+def alternation(strata: Ints, lag: float, horizon: int) -> tuple[Floats, Floats]:
+    """By stratum: the chance that the first 2 · horizon + 1 outcomes alternate, and its derivative."""
+    chance, slope = np.zeros((len(strata), 1)), np.zeros((len(strata), 1))
+    for s in range(len(strata)):
+        chance[s, 0], slope[s, 0] = _opening(strata[s], lag, 2 * horizon, horizon, 0, strata[s, 1])
+    return chance, slope
+
+
+@kernel
+def stratum_weights(strata: Ints, lag: float) -> tuple[Floats, Floats, Floats]:
+    """By stratum: the mean and variance of pairs, the effects' weights, and those weights' derivatives.
+
+    Columns 1 to 5 are ame, pi11, pi01, ate11 and ate01. A weight is the mean, given the stratum, of
+    (36), ame = (exp(lag) - 1)(P010 + P101), or of (35), pi11 = P11 + P011 + exp(lag) P010. Those of
+    ame are Tables 7 and 8. The ATEs, (10) and (11), subtract the mean outcome after the first period.
+    """
+    size, factor = len(strata), math.exp(lag)
+    moments, weights, slopes = np.zeros((size, 2)), np.zeros((size, 6)), np.zeros((size, 6))
     for s in range(size):
         length, first, last, ones = strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3]
-        log_total, moments[s, 0], moments[s, 1] = stratum(length, first, last, ones, lag)
-        for code in range(4 if length >= 3 else 0):
+        _, moments[s, 0], moments[s, 1] = stratum(length, first, last, ones, lag)
+        for code in range(4):
             second, third = code // 2, code % 2
-            pairs = second * (first + third)
-            log_rest, mean, _ = stratum(length - 2, third, last, ones - first - second, lag)
-            chance[s, 4 * first + code] = math.exp(lag * pairs + log_rest - log_total)
-            slope[s, 4 * first + code] = chance[s, 4 * first + code] * (pairs + mean - moments[s, 0])
-    return moments, chance, slope
+            chance, slope = _opening(strata[s], lag, 2, first + second, second * (first + third), third)
+            alternates = 1.0 if first != second and second != third else 0.0
+            stays = 1.0 if second == 1 and first + third > 0 else 0.0
+            for column, plain, scaled in ((1, -alternates, alternates), (2, stays, alternates * second)):
+                weights[s, column] += chance * (plain + factor * scaled)
+                slopes[s, column] += slope * (plain + factor * scaled) + chance * factor * scaled
+        later = (ones - first) / max(length - 1, 1)
+        weights[s, 3], slopes[s, 3] = weights[s, 2] - weights[s, 1], slopes[s, 2] - slopes[s, 1]
+        for column in (4, 5):
+            weights[s, column], slopes[s, column] = weights[s, column - 2] - later, slopes[s, column - 2]
+    return moments, weights, slopes

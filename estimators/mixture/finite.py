@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import Fit
 from statedep.estimators.index import build_index
+from statedep.estimators.mixture.growth import MAX_TYPES, Path
 from statedep.estimators.mixture.model import IndexEstimator, Mixture, RandomEffects
-from statedep.estimators.mixture.support import Support, climb, grow, is_degenerate, one_type, support_fit, two_types
+from statedep.estimators.mixture.support import one_type, support_fit
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
-
-MAX_TYPES = 30
 
 
 @dataclass(frozen=True)
@@ -18,7 +17,7 @@ class Pooled(IndexEstimator):
 
     def estimate(self, panel: Panel) -> Fit:
         model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self)
-        return support_fit(model, one_type(model), self)
+        return support_fit(model, one_type(model), self, 1)
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class ReMixture(RandomEffects):
     types: int = 2
 
     def validate(self) -> None:
-        require(2 <= self.types <= MAX_TYPES, f"'types' must be from 2 to {MAX_TYPES}. One type is `pooled`.")
+        require(1 <= self.types <= MAX_TYPES, f"'types' must be from 1 to {MAX_TYPES}, not {self.types}.")
 
     def check(self, panel: Panel) -> None:
         super().check(panel)
@@ -39,11 +38,5 @@ class ReMixture(RandomEffects):
             )
 
     def estimate(self, panel: Panel) -> Fit:
-        model = self.mixture(panel)
-        support: Support | None = two_types(model)
-        for _ in range(self.types - 2):
-            support = support and grow(model, support)
-        support = support and climb(model, support.optimum.theta, support.local)
-        if support is None or is_degenerate(support):
-            raise FitError(Status.NOT_IDENTIFIED, f"{self.types} types are not identified: fewer fit as well.")
-        return support_fit(model, support, self)
+        path = Path.of(panel, self)
+        return support_fit(path.model, path.polished(self.types), self, self.types)

@@ -1,6 +1,6 @@
 """A mixture of index models over one panel: its search, and the Fit at an optimum."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -9,29 +9,18 @@ import numpy as np
 
 from statedep.estimators import names
 from statedep.estimators.base import Estimator, require_binary, require_periods
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Index, Initial, build_index
 from statedep.estimators.inference import Estimands, StandardErrors, infer
 from statedep.estimators.links import Link
 from statedep.estimators.maximise import TOLERANCE, Optimum
 from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probability
 from statedep.estimators.mixture.likelihood import Data, loglik, search, to_blocks, type_parameters
-from statedep.estimators.options import Options, require
+from statedep.estimators.options import require
+from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools, Floats
 from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
-
-
-@dataclass(frozen=True)
-class Predict(Options):
-    """Probabilities that a static model's first outcomes are `sequences`, with covariates held `at` values."""
-
-    sequences: tuple[str, ...] = ()
-    at: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-
-    def validate(self) -> None:
-        require(all(text and not text.strip("01") for text in self.sequences), "Sequences are quoted 0s and 1s.")
-        require(len({len(values) for values in self.at.values()}) <= 1, "'at' needs as many values for each covariate.")
 
 
 @dataclass(frozen=True)
@@ -63,8 +52,10 @@ class IndexEstimator(Estimator):
 
 @dataclass(frozen=True)
 class RandomEffects(IndexEstimator):
-    """Attributes:
-    loadings: the effect has a loading in each period, 1 in the first (Cameron and Taber, 2.1).
+    """An index model with a random effect.
+
+    Attributes:
+        loadings: the effect has a loading in each period, 1 in the first (Cameron and Taber, 2.1).
     """
 
     initial: Initial = "free"
@@ -78,7 +69,10 @@ class RandomEffects(IndexEstimator):
 
     def mixture(self, panel: Panel, extra: Sequence[Column] = ()) -> "Mixture":
         index = build_index(panel, self.lags, self.initial, self.by_period, self.means, not self.loadings, extra)
-        return Mixture(panel, index, self, self.loadings)
+        model = Mixture(panel, index, self, self.loadings)
+        if model.longest < 2 + self.loadings:
+            raise FitError(Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain.")
+        return model
 
 
 class Types(NamedTuple):
@@ -109,6 +103,16 @@ class Mixture:
         mean = cells.mean(axis=0)
         return mean, cells.T @ cells / len(cells) - np.outer(mean, mean)
 
+    @property
+    def unit(self) -> float:
+        """The link's scale against the logit's."""
+        return 1.0 if self.options.link == "logit" else 0.55
+
+    @cached_property
+    def longest(self) -> int:
+        """The most outcomes that one unit has in the model."""
+        return int((self.index.sign != 0).sum(axis=1).max())
+
     def neutral(self) -> Floats:
         """Slopes of 0 and loadings of 1."""
         return (np.arange(self.shared) >= len(self.index.columns)).astype(np.float64)
@@ -116,6 +120,10 @@ class Mixture:
     def data(self, types: Types) -> Data:
         scores = np.empty((len(self.cells), self.shared + types.basis.shape[2], self.cells.shape[3]))
         return self.cells, self.masses, self.places, self.options.link == "probit", types.offset, types.basis, scores
+
+    def scores(self, data: Data) -> Floats:
+        """What the last evaluation with this data wrote, as panel rows by parameters."""
+        return data[-1].transpose(0, 2, 1).reshape(-1, data[-1].shape[1])[: len(self.panel.y)]
 
     def climb(self, types: Types, start: Floats, lower: Floats, upper: Floats, tolerance: float = TOLERANCE) -> Optimum:
         return Optimum(*search(start, self.data(types), lower, upper, tolerance))
@@ -140,7 +148,7 @@ class Mixture:
         """The Fit of the slopes, the loadings, `further` estimands, the effects and the predictions."""
         theta, panel, data = optimum.theta, self.panel, self.data(types)
         loglik(theta, data)
-        scores = data[-1].transpose(0, 2, 1).reshape(-1, theta.size)[: len(panel.y)]
+        scores = self.scores(data)
         fitted = Fitted(theta, self.places, type_parameters(theta, *types), types.basis, options.link)
         effects = [*further, *average_effects(panel, self.index, fitted), *self._predictions(fitted, options)]
         size = self.shared + len(effects)
@@ -169,8 +177,7 @@ class Mixture:
     def _predictions(self, fitted: Fitted, options: IndexEstimator) -> Iterator[Effect]:
         """A dynamic model's sequences start in the second period, from a first outcome of 0."""
         predict, columns, first = options.predict, self.index.columns, options.lags
-        for point in zip(*predict.at.values(), strict=True) if predict.at else [()] * bool(predict.sequences):
-            given = dict(zip(predict.at, point, strict=True))
+        for given in predict.points() if predict.sequences else ():
             cells = np.zeros((self.panel.periods, len(columns)))
             for j, column in enumerate(columns):
                 value = given.get(column.source or column.name.removeprefix("mean_"), column.name.startswith("shift_t"))
@@ -180,5 +187,5 @@ class Mixture:
                 rows = cells[first : first + len(text)].copy()
                 if first:
                     rows[:, 0] = np.append(0.0, outcomes[:-1])
-                name = names.at_point(f"p{text}" + "|y1=0" * first, given, point)
+                name = names.at_point(f"p{text}" + "|y1=0" * first, given, given.values())
                 yield sequence_probability(fitted._replace(places=self.places[first:]), name, rows, outcomes)

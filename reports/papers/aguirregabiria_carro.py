@@ -7,8 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from statedep.estimators.fixed.chamberlain import stratum_weights
-from statedep.estimators.fixed.strata import log_count
+from statedep.estimators.fixed.strata import log_count, stratum_weights
 from statedep.reports.measures import Measure
 from statedep.reports.papers.view import View
 from statedep.reports.plot import Plot
@@ -16,7 +15,6 @@ from statedep.reports.scorecard import Value, Values
 from statedep.reports.study_plots import draw_p_values, pages
 from statedep.reports.summary import estimates_of, measure
 
-REPLICATIONS = 1000
 DGPS = {"nouh": "NoUH", "finmix": "FinMix", "mixnor": "MixNor"}
 ESTIMATORS = {"fe_cml": "FE-CMLE", "re_mixture": "RE-MLE", "pooled": "NoUH-MLE"}
 FIGURES = [("finmix", "pooled"), ("mixnor", "pooled"), ("mixnor", "re_mixture")]
@@ -52,7 +50,7 @@ def _study(view: View) -> Iterator[tuple[tuple[str, str, str], Value]]:
             yield ("Table 2", row, f"true {name}"), truth[name]
             measures, count = measure(cell, fits, name), len(estimates_of(fits, name)[0])
             for key, column in {"mean": "mean", "sd": "SD", "rmse": "RMSE"}.items():
-                yield ("Table 2", row, f"{column} {name}"), view.simulated(number, measures[key], count, REPLICATIONS)
+                yield ("Table 2", row, f"{column} {name}"), view.simulated(number, measures[key], count)
 
 
 def _rejections(view: View) -> Iterator[tuple[tuple[str, str, str], Value]]:
@@ -61,7 +59,7 @@ def _rejections(view: View) -> Iterator[tuple[tuple[str, str, str], Value]]:
         (tests.index == number) & (tests["estimator"] == "fe_cml vs re_mixture") & (tests["variance"] == "replications")
     )
     for row in tests[chosen].itertuples():
-        rate = view.simulated(number, Measure(row.rejection, row.rejection_mcse), row.replications, REPLICATIONS)
+        rate = view.simulated(number, Measure(row.rejection, row.rejection_mcse), row.replications)
         yield ("Figure 6", row.test.replace("hausman_", "test on "), "rejection at 5%"), rate
 
 
@@ -75,7 +73,7 @@ def _weights() -> Iterator[tuple[tuple[str, str, str], Value]]:
 
 
 def _weight(stratum: tuple[int, ...], b: float) -> float:
-    return float(stratum_weights(np.array([stratum]), math.log(b))[1][0, 0])
+    return float(stratum_weights(np.array([stratum]), math.log(b))[1][0, 1])
 
 
 def _formula(periods: int, first: int, last: int, ones: int) -> str:

@@ -60,12 +60,12 @@ class View:
             self._fits[number, estimator] = self.run.fits(self.cell(number), member)
         return self._fits[number, estimator]
 
-    def simulated(self, number: int | None, measure: Measure, ours: int, theirs: int) -> Value:
-        """A measure over `ours` replications, against the paper's over `theirs`."""
+    def simulated(self, number: int | None, measure: Measure, runs: int) -> Value:
+        """A measure over this many of a cell's replications."""
         if number is None or math.isnan(measure.mcse):
-            return Value(math.nan)
-        their_error = measure.mcse * math.sqrt(ours / theirs)
-        return Value(measure.value, measure.mcse, their_error, comparable=self.cell(number).published)
+            return Value(math.nan, note="This run has too few replications for it.")
+        spread = measure.mcse * math.sqrt(runs)
+        return Value(measure.value, measure.mcse, spread, comparable=self.cell(number).published)
 
     def stored(self, name: str) -> pd.DataFrame | None:
         """A frame from the module's `compute`."""

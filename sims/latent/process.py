@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from statedep.estimators.predict import Predict
 from statedep.panels.panel import Panel
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.population import population
-from statedep.sims.latent.truth import truth
+from statedep.sims.latent.truth import sequence_probabilities, truth
 
 
 @dataclass(frozen=True)
@@ -17,3 +18,6 @@ class LatentIndex(LatentModel):
 
     def population(self, t: int) -> Panel | None:
         return population(self, t)
+
+    def predictions(self, t: int, predict: Predict) -> dict[str, float]:
+        return sequence_probabilities(self, t, predict)

@@ -6,6 +6,7 @@ import numpy as np
 
 from statedep.estimators import names
 from statedep.estimators.links import cdf, density
+from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Floats
 from statedep.sims.latent.distribution import Distribution, weighted_sum
 from statedep.sims.latent.model import LatentModel
@@ -134,4 +135,21 @@ def _effects_at_constant_covariates(model: LatentModel, level: Floats, weights: 
             index = level + np.dot(slopes, point)
             name = names.at_point("ame", model.covariates, point)
             values[name] = float(weights @ (cdf(link, index + model.lag) - cdf(link, index)))
+    return values
+
+
+def sequence_probabilities(model: LatentModel, t: int, predict: Predict) -> Truth:
+    """The true values of a static estimator's predictions, where the model is static too."""
+    static = model.lag == 0 and model.dynamics.first_order and model.errors.independent
+    if not static or model.initial.presample or set(predict.at) != set(model.covariates):
+        return {}
+    nodes, weights, component = model.heterogeneity.quadrature()
+    values = {}
+    for given in predict.points():
+        x = np.broadcast_to([given[name] for name in model.covariates], (len(nodes), t, len(given)))
+        index = model.static_index(x, nodes, component)
+        for text in predict.sequences:
+            sign = np.array([[2.0 * int(digit) - 1] for digit in text])
+            chance = cdf(model.errors.link, sign * index[: len(text)]).prod(axis=0)
+            values[names.at_point(f"p{text}", given, given.values())] = float(weights @ chance)
     return values

@@ -1,0 +1,4 @@
+# @package estimators.npmle
+# Random effects of unknown distribution (Heckman and Singer).
+_target_: statedep.estimators.mixture.Npmle
+stop: aic

@@ -1,0 +1,92 @@
+"""The random-effects logit and probit with a normal intercept."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.index import Column, Initial
+from statedep.estimators.inference import require_maximum
+from statedep.estimators.maximise import TOLERANCE, Optimum
+from statedep.estimators.mixture.effects import Effect
+from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, loglik
+from statedep.estimators.mixture.model import Mixture, RandomEffects, Types
+from statedep.panels.arrays import Floats
+from statedep.panels.panel import Panel
+
+MAX_SIGMA = 60.0
+ACCURACY = 1e-9
+"""The quadrature error allowed in the log-likelihood, for each unit."""
+
+
+@dataclass(frozen=True)
+class ReNormal(RandomEffects):
+    """Maximum likelihood with an effect `intercept + sigma · z`, z being standard normal.
+
+    The integral over z is a trapezoid sum, which converges geometrically for such integrands. Its
+    step adapts to sigma and to the panel's length, and shrinks until the grid halfway between the
+    nodes gives the same likelihood. Unlike Gauss–Hermite nodes, it follows the one-sided integrand
+    of a unit that never moves, however large sigma is.
+    """
+
+    initial: Initial = "wooldridge"
+
+    def estimate(self, panel: Panel, extra: Sequence[Column] = ()) -> Fit:
+        model = self.mixture(panel, extra)
+        types, optimum = _search(model)
+        theta, first = optimum.theta, model.shared
+        require_maximum(optimum, (*model.names, "the intercept"))
+        flat = abs(theta[first + 1]) < 1e-3
+        held = flat & (np.arange(theta.size) > first) & ((np.arange(theta.size) - first) % 2 == 1)
+        rows = np.eye(theta.size)[first:]
+        rows[::2, :first] = -model.shifts()[: len(rows) // 2]
+        rows[1::2] *= math.copysign(1.0, theta[first + 1])
+        labels = ("intercept", "sigma", "initial_intercept", "initial_sigma")
+        further = [Effect(name, float(row @ theta), row) for name, row in zip(labels, rows, strict=False)]
+        message = "sigma is 0, as in the pooled model; standard errors take it as known." * bool(flat)
+        status = Status.BOUNDARY if flat else Status.OK
+        return model.result(
+            types, optimum, self, held, further, status=status, message=message, facts={"nodes": len(types.offset)}
+        )
+
+
+def nodes(step: float, own_equation: bool, shifted: bool = False) -> Types:
+    """Types on a grid of z. The parameters are intercept and sigma, then the same for the first period."""
+    half = math.ceil((8.0 if shifted else 7.0) / step)
+    z = step * (np.arange(-half, half + 1 - shifted) + 0.5 * shifted)
+    offset, basis = np.zeros((z.size, 3)), np.zeros((z.size, 3, 4 if own_equation else 2))
+    offset[:, LOG_MASS] = -z * z / 2
+    for coordinate in (POINT, INITIAL)[: 1 + own_equation]:
+        basis[:, coordinate, 2 * coordinate], basis[:, coordinate, 2 * coordinate + 1] = 1.0, z
+    return Types(offset, basis)
+
+
+def _step(model: Mixture, theta: Floats) -> float:
+    """About the SD of the narrowest posterior of z, and no more than the link's poles allow."""
+    loading = np.abs(theta[len(model.index.columns) : model.shared]).max(initial=1.0)
+    sigma = min(np.abs(theta[model.shared + 1 :: 2]).max() * loading, MAX_SIGMA) / model.unit
+    return float(min(1 / math.sqrt(1.5 + sigma**2 * model.longest / 4), 0.8 / max(sigma, 1e-3)))
+
+
+def _search(model: Mixture) -> tuple[Types, Optimum]:
+    theta = np.concatenate([model.neutral(), [0.0, 1.5 * model.unit] * (1 + model.own_equation)])
+    bound = np.full(theta.size, np.inf)
+    bound[model.shared + 1 :: 2] = MAX_SIGMA * model.unit
+    step, refine = 1.5 * _step(model, theta), 1.0
+    for attempt in range(12):
+        types = nodes(step, model.own_equation)
+        optimum = model.climb(types, theta, -bound, bound, TOLERANCE if attempt else 1e-3)
+        theta = optimum.theta
+        if attempt and np.any(np.abs(theta) >= bound):
+            raise FitError(
+                Status.SEPARATION, "Separation: sigma runs to infinity, since almost no unit's outcome varies."
+            )
+        if attempt and step <= 1.25 * refine * _step(model, theta):
+            check = loglik(theta, model.data(nodes(step, model.own_equation, shifted=True)))[0]
+            if abs(check - optimum.value) <= 2 * ACCURACY * model.panel.n_units:
+                return types, optimum
+            refine *= 0.7
+        step = refine * _step(model, theta)
+    raise FitError(Status.NOT_CONVERGED, "The quadrature did not settle.")
