@@ -1,6 +1,9 @@
 """Outcome histories: enumerating, naming and grouping them."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from statedep.panels.arrays import Floats, Ints, Outcomes
 
@@ -28,21 +31,38 @@ def group(codes: Ints) -> tuple[Ints, Ints]:
     return found, table[codes]
 
 
-def distinct(y: Outcomes) -> tuple[Outcomes, Ints]:
-    """The distinct rows of `y` in lexicographic order, and the place of each row among them."""
-    base, periods = int(y.max()) + 2, y.shape[1]
-    if base**periods >= 2**62:
-        packed = np.ascontiguousarray(y + 1).view(f"V{periods}").ravel()
-        _, first, place = np.unique(packed, return_index=True, return_inverse=True)
-        return y[first], place
-
-    codes = np.zeros(len(y), dtype=np.int64)
-    for column in y.T:
+def distinct_rows(table: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The distinct rows of small integers (-1 or more) in lexicographic order, and each row's place among them."""
+    if not len(table):
+        return table, np.empty(0, dtype=np.int64)
+    base, codes, size = int(table.max()) + 2, np.zeros(len(table), dtype=np.int64), 1
+    for column in table.T:
+        if size * base >= 2**62:
+            found, codes = group(codes)
+            size = len(found)
         codes *= base
         codes += column + 1
+        size *= base
     found, place = group(codes)
-    digits = found[:, None] // base ** np.arange(periods - 1, -1, -1) % base
-    return (digits - 1).astype(np.int8), place
+    example = np.empty(len(found), dtype=np.int64)
+    example[place] = np.arange(len(table))
+    return table[example], place
+
+
+def cut(y: Outcomes, row: Ints, start: Ints, length: Ints, width: int) -> Outcomes:
+    """Stretches of rows, moved to the first period and padded with MISSING."""
+    steps = np.arange(width)
+    taken = y[row[:, None], np.minimum(start[:, None] + steps, y.shape[1] - 1)]
+    return np.where(steps < length[:, None], taken, MISSING).astype(np.int8)
+
+
+def windows(y: NDArray[Any], width: int) -> tuple[Ints, NDArray[Any]]:
+    """Every overlapping stretch of `width` observed periods: its row, and its values."""
+    if width > y.shape[1]:
+        return np.empty(0, dtype=np.int64), np.empty((0, width), dtype=y.dtype)
+    views = np.lib.stride_tricks.sliding_window_view(y, width, axis=1)
+    row, start = np.nonzero((views != MISSING).all(axis=2))
+    return row, views[row, start]
 
 
 def spell_lengths(y: Outcomes) -> Floats:

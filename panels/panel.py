@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.histories import MISSING, distinct
+from statedep.panels.histories import MISSING, distinct_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,7 @@ class Panel:
         """The same units, with equal rows merged where no covariates tell them apart."""
         if self.covariates:
             return self
-        y, place = distinct(self.y)
+        y, place = distinct_rows(self.y)
         weights = np.full(len(y), self.weights[0])
         if self.weighted:
             levels, level = np.unique(self.weights, return_inverse=True)
@@ -178,6 +178,16 @@ class Panel:
         return self.remember(
             tuple(columns), lambda: replace(self, x=self.x[:, :, columns], covariates=tuple(covariates))
         )
+
+    def until_gap(self) -> Panel:
+        """The panel without what follows each unit's first gap. Its rows stay the same."""
+        kept = self.observed & (np.cumsum(self.observed & ~self.has_lag, axis=1) == 1)
+        return replace(self, y=np.where(kept, self.y, MISSING).astype(np.int8), x=self.x * kept[:, :, None])
+
+    @cached_property
+    def gaps(self) -> float:
+        """The number of times that a unit is observed again after a missing period."""
+        return float(self.counts @ np.maximum((self.observed & ~self.has_lag).sum(axis=1) - 1, 0))
 
     def expand(self) -> Panel:
         """The panel with one row for each unit."""

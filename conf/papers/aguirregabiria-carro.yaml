@@ -49,6 +49,67 @@ tables:
         differs: >-
           Open. The text says that the test fails to reject in more than half of the samples. The means and SDs of the
           paper's own Table 2 imply a difference of 0.48 against a critical value of 0.43, so it should reject in more than half.
+  Table 3:
+    title: Purchase occasions of a household in the ketchup data
+    columns: [minimum, 5%, 25%, median, 75%, 95%, maximum]
+    rows:
+      occasions: [3, 4, 5, 8, 12, 21, 52]
+    remarks:
+      - &absent {absent: "Needs ketchup.csv or consumer_feestimation.xls, which we cannot ship: pass --data DIR."}
+  Table 4:
+    title: Transitions between brands, in percent
+    note: Market shares leave out each household's first purchase.
+    columns: [Heinz, Hunt's, Del Monte, Store]
+    rows:
+      from Heinz: [78.95, 10.67, 6.98, 3.40]
+      from Hunt's: [45.16, 32.30, 15.76, 6.78]
+      from Del Monte: [41.11, 18.98, 34.07, 5.83]
+      from Store: [42.32, 17.11, 13.38, 27.19]
+      market share: [66.65, 15.63, 12.19, 5.53]
+      persistence: [12.30, 16.67, 21.88, 21.66]
+    remarks: [*absent]
+  Table 5:
+    title: Brand habits by conditional maximum likelihood
+    note: Heinz's habit is fixed at 0, which with four brands is a restriction. Standard errors are from 1,000 resamples of households.
+    runs: 1000
+    columns: [T=6, T=6 s.e., T=8, T=8 s.e.]
+    rows:
+      Hunt's: [0.2312, 0.0590, 0.2566, 0.0570]
+      Del Monte: [0.1155, 0.0718, 0.1191, 0.0722]
+      Store: [0.3245, 0.1166, 0.4675, 0.1106]
+      histories: [4764, ~, 3396, ~]
+    remarks:
+      - *absent
+      - column: s\.e
+        differs: >-
+          We resample households, as the paper's note describes. The printed errors, about half of ours, are those of
+          treating the overlapping windows as independent: a test reproduces them so, and the authors' public program resamples windows.
+  Table 6:
+    title: Average transition probabilities, and the split of persistence
+    note: ATP is equation (30). Pers = ATE + UHet.
+    runs: 1000
+    columns: [T=6 Pers, T=6 ATP, T=6 ATE, T=6 UHet, T=8 Pers, T=8 ATP, T=8 ATE, T=8 UHet]
+    rows:
+      Heinz: [0.1230, 0.6744, 0.0079, 0.1151, 0.1230, 0.6708, 0.0043, 0.1187]
+      Heinz s.e.: [0.0033, 0.0057, 0.0066, 0.0068, 0.0033, 0.0062, 0.0067, 0.0069]
+      Hunt's: [0.1667, 0.1752, 0.0189, 0.1478, 0.1667, 0.1788, 0.0225, 0.1442]
+      Hunt's s.e.: [0.0077, 0.0075, 0.0107, 0.0109, 0.0077, 0.0072, 0.0106, 0.0109]
+      Del Monte: [0.2188, 0.1324, 0.0105, 0.2183, 0.2188, 0.1345, 0.0126, 0.2062]
+      Del Monte s.e.: [0.0090, 0.0067, 0.0112, 0.0115, 0.0090, 0.0062, 0.0110, 0.0113]
+      Store: [0.2166, 0.0736, 0.0183, 0.1983, 0.2166, 0.0805, 0.0252, 0.1914]
+      Store s.e.: [0.0062, 0.0071, 0.0094, 0.0099, 0.0062, 0.0072, 0.0094, 0.0099]
+    remarks:
+      - *absent
+      - row: '[^.]$'
+        column: ATP|ATE|UHet
+        differs: >-
+          The printed values do not follow from equation (30). They come out, as a test shows, if its last two periods
+          are swapped, which is not a consistent estimator. ATE and UHet inherit the difference.
+      - {row: Del Monte$, column: T=6 UHet, differs: "The printed 0.2183 is also a misprint: the paper's own Pers - ATE is 0.2083."}
+      - row: s\.e
+        differs: >-
+          We resample households and recompute every part of the estimate. The authors' public program resamples the
+          overlapping windows as if independent; we did not find how the errors of Pers, ATE and UHet were obtained.
   Table 7:
     title: Weights of the AME for histories that start at 0
     stub: (first, last, later ones)

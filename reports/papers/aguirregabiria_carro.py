@@ -1,7 +1,7 @@
-"""Aguirregabiria and Carro: the Monte Carlo study and the weights of the AME."""
+"""Aguirregabiria and Carro: the Monte Carlo study and the weights of the AME. `ketchup` has the application."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import product
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from statedep.estimators.fixed.strata import log_count, stratum_weights
 from statedep.reports.measures import Measure
+from statedep.reports.papers import ketchup
 from statedep.reports.papers.view import View
 from statedep.reports.plot import Plot
-from statedep.reports.scorecard import Value, Values
+from statedep.reports.scorecard import LISTED_AT, Value, Values
 from statedep.reports.study_plots import draw_p_values, pages
 from statedep.reports.summary import estimates_of, measure
 
@@ -19,9 +20,11 @@ DGPS = {"nouh": "NoUH", "finmix": "FinMix", "mixnor": "MixNor"}
 ESTIMATORS = {"fe_cml": "FE-CMLE", "re_mixture": "RE-MLE", "pooled": "NoUH-MLE"}
 FIGURES = [("finmix", "pooled"), ("mixnor", "pooled"), ("mixnor", "re_mixture")]
 
+read, compute = ketchup.read, ketchup.compute
+
 
 def values(view: View) -> Values:
-    return dict([*_study(view), *_rejections(view), *_weights()])
+    return dict([*_study(view), *_rejections(view), *_weights(), *ketchup.values(view)])
 
 
 def plots(view: View) -> Iterator[Plot]:
@@ -68,12 +71,12 @@ def _weights() -> Iterator[tuple[tuple[str, str, str], Value]]:
     for first, last, periods in product((0, 1), (0, 1), range(4, 8)):
         for later in range(last, periods - 1 + last):
             stratum = (periods, first, last, first + later)
-            value = Value(_weight(stratum, math.e), formula=partial(_weight, stratum), text=_formula(*stratum))
+            value = Value(_weight(stratum, LISTED_AT), formula=partial(_weight, stratum), text=_formula(*stratum))
             yield (f"Table {7 + first}", f"({first},{last},{later})", f"T={periods}"), value
 
 
-def _weight(stratum: tuple[int, ...], b: float) -> float:
-    return float(stratum_weights(np.array([stratum]), math.log(b))[1][0, 1])
+def _weight(stratum: tuple[int, ...], at: Mapping[str, float]) -> float:
+    return float(stratum_weights(np.array([stratum]), math.log(at["b"]))[1][0, 1])
 
 
 def _formula(periods: int, first: int, last: int, ones: int) -> str:
@@ -84,7 +87,7 @@ def _formula(periods: int, first: int, last: int, ones: int) -> str:
         return "0"
     lowest = next(power for power, count in enumerate(bottom) if count)
     above, below = _polynomial(top[lowest:]), _polynomial(bottom[lowest:])
-    return f"{'' if above == '1' else above}(b-1)/{below}"
+    return f"(b-1){above}/{below}" if "b" in above else f"{'' if above == '1' else above}(b-1)/{below}"
 
 
 def _polynomial(counts: list[int]) -> str:

@@ -1,0 +1,80 @@
+"""Fixed-effects logits as chains over a few states: the form that duration and multinomial models share.
+
+From state p the chain moves to q with probability proportional to exp(effect[outcome(q)] + beta[p, q]).
+The first state, the number of visits to each state and the last outcome are then sufficient for the effects.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from statedep.estimators import names
+from statedep.panels.arrays import Ints
+
+FREE_OF_BETA, IMPOSSIBLE = -1, -2
+Switching = Literal["restricted", "free", "switching"]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A model's states and moves.
+
+    Attributes:
+        labels: of the parameters.
+        parameter: for a move from p to q, the place of its parameter, FREE_OF_BETA or IMPOSSIBLE.
+        outcome: what is observed on entering each state.
+    """
+
+    labels: tuple[str, ...]
+    parameter: tuple[tuple[int, ...], ...]
+    outcome: tuple[int, ...]
+
+    @classmethod
+    def duration(cls, longest: int = 1) -> "Chain":
+        """Equation (3). State d is a spell of d ones, and the last one of `longest` or more; 1 gives (5)."""
+        table = np.full((longest + 1, longest + 1), IMPOSSIBLE)
+        table[:, 0] = FREE_OF_BETA
+        for spell in range(longest + 1):
+            table[spell, min(spell + 1, longest)] = spell - 1
+        labels = tuple(names.after_spell(spell) for spell in range(1, longest + 1))
+        return cls(labels, tuple(map(tuple, table.tolist())), (0, *[1] * longest))
+
+    @classmethod
+    def multinomial(cls, alternatives: Sequence[str], form: Switching = "free", base: int = 0) -> "Chain":
+        """Equation (2), with a habit for each alternative (the base's 0 if `restricted`) or every switching cost."""
+        table, labels = np.full((len(alternatives),) * 2, FREE_OF_BETA), []
+        for (p, before), (q, after) in product(enumerate(alternatives), repeat=2):
+            if (base not in (p, q)) if form == "switching" else p == q and (form == "free" or p != base):
+                table[p, q] = len(labels)
+                labels.append(f"switch_{before}_{after}" if form == "switching" else f"habit_{after}")
+        return cls(tuple(labels), tuple(map(tuple, table.tolist())), tuple(range(len(alternatives))))
+
+    @property
+    def size(self) -> int:
+        return len(self.outcome)
+
+    def moves(self, state: int) -> list[int]:
+        return [after for after, place in enumerate(self.parameter[state]) if place != IMPOSSIBLE]
+
+    def paths(self, first: int, periods: int) -> Iterator[tuple[int, ...]]:
+        """Every sequence of this many states that starts at `first`."""
+        if periods == 1:
+            yield (first,)
+            return
+        for after in self.moves(first):
+            yield from ((first, *rest) for rest in self.paths(after, periods - 1))
+
+    def statistics(self, states: Ints) -> Ints:
+        """For each row of states (-1 pads its end): the first state, the last outcome, and the visits before the last."""
+        length = (states >= 0).sum(axis=1)
+        last = states[np.arange(len(states)), length - 1]
+        visits = np.stack([(states == state).sum(axis=1) - (last == state) for state in range(self.size)], axis=1)
+        return np.column_stack([states[:, 0], np.array(self.outcome)[last], visits])
+
+    def features(self, states: Ints) -> Ints:
+        """For each row of states, how often each parameter applies."""
+        places = np.where(states[:, 1:] >= 0, np.array(self.parameter)[states[:, :-1], states[:, 1:]], IMPOSSIBLE)
+        return np.stack([(places == j).sum(axis=1) for j in range(len(self.labels))], axis=1)

@@ -1,0 +1,158 @@
+"""The dynamic multinomial logit with fixed effects (Magnac, 2000), and what explains persistence."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import ClassVar
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from statedep.estimators.base import Estimator, require_no_covariates, require_periods
+from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fixed.chain import Chain, Switching
+from statedep.estimators.fixed.lattice import Conditional
+from statedep.estimators.inference import Estimands, infer
+from statedep.estimators.options import require
+from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.panels.errors import unknown
+from statedep.panels.histories import cut, windows
+from statedep.panels.panel import Panel
+
+MAX_ALTERNATIVES = 12
+EFFECTS = ("stay", "ate", "persistence", "heterogeneity")
+_BLOCK = 50
+
+
+@dataclass(frozen=True)
+class FeMultinomial(Estimator):
+    """Conditional maximum likelihood of (2), with an effect for each unit and alternative.
+
+    Attributes:
+        habits: `free` has a habit for each alternative, `restricted` fixes the base's at 0, and
+            `switching` has every cost that is identified. With two alternatives they are the same.
+        window: condition on all overlapping stretches of this length, not on whole histories.
+        bootstrap: the number of resamples of units behind the standard errors; 0 for the sandwich.
+    """
+
+    habits: Switching = "free"
+    base: str | int | None = None
+    window: int | None = None
+    bootstrap: int = 0
+    seed: int = 1
+    jobs: int = -1
+    takes_hausman: ClassVar[bool] = False
+
+    def validate(self) -> None:
+        require(self.window is None or self.window >= 4, "'window' must be at least 4 periods.")
+        require(self.bootstrap == 0 or 2 <= self.bootstrap <= 10**6, "'bootstrap' must be 0, or from 2 to 1,000,000.")
+        require(
+            self.seed >= 0 and (self.jobs == -1 or self.jobs > 0), "'seed' cannot be negative, nor 'jobs' but for -1."
+        )
+
+    def check(self, panel: Panel) -> None:
+        require_no_covariates(panel, "The multinomial model")
+        require_periods(panel, self.window or 4, "the multinomial conditional logit")
+        require(len(panel.alternatives) <= MAX_ALTERNATIVES, f"The limit is {MAX_ALTERNATIVES} alternatives.")
+        if self.base is not None and str(self.base) not in panel.alternatives:
+            raise unknown("alternative", self.base, panel.alternatives)
+
+    def estimate(self, panel: Panel) -> Fit:
+        base = 0 if self.base is None else panel.alternatives.index(str(self.base))
+        chain = Chain.multinomial(
+            panel.alternatives, self.habits if len(panel.alternatives) > 2 else "restricted", base
+        )
+        sample = Sample(panel, chain, self.window)
+        optimum = sample.conditional.maximise(panel.mass)
+        scores, informative = sample.conditional.scores(panel, optimum.theta)
+        facts = {"histories": float(panel.counts[sample.conditional.row].sum())}
+        estimands = sample.estimands(optimum.theta, panel.mass, linearise=True)
+        fit = infer(
+            panel,
+            estimands,
+            scores,
+            optimum.hessian,
+            "sandwich",
+            loglik=optimum.value,
+            n_informative=informative,
+            facts=facts,
+        )
+        return self._bootstrapped(fit, panel, sample, optimum.theta) if self.bootstrap else fit
+
+    def _bootstrapped(self, fit: Fit, panel: Panel, sample: "Sample", theta: Floats) -> Fit:
+        blocks = (range(first, min(first + _BLOCK, self.bootstrap)) for first in range(0, self.bootstrap, _BLOCK))
+        calls = (delayed(_resample)(sample, panel.counts, panel.weights, theta, self.seed, block) for block in blocks)
+        draws = [draw for block in Parallel(self.jobs if self.bootstrap > 4 * _BLOCK else 1)(calls) for draw in block]
+        failed = self.bootstrap - len(draws)
+        if len(draws) < 2:
+            raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
+        message = f"{failed} of {self.bootstrap} bootstrap resamples gave no estimate and are left out." * bool(failed)
+        return replace(fit, covariance=np.cov(np.array(draws).T), message=message)
+
+
+class Sample:
+    """What the estimates need of a panel, by row, so that a resample only changes the rows' masses."""
+
+    def __init__(self, panel: Panel, chain: Chain, window: int | None) -> None:
+        row, start, length = panel.stretches
+        row, y = windows(panel.y, window) if window else (row, cut(panel.y, row, start, length, int(length.max())))
+        self.chain, self.labels = chain, panel.alternatives
+        self.conditional = Conditional(chain, row, y.astype(np.int64))
+        owner, triples = windows(y, 3)
+        if not len(owner):
+            raise FitError(Status.NO_INFORMATION, "No unit is observed for three periods in a row.")
+        self.triple_rows: Ints = row[owner]
+        self.triples: Ints = triples.astype(np.int64) @ chain.size ** np.array([2, 1, 0])
+        self.pair_rows, pairs = windows(panel.y, 2)
+        self.pairs: Ints = pairs.astype(np.int64) @ np.array([chain.size, 1])
+
+    def estimands(self, theta: Floats, mass: Floats, linearise: bool = False) -> Estimands:
+        """Π_jj by (30) from all three-period stretches, and the split of persistence (section 5.3).
+
+        Persistence is P(j | j) - P(j). Of it, Π_jj - P(j) is state dependence and the rest is heterogeneity.
+        """
+        size = self.chain.size
+        triples, pairs = (
+            sum_by(self.triples, mass[self.triple_rows], size**3),
+            sum_by(self.pairs, mass[self.pair_rows], size**2),
+        )
+        weights, exponents = stay_weights(self.chain, theta)
+        before, after = (part[:, None] == np.arange(size) for part in np.divmod(np.arange(size**2), size))
+        stay, share, origins = triples @ weights / triples.sum(), pairs @ after / pairs.sum(), pairs @ before
+        repeat = pairs @ (before & after) / np.where(origins > 0, origins, np.nan)
+        labels = [*self.chain.labels, *(f"{effect}_{label}" for effect, label in product(EFFECTS, self.labels))]
+        values = np.concatenate([theta, stay, stay - share, repeat - share, repeat - stay])
+        if not linearise:
+            return Estimands(labels, values, np.empty(0))
+        slope = np.einsum("c,cj,cjp->jp", triples / triples.sum(), weights, exponents)
+        rows = len(mass)
+        d_stay = sum_by(self.triple_rows, (weights - stay)[self.triples], rows) / triples.sum()
+        d_share = sum_by(self.pair_rows, (after - share)[self.pairs], rows) / pairs.sum()
+        d_repeat = sum_by(self.pair_rows, (before * (after - repeat))[self.pairs], rows) / origins
+        direct = np.hstack(
+            [np.zeros((rows, theta.size)), d_stay, d_stay - d_share, d_repeat - d_share, d_repeat - d_stay]
+        )
+        return Estimands(labels, values, np.vstack([np.eye(theta.size), slope, slope, 0 * slope, -slope]), direct)
+
+
+def stay_weights(chain: Chain, theta: Floats) -> tuple[Floats, Floats]:
+    """The weight of each triple (k, m, l) in each Π_jj by (30), and its logarithm's derivative in theta.
+
+    Only triples with m = j count. They weigh exp(b_kl - b_kj + b_jj - b_jl), which is 1 where k or l is j.
+    """
+    beta = (np.array(chain.parameter)[:, :, None] == np.arange(theta.size)).astype(np.float64)
+    first, middle, last = np.indices((chain.size,) * 3).reshape(3, -1)
+    exponent = beta[first, last] - beta[first, middle] + beta[middle, middle] - beta[middle, last]
+    counts = middle[:, None] == np.arange(chain.size)
+    return counts * np.exp(exponent @ theta)[:, None], counts[:, :, None] * exponent[:, None]
+
+
+def _resample(sample: Sample, counts: Floats, weights: Floats, theta: Floats, seed: int, block: range) -> list[Floats]:
+    draws = []
+    for number in block:
+        mass = np.random.default_rng([seed, number]).multinomial(round(counts.sum()), counts / counts.sum()) * weights
+        try:
+            values = sample.estimands(sample.conditional.maximise(mass, theta).theta, mass).values
+        except FitError:
+            continue
+        draws += [values] if np.isfinite(values).all() else []
+    return draws

@@ -1,0 +1,88 @@
+"""Lemma 3 as a tool: the weights that identify an average effect, or proof that there are none."""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from numbers import Rational
+
+import numpy as np
+
+from statedep.estimators.fixed.chain import Chain
+from statedep.estimators.options import require
+
+Path = tuple[int, ...]
+Effect = Callable[[list[list[Fraction]]], Fraction]
+MAX_PATHS, MAX_STRATA = 5000, 80
+
+
+def solve_weights(
+    chain: Chain, beta: Sequence[float], effect: Effect, periods: int, first_states: Sequence[int] | None = None
+) -> dict[Path, float] | None:
+    """A weight for each path of states whose mean is the average of `effect`; None if it is not identified.
+
+    `effect(p)` is one unit's effect, from its probabilities p[state][outcome]. Equation (44) is solved in
+    exact rational arithmetic at random values of the fixed effects, so no tolerance decides the answer.
+    """
+    require(len(beta) == len(chain.labels), f"'beta' needs a value for each of {', '.join(chain.labels)}.")
+    require(
+        periods >= 2 and len(chain.moves(0)) ** (periods - 1) <= MAX_PATHS,
+        f"It takes 2 periods to {MAX_PATHS:,} paths.",
+    )
+    odds = [Fraction(math.exp(value)).limit_denominator(10**12) for value in beta]
+    weights = {}
+    for first in range(chain.size) if first_states is None else first_states:
+        paths = list(chain.paths(first, periods))
+        strata = defaultdict(list)
+        for path, statistic in zip(paths, chain.statistics(np.array(paths)).tolist(), strict=True):
+            strata[tuple(statistic)].append(path)
+        require(len(strata) <= MAX_STRATA, f"{len(strata)} strata are more than the limit of {MAX_STRATA}.")
+        solution = _solve(_equations(chain, odds, effect, list(strata.values())))
+        if solution is None:
+            return None
+        weights |= {
+            path: float(weight) for weight, members in zip(solution, strata.values(), strict=True) for path in members
+        }
+    return weights
+
+
+def _equations(chain: Chain, odds: list[Fraction], effect: Effect, strata: list[list[Path]]) -> list[list[Fraction]]:
+    """For some values of the fixed effects: each stratum's probability, and then the effect."""
+    generator, equations = random.Random(0), []
+    for _ in range(len(strata) + 3):
+        tastes = [Fraction(1), *(Fraction(generator.randrange(1, 10**4), 1009) for _ in range(max(chain.outcome)))]
+        chances = []
+        for state, places in enumerate(chain.parameter):
+            pulls = [tastes[chain.outcome[q]] * (odds[places[q]] if places[q] >= 0 else 1) for q in chain.moves(state)]
+            chances.append([pull / sum(pulls) for pull in pulls])
+        value = effect(chances)
+        require(
+            isinstance(value, Rational), "The effect must stay rational: write 1/2 as Fraction(1, 2), or divide by 2."
+        )
+        masses = (
+            sum(math.prod(chances[p][chain.outcome[q]] for p, q in pairwise(path)) for path in paths)
+            for paths in strata
+        )
+        equations.append([*map(Fraction, masses), Fraction(value)])
+    return equations
+
+
+def _solve(rows: list[list[Fraction]]) -> list[Fraction] | None:
+    """Gauss–Jordan elimination on an augmented matrix. Unknowns that are left free get 0."""
+    unknowns, pivots = len(rows[0]) - 1, list[int]()
+    for column in range(unknowns):
+        top = len(pivots)
+        found = next((j for j in range(top, len(rows)) if rows[j][column]), None)
+        if found is not None:
+            rows[top], rows[found] = rows[found], rows[top]
+            pivot = [value / rows[top][column] for value in rows[top]]
+            rows = [
+                pivot if j == top else [a - row[column] * b for a, b in zip(row, pivot, strict=True)]
+                for j, row in enumerate(rows)
+            ]
+            pivots.append(column)
+    if any(row[-1] for row in rows[len(pivots) :]):
+        return None
+    return [rows[pivots.index(column)][-1] if column in pivots else Fraction(0) for column in range(unknowns)]

@@ -1,0 +1,94 @@
+"""The dynamic multinomial logit with finitely many types (Aguirregabiria and Carro, 2)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy.special import softmax
+
+from statedep.estimators.options import Options, require
+from statedep.panels.arrays import Floats
+from statedep.panels.histories import all_histories
+from statedep.panels.panel import Panel
+from statedep.sims.latent.distribution import choose, require_masses
+from statedep.sims.latent.population import MAX_CELLS
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Multinomial(Options):
+    """After k, a unit picks j with probability proportional to exp(effect_j + habit_j · 1{j = k} + switching_kj).
+
+    Attributes:
+        effects: a row for each type, and a column for each alternative.
+        initial: each type's probabilities in the first period; by default those of its effects alone.
+    """
+
+    effects: Matrix
+    masses: tuple[float, ...] = (1.0,)
+    habits: tuple[float, ...] = (0.0,)
+    switching: Matrix = ()
+    initial: Matrix = ()
+
+    def validate(self) -> None:
+        types, size = len(self.effects), len(self.effects[0]) if self.effects else 0
+        require(2 <= size <= 100, "'effects' needs a row for each type, with from 2 to 100 alternatives.")
+        require(len(self.masses) == types, f"{types} types need {types} masses, not {len(self.masses)}.")
+        require_masses(self.masses)
+        require(len(self.habits) in (1, size), f"{size} alternatives need 1 or {size} habits, not {len(self.habits)}.")
+        for name, rows in (("effects", types), ("switching", size), ("initial", types)):
+            matrix = getattr(self, name)
+            require(not matrix or [len(row) for row in matrix] == [size] * rows, f"'{name}' must be {rows} by {size}.")
+        for row in self.initial:
+            require_masses(row, "initial probabilities")
+
+    @cached_property
+    def beta(self) -> Floats:
+        return np.diag(np.resize(self.habits, len(self.effects[0]))) + (
+            np.array(self.switching) if self.switching else 0.0
+        )
+
+    @cached_property
+    def chains(self) -> tuple[Floats, Floats]:
+        """Each type's first-period probabilities and transition matrix."""
+        effects = np.array(self.effects)
+        return np.array(self.initial) if self.initial else softmax(effects, axis=1), softmax(
+            effects[:, None] + self.beta, axis=2
+        )
+
+    def simulate(self, n: int, t: int, rng: np.random.Generator) -> Panel:
+        first, moves = (chances.cumsum(axis=-1)[..., :-1] for chances in self.chains)
+        kind, y = choose(self.masses, n, rng), np.empty((n, t), dtype=np.int8)
+        for period in range(t):
+            edges = moves[kind, y[:, period - 1]] if period else first[kind]
+            y[:, period] = (rng.random((n, 1)) >= edges).sum(axis=1)
+        return Panel.from_array(y, alternatives=list(map(str, range(len(self.beta)))))
+
+    def population(self, t: int) -> Panel | None:
+        if len(self.beta) ** t > MAX_CELLS:
+            return None
+        (first, moves), y = self.chains, all_histories(t, len(self.beta))
+        return Panel.from_array(
+            y, counts=self.masses @ (first[:, y[:, 0]] * moves[:, y[:, :-1], y[:, 1:]].prod(axis=2))
+        )
+
+    def truth(self, t: int) -> dict[str, float]:
+        beta, (first, moves), masses = self.beta, self.chains, np.array(self.masses)
+        costs = beta - beta[:, :1] - beta[:1] + beta[0, 0]
+        values = {f"switch_{k}_{j}": costs[k, j] for k, j in product(range(1, len(beta)), repeat=2)}
+        if len(beta) == 2:
+            values["habit_1"] = costs[1, 1]
+        elif not self.switching:
+            values |= {f"habit_{j}": habit for j, habit in enumerate(beta.diagonal())}
+        if t > 1:
+            pairs, state = np.zeros_like(beta), first
+            for _ in range(t - 1):
+                pairs += np.einsum("c,ck,ckj->kj", masses, state, moves) / (t - 1)
+                state = np.einsum("ck,ckj->cj", state, moves)
+            stay, share = np.einsum("c,cjj->j", masses, moves), pairs.sum(axis=0)
+            repeat = pairs.diagonal() / np.maximum(pairs.sum(axis=1), 1e-300)
+            effects = {"stay": stay, "ate": stay - share, "persistence": repeat - share, "heterogeneity": repeat - stay}
+            values |= {f"{name}_{j}": value for name, column in effects.items() for j, value in enumerate(column)}
+        return {name: float(value) for name, value in values.items()}
