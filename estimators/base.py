@@ -1,11 +1,14 @@
 """What the built-in estimators have in common."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
 
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.options import Options, require
 from statedep.panels.panel import Panel
+
+Gaps = Literal["restart", "stop"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ def require_binary(panel: Panel, what: str) -> None:
     require(size == 2, f"The outcome takes {size} values, but {what} needs a binary one.")
 
 
+def require_no_covariates(panel: Panel, what: str) -> None:
+    require(not panel.covariates, f"{what} takes no covariates. Set its option covariates=[] to ignore them.")
+
+
 def require_moves(panel: Panel) -> None:
     """Fail a dynamic binary fit unless the sample has transitions in both directions."""
     up, down = panel.transitions[0, 1] > 0, panel.transitions[1, 0] > 0
@@ -60,3 +67,17 @@ def require_moves(panel: Panel) -> None:
             f"State dependence is not identified: no unit ever moves from {move}. "
             "The state may be absorbing, or the rows sorted by outcome.",
         )
+
+
+def across_gaps(panel: Panel, gaps: Gaps, estimate: Callable[[Panel], Fit]) -> Fit:
+    """A dynamic random-effects fit, with a message on how it treated the outcomes after a gap."""
+    if panel.observed.all() or not panel.gaps:
+        return estimate(panel)
+    if gaps == "stop":
+        fit, remark = estimate(panel.until_gap()), "What follows a unit's first gap is left out."
+    else:
+        fit = estimate(panel)
+        remark = (
+            f"The {panel.gaps:,.0f} outcomes after a gap count as first ones, an approximation that gaps=stop avoids."
+        )
+    return replace(fit, message=f"{fit.message} {remark}".strip())

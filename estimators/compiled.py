@@ -14,8 +14,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Compile with numba and cache on disk."""
-    return _compile(function)
+    """Compile with numba and cache on disk. Sums keep their order; a multiply and an add may fuse."""
+    return _compile(function, fastmath={"contract"})
 
 
 def vector_kernel(function: F) -> F:

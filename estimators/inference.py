@@ -1,6 +1,6 @@
 """From an optimum's scores and Hessian to the covariance and influence of named estimands."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -57,6 +57,13 @@ def average(panel: Panel, totals: Floats, sizes: Floats) -> tuple[Floats, Floats
 def spread(panel: Panel, influence: Floats) -> Floats:
     """The covariance that influence functions imply, units being independent."""
     return (influence.T * panel.variance_mass) @ influence
+
+
+def differentiate(function: Callable[[Floats], Floats], point: Floats, step: float = 1e-5) -> Floats:
+    """Central differences, with the last axis for the parameters. For cheap, smooth functions of scaled ones."""
+    return np.stack(
+        [(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(point.size)], axis=-1
+    )
 
 
 def wald(panel: Panel, values: Floats, influence: Floats) -> SpecTest:
@@ -137,7 +144,8 @@ def _delta(
                 for i in range(rows * outer):
                     information[j, m] -= mass[i] * scores[i, free[j]] * scores[i, free[m]]
             scale[j] = 1.0 / np.sqrt(-information[j, j])
-        if not factorise(information, scale, -SINGULAR, factor) or not factorise(information, scale, 0.0, factor):
+        regular = factorise(information, scale, -SINGULAR, 0.0, factor)
+        if not (regular and factorise(information, scale, 0.0, 0.0, factor)):
             return np.zeros((0, 0))
         for e in range(count):
             for j in range(size):

@@ -71,16 +71,21 @@ def newton(
         if not math.isfinite(gain + value) or radius < 1e-7:
             break
         converged = gain <= tolerance * (1.0 + abs(value))
-        trial = _move(theta, step, lower, upper)
-        trial_value, trial_gradient, trial_hessian = objective(trial, data)
         # The last step gains less than the objective's rounding error, yet doubles the digits.
-        slack = 1e-12 * (1.0 + abs(value)) if gain <= 1e-11 * (1.0 + abs(value)) else 0.0
-        if trial_value >= value - slack:
-            if trial_value - value > 0.25 * gain:
-                radius = max(radius, 2.0 * length)
-            theta, value, gradient, hessian = trial, trial_value, trial_gradient, trial_hessian
-        else:
+        least = value - 1e-12 * (1.0 + abs(value)) if gain <= 1e-11 * (1.0 + abs(value)) else value
+        trial, move = theta, step
+        for correction in range(2):
+            trial = _move(trial, move, lower, upper)
+            trial_value, trial_gradient, trial_hessian = objective(trial, data)
+            if trial_value >= least:
+                radius = length if correction else max(radius, 2.0 * length * (trial_value - value > 0.25 * gain))
+                theta, value, gradient, hessian = trial, trial_value, trial_gradient, trial_hessian
+                break
             radius = 0.25 * length
+            if correction or converged or not math.isfinite(trial_value):
+                break
+            # A straight step leaves a curved ridge. A short one back up to it often saves the move.
+            move = _ascent(trial, trial_gradient, trial_hessian, lower, upper, 0.4 * length)[0]
         if converged:
             break
     return theta, value, hessian, step, converged
@@ -98,24 +103,35 @@ def _move(theta: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
 def _ascent(
     theta: Floats, gradient: Floats, hessian: Floats, lower: Floats, upper: Floats, radius: float
 ) -> tuple[Floats, float, float]:
-    """The Newton step, damped until it ascends and fits the radius; its gain and its length."""
+    """The Newton step, damped just enough to ascend and to fit the radius; its gain and its length."""
     size = theta.size
-    scale, step, factor = np.zeros(size), np.zeros(size), np.zeros((size, size))
+    scale, step, trial, factor = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((size, size))
+    largest = 1e-200
     for j in range(size):
         held = (theta[j] <= lower[j] and gradient[j] <= 0) or (theta[j] >= upper[j] and gradient[j] >= 0)
         if not held:
             scale[j] = 1.0 / math.sqrt(max(abs(hessian[j, j]), abs(gradient[j]) / radius, 1e-200))
-    ridge = 1e-13
-    while ridge < 1e30:
-        if factorise(hessian, scale, ridge, factor):
+            largest = max(largest, scale[j] ** -2)
+    # No damping first, then bisection on its logarithm between too little and more than enough.
+    low, high, ridge = 1e-16 * largest, 100.0 * size * largest, 0.0
+    gain, length = math.nan, 0.0
+    for attempt in range(16):
+        longest = math.inf
+        if factorise(hessian, scale, 1e-13, ridge, factor):
+            longest = 0.0
             for j in range(size):
-                step[j] = gradient[j]
-            substitute(factor, scale, step)
-            gain, length = 0.0, 0.0
+                trial[j] = gradient[j]
+            substitute(factor, scale, trial)
             for j in range(size):
-                gain += gradient[j] * step[j]
-                length = max(length, abs(step[j]))
-            if length <= radius:
-                return step, gain, length
-        ridge = 3.0 * ridge if ridge > 1e-4 else 100.0 * ridge
-    return step, math.nan, 0.0
+                longest = max(longest, abs(trial[j]))
+        if longest <= radius:
+            gain, length, high = 0.0, longest, ridge
+            for j in range(size):
+                step[j] = trial[j]
+                gain += gradient[j] * trial[j]
+            if attempt == 0 or longest > 0.8 * radius or high < 1.05 * low:
+                break
+        else:
+            low = max(low, ridge)
+        ridge = math.sqrt(low) * math.sqrt(high) if high > 1.05 * low else high
+    return step, gain, length

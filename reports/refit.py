@@ -69,7 +69,7 @@ def replay(
     for member in cell.estimators:
         try:
             with announce_compilation():
-                fit = checked(task.estimators[member.name].fit(panel))
+                fit = task.aligned(checked(task.estimators[member.name].fit(panel)))
         except Exception as error:
             fit, tracebacks[member.name] = failure(error), traceback.format_exc()
         fits[member.name] = fit

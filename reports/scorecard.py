@@ -19,6 +19,8 @@ COLUMNS = ["paper", "table", "row", "column", "published", "ours", "z", "verdict
 VERDICTS = ("match", "misprint", "differs", "no data")
 MARKS = {"misprint": "*", "differs": "†"}
 THRESHOLD = 3.5
+LISTED_AT = {"b": math.e, "P": 0.2, "G": 0.3, "H": 0.6}
+"""Where the scorecard evaluates a formula, so that its columns hold numbers."""
 
 
 class Value(NamedTuple):
@@ -29,7 +31,7 @@ class Value(NamedTuple):
         spread: the error that one run would have, from which the paper's follows by its number of runs.
         p_value: the value is a p-value, so z compares normal quantiles.
         comparable: false where the run's design is not the paper's.
-        formula: for a cell that is a function of b, with `text` as its written form.
+        formula: for a cell that is a function of the variables in `LISTED_AT`, with `text` as its written form.
     """
 
     value: float
@@ -37,7 +39,7 @@ class Value(NamedTuple):
     spread: float = 0.0
     note: str = ""
     comparable: bool = True
-    formula: Callable[[float], float] | None = None
+    formula: Callable[[Mapping[str, float]], float] | None = None
     text: str = ""
     p_value: bool = False
 
@@ -133,18 +135,22 @@ def _remarks(table: dict[str, Any], row: str, column: str, paper: dict[str, Any]
     if "runs" in table["columns"] and column != "runs":
         runs = table["rows"][row][table["columns"].index("runs")]
     remarks = table.get("remarks", [])
-    return [{"runs": runs}, *(r for r in remarks if re.search(r.get("row", ""), row) and re.search(r.get("column", ""), column))]
+    return [
+        {"runs": runs},
+        *(r for r in remarks if re.search(r.get("row", ""), row) and re.search(r.get("column", ""), column)),
+    ]
 
 
 def _distance(printed: str, ours: Value, runs: int) -> tuple[float, float, bool]:
     """The printed number, z, and whether the two agree."""
     if printed.startswith("<"):  # a bound is no estimate, so it has no z: it holds or it does not
         return float(printed[1:]), math.nan, ours.value < float(printed[1:])
-    if "b" in printed or ours.formula:
+    if re.search("[bPGH]", printed) or ours.formula:
         tree = ast.parse(_as_python(printed), mode="eval").body
-        points = [0.25 * j for j in range(1, 17)]  # more than enough to tell two such ratios of polynomials apart
-        same = ours.formula is not None and all(abs(_evaluate(tree, b) - ours.formula(b)) < 1e-10 for b in points)
-        return _evaluate(tree, math.e), 0.0 if same else math.nan, same
+        # Two different ratios of small polynomials cannot agree at this many unrelated points.
+        points = [{name: value * math.sin(j * value) ** 2 for name, value in LISTED_AT.items()} for j in range(1, 17)]
+        same = ours.formula is not None and all(abs(_evaluate(tree, at) - ours.formula(at)) < 1e-10 for at in points)
+        return _evaluate(tree, LISTED_AT), 0.0 if same else math.nan, same
     if ours.p_value:
         z = float(ndtri(ours.value) - ndtri(float(printed))) / math.sqrt(2)
         return float(printed), z, abs(z) <= THRESHOLD
@@ -163,11 +169,11 @@ def _shown_digits(printed: str, ours: Value) -> int:
 
 
 def _as_python(formula: str) -> str:
-    return re.sub(r"(?<=[\d)b])(?=[b(])", "*", formula).replace("²", "**2").replace("³", "**3")
+    return re.sub(r"(?<=[\w)²])(?=[A-Za-z(])", "*", formula).replace("²", "**2").replace("³", "**3")
 
 
-def _evaluate(node: ast.expr, b: float) -> float:
+def _evaluate(node: ast.expr, at: Mapping[str, float]) -> float:
     if isinstance(node, ast.BinOp):
         kinds = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
-        return float(kinds.get(type(node.op), operator.pow)(_evaluate(node.left, b), _evaluate(node.right, b)))
-    return b if isinstance(node, ast.Name) else float(ast.literal_eval(node))
+        return float(kinds.get(type(node.op), operator.pow)(_evaluate(node.left, at), _evaluate(node.right, at)))
+    return at[node.id] if isinstance(node, ast.Name) else float(ast.literal_eval(node))

@@ -78,13 +78,17 @@ class Task:
         if isinstance(sample, Fit):
             return sample, 0.0
         start = time.perf_counter()
-        fit = _limit(estimator, sample) if self.replications.start == LIMIT else attempt(estimator, sample)
-        return fit, time.perf_counter() - start
+        limit = self.replications.start == LIMIT
+        fit = self.aligned(_NO_LIMIT if limit and not estimator.reads_counts else attempt(estimator, sample))
+        return _with_sandwich(fit, sample) if limit else fit, time.perf_counter() - start
+
+    def aligned(self, fit: Fit) -> Fit:
+        """The fit, with its types numbered as the process's are, where the process has types."""
+        return self.process.align(fit) if hasattr(self.process, "align") else fit
 
 
-def _limit(estimator: Any, population: Panel) -> Fit:
+def _with_sandwich(fit: Fit, population: Panel) -> Fit:
     """The fit, with the SDs from its influence functions: those hold for a misspecified model too."""
-    fit = attempt(estimator, population) if estimator.reads_counts else _NO_LIMIT
     if fit.influence is None:
         return fit
     deviations = np.sqrt(spread(population, fit.influence).diagonal())

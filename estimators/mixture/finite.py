@@ -37,6 +37,6 @@ class ReMixture(RandomEffects):
                 f"T is too short: {self.types} types without covariates need {2 * self.types - 1} periods.",
             )
 
-    def estimate(self, panel: Panel) -> Fit:
+    def integrate(self, panel: Panel) -> Fit:
         path = Path.of(panel, self)
         return support_fit(path.model, path.polished(self.types), self, self.types)

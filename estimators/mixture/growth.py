@@ -66,7 +66,7 @@ class Path:
         for _ in range(3):
             found = [climb(self.model, *start, ROUGH) for start in self._starts(support)]
             best = max(found, key=lambda candidate: candidate.value, default=support)
-            if not best.value > support.value + 10 * ROUGH * (1 + abs(support.value)):
+            if not best.value > support.value + 3 * ROUGH * (1 + abs(support.value)):
                 break
             fewer = pruned(best)
             if len(fewer) == size:

@@ -6,7 +6,8 @@ The parameters are the slopes, the free loadings, and then those of the types. T
 intercept in the initial-condition equation and its log mass are `offset[k] + basis[k] @ those`:
 free for a finite mixture, a line through fixed nodes for a normal effect.
 
-Units come in blocks and run in the innermost loop, which therefore vectorises. A logit takes one
+Units come in blocks and run in the innermost loop, which vectorises as long as it writes to at most
+two arrays. A logit takes one
 `exp` for each observation, shared by the types, and one `log` for each unit.
 """
 
@@ -15,6 +16,7 @@ import math
 import numpy as np
 
 from statedep.estimators.compiled import kernel, vector_kernel
+from statedep.estimators.elementary import add_logs, exponentiate
 from statedep.estimators.links import normal_terms
 from statedep.estimators.maximise import ITERATIONS, Derivatives, Search, newton
 from statedep.panels.arrays import Bools, Floats, Ints
@@ -23,7 +25,7 @@ Data = tuple[Floats, Floats, Ints, bool, Floats, Floats, Floats]
 """Cells and masses from `to_blocks`; the place of each period's loading (-1 where it is 1); whether
 the link is probit; the types' offset and basis; and the scores, which each evaluation writes."""
 
-BLOCK = 128
+BLOCK = 256
 POINT, INITIAL, LOG_MASS = 0, 1, 2
 _SIGN, _USUAL, _OWN, _REGRESSORS = 0, 1, 2, 3
 
@@ -32,8 +34,8 @@ _SIGN, _USUAL, _OWN, _REGRESSORS = 0, 1, 2, 3
 def to_blocks(regressors: Floats, sign: Floats, initial: Bools, mass: Floats) -> tuple[Floats, Floats]:
     """Cells (block, channel, period, unit) and masses (block, unit), padded with empty units."""
     rows, periods, slopes = regressors.shape
-    width = min(BLOCK, (rows + 15) // 16 * 16)
-    blocks = (rows + width - 1) // width
+    blocks = (rows + BLOCK - 1) // BLOCK
+    width = (rows + 16 * blocks - 1) // (16 * blocks) * 16
     cells, masses = np.zeros((blocks, _REGRESSORS + slopes, periods, width)), np.zeros((blocks, width))
     for row in range(rows):
         b, i = row // width, row % width
@@ -69,33 +71,36 @@ def _forward(
 ) -> None:
     """For one block: each type's likelihood over the mixture's in `joint`, and ln L_i in `work[0]`.
 
-    `terms[0]` and `terms[1]` (type, period, unit) get the first two derivatives of ln F in the index.
+    `terms[0]` (type, period, unit) gets the derivative of ln F in the index, and for a probit
+    `terms[1]` gets the second one.
     """
     channels, periods, width = cells.shape
-    types, stored = len(local), terms.shape[1]
+    types, stored, logs, index = len(local), terms.shape[1], work[0], work[1]
     for i in range(width):
-        work[0, i] = 0.0
+        logs[i] = 0.0
     for k in range(types):
         for i in range(width):
             joint[k, i] = 1.0
     for t in range(periods):
         loading = theta[places[t]] if places[t] >= 0 else 1.0
         for i in range(width):
-            work[1, i] = 0.0
+            index[i] = 0.0
         for j in range(channels - _REGRESSORS):
             slope = theta[j]
             for i in range(width):
-                work[1, i] += slope * cells[_REGRESSORS + j, t, i]
+                index[i] += slope * cells[_REGRESSORS + j, t, i]
         if not probit:
             for i in range(width):
-                exponent = min(max(-cells[_SIGN, t, i] * work[1, i], -300.0), 300.0)
-                work[1, i] = math.exp(exponent) if exponent != 0.0 else abs(cells[_SIGN, t, i])
+                index[i] *= -cells[_SIGN, t, i]
+            exponentiate(index)
+            for i in range(width):
+                index[i] *= abs(cells[_SIGN, t, i])
         for k in range(types):
             point, own, slot = loading * local[k, POINT], local[k, INITIAL], k % stored
             if probit:
                 for i in range(width):
                     sign = cells[_SIGN, t, i]
-                    z = sign * (work[1, i] + (own if cells[_OWN, t, i] > 0.0 else point)) if sign != 0.0 else 10.0
+                    z = sign * (index[i] + (own if cells[_OWN, t, i] > 0.0 else point)) if sign != 0.0 else 10.0
                     chance, ratio = normal_terms(z)
                     joint[k, i] *= chance
                     terms[0, slot, t, i], terms[1, slot, t, i] = sign * ratio, -ratio * (ratio + z)
@@ -105,23 +110,21 @@ def _forward(
                 down, own_down = 1.0 / up, 1.0 / own_up
                 for i in range(width):
                     sign, first = cells[_SIGN, t, i], cells[_OWN, t, i] > 0.0
-                    against = work[1, i] * ((own_down if first else down) if sign > 0.0 else (own_up if first else up))
+                    against = index[i] * ((own_down if first else down) if sign > 0.0 else (own_up if first else up))
                     chance = 1.0 / (1.0 + against)
-                    miss = against * chance
                     joint[k, i] *= chance
-                    terms[0, slot, t, i], terms[1, slot, t, i] = sign * miss, -miss * chance
+                    terms[0, slot, t, i] = sign * against * chance
         if t % 16 == 15 or t == periods - 1:  # rescaling now and then keeps long panels from underflow
             for i in range(width):
-                work[1, i] = 0.0
+                index[i] = 0.0
             for k in range(types):
                 share = local[k, LOG_MASS]
                 for i in range(width):
-                    work[1, i] += share * joint[k, i]
-            for i in range(width):
-                work[0, i] += math.log(work[1, i])
+                    index[i] += share * joint[k, i]
+            add_logs(index, logs)
             for k in range(types):
                 for i in range(width):
-                    joint[k, i] /= work[1, i]
+                    joint[k, i] /= index[i]
 
 
 @vector_kernel
@@ -129,9 +132,10 @@ def _by_type(
     theta: Floats,
     cells: Floats,
     places: Ints,
+    probit: bool,
     own_equation: bool,
     point: float,
-    weight: Floats,
+    work: Floats,
     first: Floats,
     second: Floats,
     score: Floats,
@@ -140,28 +144,30 @@ def _by_type(
 ) -> None:
     """One type's `score` (coordinate, unit), and its weighted Hessian plus score products in `moment`.
 
-    The coordinates are the slopes, the loadings, then point, initial intercept and log mass. The
-    slopes' own curvature is left to the caller, who finds it summed over the types in `bend`.
+    The weights are in `work[1]`. The coordinates are the slopes, the loadings, then point, initial
+    intercept and log mass. The slopes' own curvature is left to the caller, summed over the types in `bend`.
     """
     channels, periods, width = cells.shape
     size, slopes = len(score), channels - _REGRESSORS
-    shared = size - 3
+    shared, weight, curve = size - 3, work[1], work[0]
     for d in range(size):
         for i in range(width):
             score[d, i] = 1.0 if d == size - 1 else 0.0
     for t in range(periods):
-        for i in range(width):
-            second[t, i] *= weight[i]
-            bend[t, i] += second[t, i]
-        for j in range(slopes):
+        if probit:
             for i in range(width):
-                score[j, i] += first[t, i] * cells[_REGRESSORS + j, t, i]
+                curve[i] = weight[i] * second[t, i]
+        else:
+            for i in range(width):
+                curve[i] = weight[i] * (first[t, i] * first[t, i] - abs(first[t, i]))
+        for i in range(width):
+            bend[t, i] += curve[i]
         for equation in range(1 + own_equation):
             place = places[t] if equation == 0 else -1
             d, loading, total = shared + equation, theta[place] if place >= 0 else 1.0, 0.0
             for i in range(width):
                 score[d, i] += loading * first[t, i] * cells[_USUAL + equation, t, i]
-                total += second[t, i] * cells[_USUAL + equation, t, i]
+                total += curve[i] * cells[_USUAL + equation, t, i]
             moment[d, d] += loading * loading * total
             if place >= 0:
                 moment[place, place] += point * point * total
@@ -173,7 +179,9 @@ def _by_type(
             for j in range(slopes):
                 total = 0.0
                 for i in range(width):
-                    total += second[t, i] * cells[_USUAL + equation, t, i] * cells[_REGRESSORS + j, t, i]
+                    regressor = cells[_USUAL + equation, t, i] * cells[_REGRESSORS + j, t, i]
+                    score[j, i] += first[t, i] * regressor
+                    total += curve[i] * regressor
                 moment[d, j] += loading * total
                 if place >= 0:
                     moment[place, j] += point * total
@@ -229,9 +237,10 @@ def loglik(theta: Floats, data: Data) -> Derivatives:
                 theta,
                 cells,
                 places,
+                probit,
                 own_equation,
                 local[k, POINT],
-                weight,
+                work,
                 terms[0, k],
                 terms[1, k],
                 score,

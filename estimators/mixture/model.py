@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from statedep.estimators import names
-from statedep.estimators.base import Estimator, require_binary, require_periods
+from statedep.estimators.base import Estimator, Gaps, across_gaps, require_binary, require_periods
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Index, Initial, build_index
 from statedep.estimators.inference import Estimands, StandardErrors, infer
@@ -60,6 +60,7 @@ class RandomEffects(IndexEstimator):
 
     initial: Initial = "free"
     loadings: bool = False
+    gaps: Gaps = "restart"
 
     def check(self, panel: Panel) -> None:
         super().check(panel)
@@ -67,11 +68,20 @@ class RandomEffects(IndexEstimator):
             require_periods(panel, 3 + self.lags, "identifying factor loadings (Cameron and Taber, Proposition 5)")
         require_periods(panel, 2 + self.lags, "telling the effect from the error (Cameron and Taber, Proposition 2)")
 
+    def estimate(self, panel: Panel) -> Fit:
+        return across_gaps(panel, self.gaps, self.integrate) if self.lags else self.integrate(panel)
+
+    def integrate(self, panel: Panel) -> Fit:
+        """Maximise the likelihood with the effect integrated out."""
+        raise NotImplementedError
+
     def mixture(self, panel: Panel, extra: Sequence[Column] = ()) -> "Mixture":
         index = build_index(panel, self.lags, self.initial, self.by_period, self.means, not self.loadings, extra)
         model = Mixture(panel, index, self, self.loadings)
         if model.longest < 2 + self.loadings:
-            raise FitError(Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain.")
+            raise FitError(
+                Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain."
+            )
         return model
 
 

@@ -33,7 +33,7 @@ class ReNormal(RandomEffects):
 
     initial: Initial = "wooldridge"
 
-    def estimate(self, panel: Panel, extra: Sequence[Column] = ()) -> Fit:
+    def integrate(self, panel: Panel, extra: Sequence[Column] = ()) -> Fit:
         model = self.mixture(panel, extra)
         types, optimum = _search(model)
         theta, first = optimum.theta, model.shared

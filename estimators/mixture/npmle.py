@@ -36,7 +36,7 @@ class Npmle(RandomEffects):
         require((self.stop == "fixed") == (self.points is not None), "Set stop=fixed and 'points' together.")
         require(self.points is None or 1 <= self.points <= MAX_TYPES, f"'points' must be from 1 to {MAX_TYPES}.")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def integrate(self, panel: Panel) -> Fit:
         path = Path.of(panel, self, self.starts)
         model = path.model
         cost, log_units = 2 + model.own_equation, math.log(panel.n_units)

@@ -15,7 +15,7 @@ from statedep.panels.arrays import Bools, Floats
 
 FAR = 40.0
 """Points and log masses stop here, where they stand for infinity."""
-ROUGH = 1e-9
+ROUGH = 1e-8
 """The tolerance of searches that only rank candidates."""
 
 

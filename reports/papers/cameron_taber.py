@@ -41,7 +41,9 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
         if cell.published and cell.labels["paper"] == "cameron-taber" and cell.labels["grid"] in STANDARD_ERROR_GRIDS:
             design, process = cell.design, inputs.experiment.objects[cell.design.key]
             slopes = np.array(process.covariates["x"].slope)
-            samples = (process.simulate(design.n, design.t, stream(design.key, r)) for r in range(min(cell.replications, 300)))
+            samples = (
+                process.simulate(design.n, design.t, stream(design.key, r)) for r in range(min(cell.replications, 300))
+            )
             matrices = np.array([outer_product(panel, slopes, *process.heterogeneity.components) for panel in samples])
             errors = np.sqrt(np.linalg.inv(matrices)[:, 0, 0])
             together = math.sqrt(np.linalg.inv(matrices.mean(axis=0))[0, 0])
@@ -51,7 +53,9 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
 
 def values(view: View) -> Values:
     parts = _by_points(view), _support(view), _standard_errors(view), _shapes(view), _normality(view), _variants(view)
-    return {(table, row, column): value for part in parts for table, row, cells in part for column, value in cells.items()}
+    return {
+        (table, row, column): value for part in parts for table, row, cells in part for column, value in cells.items()
+    }
 
 
 def plots(view: View) -> Iterator[Plot]:
@@ -77,7 +81,9 @@ class _Fits:
 
     def describe(self, sample: Floats, suffix: str = "") -> Row:
         found = {"mean": measures.mean(sample), "SD": measures.sd(sample), "median": measures.median(sample)}
-        return {name + suffix: self.view.simulated(self.number, measure, sample.size) for name, measure in found.items()}
+        return {
+            name + suffix: self.view.simulated(self.number, measure, sample.size) for name, measure in found.items()
+        }
 
     def slope(self, points: int | None = None, total: int = 100) -> Row:
         """The slope's and its standard error's distribution, the mean number of points, and the share of runs."""
@@ -94,7 +100,14 @@ class _Fits:
 
 
 def _by_points(view: View) -> Rows:
-    grids = {"1A": "normal", "1B": "binomial", "6A": "normal_fixed_x", "6B": "binomial_fixed_x", "7A": "normal", "7B": "half_size"}
+    grids = {
+        "1A": "normal",
+        "1B": "binomial",
+        "6A": "normal_fixed_x",
+        "6B": "binomial_fixed_x",
+        "7A": "normal",
+        "7B": "half_size",
+    }
     for panel, grid in grids.items():
         fits, total = _Fits(view, "npmle", grid=grid), 1000 if "7" in panel else 100
         yield f"Table {panel}", "all runs", fits.slope(None, total)
@@ -108,9 +121,18 @@ def _support(view: View) -> Rows:
         for k in range(1, points + 1):
             places = fits.column(f"fact/point_{k}", points)
             finite = np.isfinite(places)
-            note = f"Left out: {np.sum(~finite)} of our {finite.size} runs, in which this point is infinite." * (not finite.all())
-            row = {name: value._replace(note=note or value.note) for name, value in fits.describe(places[finite], " point").items()}
-            yield f"Table {panel}", f"{k} of {points}", row | fits.describe(fits.column(f"fact/mass_{k}", points), " mass")
+            note = f"Left out: {np.sum(~finite)} of our {finite.size} runs, in which this point is infinite." * (
+                not finite.all()
+            )
+            row = {
+                name: value._replace(note=note or value.note)
+                for name, value in fits.describe(places[finite], " point").items()
+            }
+            yield (
+                f"Table {panel}",
+                f"{k} of {points}",
+                row | fits.describe(fits.column(f"fact/mass_{k}", points), " mass"),
+            )
 
 
 def _standard_errors(view: View) -> Rows:
@@ -122,8 +144,12 @@ def _standard_errors(view: View) -> Rows:
         if stored is not None and known.number is not None:
             part = stored[stored["design"] == view.cell(known.number).design.key]
             rows["true parameters"] = known.describe(part["se"].to_numpy(), " of SE")
-            rows["expected information"] = {"mean of SE": rows["true parameters"]["mean of SE"]._replace(value=part["together"].mean())}
-        yield from ((table, row, {f"{shape}: {name}": value for name, value in cells.items()}) for row, cells in rows.items())
+            rows["expected information"] = {
+                "mean of SE": rows["true parameters"]["mean of SE"]._replace(value=part["together"].mean())
+            }
+        yield from (
+            (table, row, {f"{shape}: {name}": value for name, value in cells.items()}) for row, cells in rows.items()
+        )
 
 
 def _shapes(view: View) -> Rows:
@@ -134,7 +160,11 @@ def _shapes(view: View) -> Rows:
         for x, sequence in product((0.0, 0.675, -0.675), ("1", "11", "11111")):
             name = names.at_point(f"p{sequence}", ["x"], [x])
             found = fits.describe(fits.column(f"estimate/{name}"))
-            yield table, f"x={x:g}, correction: {correction}", {f"P({sequence})": found["mean"], f"SD of P({sequence})": found["SD"]}
+            yield (
+                table,
+                f"x={x:g}, correction: {correction}",
+                {f"P({sequence})": found["mean"], f"SD of P({sequence})": found["SD"]},
+            )
             if fits.number is not None:
                 cell = view.cell(fits.number)
                 truth = Value(cell.design.truth.get(name, math.nan), comparable=cell.published)

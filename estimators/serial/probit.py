@@ -1,0 +1,216 @@
+"""Maximum likelihood of Heckman's dynamic probit (3.8)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from statedep.estimators.base import Estimator, across_gaps, require_binary, require_periods
+from statedep.estimators.cubature import sobol
+from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.index import Column, build_index
+from statedep.estimators.inference import Estimands, StandardErrors, average, differentiate, infer, require_maximum
+from statedep.estimators.maximise import Derivatives, Optimum, maximise
+from statedep.estimators.mixture.normal import ReNormal
+from statedep.estimators.options import require
+from statedep.estimators.serial.covariance import Covariance, Structure
+from statedep.estimators.serial.ghk import ghk
+from statedep.panels.arrays import Floats
+from statedep.panels.histories import cut, experience, spell_lengths
+from statedep.panels.panel import Panel
+
+MAX_PERIODS = {"unrestricted": 10, "ar1": 60, "combined": 60}
+EDGE = 6.0
+"""Where the parameters behind rho, decay and the correlations stop: a boundary."""
+
+
+@dataclass(frozen=True)
+class Probit(Estimator):
+    """y_t = 1{intercept + x_t · slopes + dependence on the past (3.3) + error_t > 0}.
+
+    Time is each unit's own, from its first observed period to its first gap. A random effect is
+    integrated by quadrature, and other correlated errors by GHK on fixed Sobol points.
+
+    Attributes:
+        lags: the order of Markov dependence.
+        decay: of the geometric term; estimated by default.
+        initial: with `tied` the process begins in the first period, as in the paper. With `free` that
+            period has its own intercept, slopes and loading, which approximates an earlier start.
+        draws: a power of two; by default 512, or 128 for a panel of more than 256 distinct rows.
+    """
+
+    lags: int = 1
+    cumulative: bool = False
+    geometric: bool = False
+    decay: float | None = None
+    renewal: bool = False
+    errors: Structure = "ar1"
+    variances: bool = False
+    initial: Literal["tied", "free"] = "tied"
+    draws: int | None = None
+    se: StandardErrors = "auto"
+    link: ClassVar[str] = "probit"
+
+    def validate(self) -> None:
+        require(self.lags >= 0, "'lags' cannot be negative.")
+        require(
+            self.decay is None or (self.geometric and 0 < self.decay <= 1),
+            "'decay' needs geometric=true, and lies in (0, 1].",
+        )
+        require(not self.variances or self.errors == "unrestricted", "'variances' needs errors=unrestricted.")
+        require(self.lags or self.initial == "tied", "initial=free needs at least one lag.")
+        require(
+            self.draws in (None, *(2**power for power in range(4, 17))),
+            "'draws' must be a power of two from 16 to 65,536.",
+        )
+
+    def check(self, panel: Panel) -> None:
+        require_binary(panel, "the probit")
+        longest = MAX_PERIODS.get(self.errors, panel.periods)
+        require(panel.periods <= longest, f"T is too long: errors={self.errors} takes {longest} periods at most.")
+        require_periods(panel, max(self.lags + 1, 3 if self.errors == "combined" else 2), "this probit")
+        require(not self.variances or panel.covariates, "Free variances are not identified without covariates.")
+
+    def estimate(self, panel: Panel) -> Fit:
+        return across_gaps(panel, "stop", self._estimate)
+
+    def _estimate(self, panel: Panel) -> Fit:
+        panel = _from_first_period(panel)
+        history = list(self._history(panel))
+        if self.errors == "random" and (self.decay or not self.geometric):
+            normal = ReNormal(lags=1 if self.lags else 0, link="probit", initial=self.initial, se=self.se)
+            return normal.integrate(panel, history)
+        model = Likelihood(self, panel, history)
+        return model.result(model.search())
+
+    def _history(self, panel: Panel) -> Iterator[Column]:
+        terms = {
+            f"lag{order}": np.pad(panel.y == 1, ((0, 0), (order, 0)))[:, :-order] * 1.0
+            for order in range(2, self.lags + 1)
+        }
+        terms |= {"cumulative": experience(panel.y)} if self.cumulative else {}
+        terms |= {"geometric": experience(panel.y, self.decay or 0.5)} if self.geometric else {}
+        terms |= {"renewal": spell_lengths(panel.y)} if self.renewal else {}
+        return (Column(name, values, panel.has_lag, "history") for name, values in terms.items())
+
+
+class Likelihood:
+    """(3.8) by GHK. The parameters are the slopes, the intercepts, the logit of decay, and the covariance's."""
+
+    def __init__(self, options: Probit, panel: Panel, history: list[Column]) -> None:
+        self.options, self.panel, self.first_order = options, panel, options.lags == 1 and not history
+        self.index = index = build_index(panel, min(options.lags, 1), options.initial, extra=history)
+        intercepts = {"intercept": panel.observed & ~index.initial} | (
+            {"initial_intercept": index.initial} if index.initial.any() else {}
+        )
+        self.regressors = np.concatenate([index.regressors, np.stack(list(intercepts.values()), axis=2)], axis=2)
+        self.decays = options.geometric and options.decay is None
+        self.covariance = Covariance(options.errors, panel.periods, options.initial == "free", options.variances)
+        self.labels = [*index.names, *intercepts, *["decay"] * self.decays, *self.covariance.labels]
+        self.linear, self.errors = self.regressors.shape[2], slice(self.regressors.shape[2] + self.decays, None)
+        draws = 1 if options.errors == "independent" else options.draws or (512 if len(panel.y) <= 256 else 128)
+        self.points = sobol(panel.periods - 1, draws)
+
+    def mean(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The index, and its derivatives in the parameters before the covariance's."""
+        regressors = self.regressors
+        if self.decays:
+            place, logit = self.index.names.index("geometric"), theta[self.linear : self.linear + 1]
+            slope = differentiate(lambda value: experience(self.panel.y, expit(value[0])), logit)
+            regressors = np.concatenate([regressors, theta[place] * slope], axis=2)
+            regressors[:, :, place] = experience(self.panel.y, expit(logit[0]))
+        return regressors[:, :, : self.linear] @ theta[: self.linear], regressors
+
+    def scores(self, theta: Floats, draws: int | None = None) -> tuple[float, Floats]:
+        mean, slopes = self.mean(theta)
+        value, by_index, by_factor = ghk(
+            mean, self.index.sign, self.covariance.factor(theta[self.errors]), self.points[:draws]
+        )
+        scores = np.einsum("it,itk->ik", by_index, slopes)
+        if self.covariance.labels:
+            scores = np.hstack(
+                [scores, np.tensordot(by_factor, differentiate(self.covariance.factor, theta[self.errors]), 2)]
+            )
+        return float(self.panel.mass @ value), scores
+
+    def objective(self, theta: Floats, draws: int | None = None) -> Derivatives:
+        """With the Hessian from forward differences of the exact gradient."""
+        value, scores = self.scores(theta, draws)
+        gradient = self.panel.mass @ scores
+        hessian = np.array(
+            [self.panel.mass @ self.scores(theta + h, draws)[1] - gradient for h in 1e-6 * np.eye(theta.size)]
+        )
+        return value, gradient, (hessian + hessian.T) / 2e-6
+
+    def search(self) -> Optimum:
+        """Outer-product steps on few draws get near, Newton steps there get nearer, and all draws finish."""
+        start = np.concatenate([np.zeros(self.linear + self.decays), self.covariance.start()])
+        bound = np.where(np.arange(start.size) < self.linear, np.inf, EDGE)
+        bound[[name.endswith("sigma") for name in self.labels]] = 50.0
+
+        def outer_product(theta: Floats) -> Derivatives:
+            value, scores = self.scores(theta, 16)
+            return value, self.panel.mass @ scores, -(scores.T * self.panel.mass) @ scores
+
+        theta = maximise(outer_product, start, -bound, bound, 1e-4).theta
+        theta = maximise(lambda theta: self.objective(theta, 16), theta, -bound, bound, 1e-6).theta
+        return maximise(self.objective, theta, -bound, bound, 1e-8)
+
+    def estimands(self, theta: Floats) -> Floats:
+        columns = self.index.columns
+        slopes = theta[: len(columns)] / np.array([column.scale for column in columns])
+        intercepts = theta[len(columns) : self.linear].copy()
+        for slope, column in zip(slopes, columns, strict=True):
+            intercepts[int(column.cells is self.index.initial)] -= slope * column.centre
+        decay = expit(theta[self.linear : self.errors.start])
+        return np.concatenate([slopes, intercepts, decay, self.covariance.estimands(theta[self.errors])])
+
+    def effects(self, theta: Floats) -> Floats:
+        """Each row's sum over periods of the lag's effect, at the error's marginal distribution."""
+        scale = np.sqrt(self.covariance.matrix(theta[self.errors]).diagonal())
+        low = self.regressors[:, :, 1:] @ theta[1 : self.linear]
+        return ((ndtr((low + theta[0]) / scale) - ndtr(low / scale)) * self.index.main).sum(axis=1, keepdims=True)
+
+    def result(self, optimum: Optimum) -> Fit:
+        panel, theta = self.panel, optimum.theta
+        require_maximum(optimum._replace(step=optimum.step / 20), self.labels[: self.linear])
+        effect = np.array([name.endswith("sigma") for name in self.labels])
+        held = (
+            (np.arange(theta.size) >= self.linear) & ~effect & ((np.abs(theta) >= EDGE) | (np.abs(optimum.step) > 0.1))
+        )
+        if effect.any():
+            if np.abs(theta[effect]).max() >= 50:
+                raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity.")
+            held |= effect & (abs(theta[effect][0]) < 0.02)
+        estimands = Estimands(self.labels, self.estimands(theta), differentiate(self.estimands, theta))
+        if self.first_order:
+            sizes = self.index.main.sum(axis=1, dtype=np.float64)
+            value, direct = average(panel, self.effects(theta), sizes)
+            slope = differentiate(lambda theta: average(panel, self.effects(theta), sizes)[0], theta)
+            jacobian, direct = np.vstack([estimands.jacobian, slope]), np.pad(direct, ((0, 0), (theta.size, 0)))
+            estimands = Estimands([*self.labels, "ame"], np.append(estimands.values, value), jacobian, direct)
+        edge = ", ".join(np.array(self.labels)[held])
+        return infer(
+            panel,
+            estimands,
+            self.scores(theta)[1],
+            optimum.hessian,
+            self.options.se,
+            held,
+            loglik=optimum.value,
+            n_informative=panel.n_units,
+            status=Status.BOUNDARY if edge else Status.OK,
+            message=f"On a boundary, and taken as known in the standard errors: {edge}." * bool(edge),
+        )
+
+
+def _from_first_period(panel: Panel) -> Panel:
+    """Each unit's stretch, moved to start in the first period."""
+    if panel.observed[:, 0].all():
+        return panel
+    row, start, length = np.arange(len(panel.y)), panel.observed.argmax(axis=1), panel.observed.sum(axis=1)
+    y = cut(panel.y, row, start, length, int(length.max()))
+    periods = np.minimum(start[:, None] + np.arange(y.shape[1]), panel.periods - 1)
+    return replace(panel, y=y, x=panel.x[row[:, None], periods] * (y >= 0)[:, :, None], times=())
