@@ -34,6 +34,12 @@ class Estimands(NamedTuple):
     jacobian: Floats
     direct: Floats | None = None
 
+    def select(self, kept: Bools) -> "Estimands":
+        names = [name for name, keep in zip(self.names, kept, strict=True) if keep]
+        return Estimands(
+            names, self.values[kept], self.jacobian[kept], None if self.direct is None else self.direct[:, kept]
+        )
+
 
 def join(panel: Panel, *parts: Estimands) -> Estimands:
     """Several groups of estimands as one."""

@@ -15,6 +15,7 @@ from statedep.estimators import hausman
 from statedep.estimators.fit import Fit
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
+from statedep.reports.fit_plots import fit_plots
 from statedep.reports.fit_tables import estimates_table, status_notes, tests_table
 from statedep.reports.page import Section, holds_report, tables_html, write_page
 from statedep.reports.table import Table, csv_text
@@ -64,7 +65,7 @@ class Analysis:
                 "estimates": fit.to_frame().to_dict("index"),
                 "tests": tests.to_dict("records"),
                 "facts": dict(fit.facts),
-                "tables": {title: frame.to_dict("list") for title, frame in self._frames(fit) if len(frame) <= 1000},
+                "tables": {title: frame.to_dict("list") for title, frame in fit.tables.items() if len(frame) <= 1000},
             }
         return json.dumps(_finite(report), indent=2, allow_nan=False)
 
@@ -80,14 +81,16 @@ class Analysis:
         files = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.estimates.reset_index())}
         for name, fit in self.fits.items():
             files |= {
-                f"{name}-{title}.csv": csv_text(frame) for title, frame in self._frames(fit) if len(frame) > _SHOWN_ROWS
+                f"{name}-{title}.csv": csv_text(frame)
+                for title, frame in fit.tables.items()
+                if len(frame) > _SHOWN_ROWS
             }
-        sections = [Section("Data", self.notes), Section("Results", tables=self._tables())]
+        sections = [
+            Section("Data", self.notes),
+            Section("Results", tables=self._tables(), plots=list(fit_plots(self.fits))),
+        ]
         write_page(folder, "statedep: fit", sections, files, jobs=1)
         return folder / "report.html"
-
-    def _frames(self, fit: Fit) -> Iterator[tuple[str, pd.DataFrame]]:
-        return iter(fit.tables.items())
 
     def _tables(self) -> list[Table]:
         tables = (
@@ -95,7 +98,7 @@ class Analysis:
         )
         tables += [tests_table(self.tests)] if len(self.tests) else []
         for name, fit in self.fits.items():
-            short = ((title, frame) for title, frame in self._frames(fit) if len(frame) <= _SHOWN_ROWS)
+            short = ((title, frame) for title, frame in fit.tables.items() if len(frame) <= _SHOWN_ROWS)
             tables += [
                 Table.from_frame(f"{name}-{title}", f"{name}: {title.replace('_', ' ')}", frame)
                 for title, frame in short

@@ -1,6 +1,7 @@
 """Tables of several estimators' fits to one panel."""
 
 import math
+import re
 from collections.abc import Mapping
 
 import pandas as pd
@@ -12,7 +13,7 @@ from statedep.reports.table import Table, number, with_error
 def estimates_table(fits: Mapping[str, Fit]) -> Table:
     """The estimators side by side: each estimate with its standard error, and its interval below."""
     shown = {name: fit for name, fit in fits.items() if fit.estimates or not fit.tests}
-    estimands = dict.fromkeys(name for fit in shown.values() for name in fit.estimates)
+    estimands = dict.fromkeys(name for fit in shown.values() for name in fit.estimates if not _listed_apart(name, fit))
     digits = 6 if len(shown) <= 3 else 4
     rows = []
     for estimand in sorted(estimands, key=lambda name: {"lag": 0, "ame": 1}.get(name, 2)):
@@ -25,6 +26,11 @@ def estimates_table(fits: Mapping[str, Fit]) -> Table:
     rows.append(["status", *(fit.status.replace("_", " ") for fit in shown.values())])
     note = "Standard errors in parentheses, 95% intervals in brackets. Likelihoods may not be comparable."
     return Table("estimates", "Estimates", ["", *shown], rows, 1, note)
+
+
+def _listed_apart(estimand: str, fit: Fit) -> bool:
+    """A Markov mixture's table of types already has these."""
+    return "types" in fit.details and bool(re.fullmatch(r"\w+_\d+", estimand))
 
 
 def tests_table(tests: pd.DataFrame) -> Table:

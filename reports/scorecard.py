@@ -19,7 +19,7 @@ COLUMNS = ["paper", "table", "row", "column", "published", "ours", "z", "verdict
 VERDICTS = ("match", "misprint", "differs", "no data")
 MARKS = {"misprint": "*", "differs": "†"}
 THRESHOLD = 3.5
-LISTED_AT = {"b": math.e, "P": 0.2, "G": 0.3, "H": 0.6}
+LISTED_AT = {"b": math.e, "P": 0.2, "G": 0.3, "H": 0.6, "A": 0.1, "B": 0.25, "C": 0.45, "D": 0.7}
 """Where the scorecard evaluates a formula, so that its columns hold numbers."""
 
 
@@ -78,9 +78,12 @@ def score(paper: str, ours: Values) -> tuple[pd.DataFrame, list[Table]]:
                 shown = value.text or number(value.value, _shown_digits(printed, value))
                 above.append(shown + MARKS.get(judged.get("verdict", ""), ""))
                 below.append("" if printed == "~" else printed)
-            rows += [[row, "ours", *above], [row, "paper", *below]]
+            rows += [[row, "ours", *above]] * any(above) + [[row, "paper", *below]]
         legend = [f"{MARKS['misprint']} We match the corrected value of a misprint."] * ("misprint" in verdicts)
         legend += [f"{MARKS['differs']} Differs from the paper; the scorecard says why."] * ("differs" in verdicts)
+        legend += [
+            remark["absent"] for remark in table.get("remarks", []) if "absent" in remark and "no data" in verdicts
+        ]
         note = " ".join(filter(None, [table.get("note"), *legend]))
         header = [table.get("stub", ""), "", *table["columns"]]
         tables.append(Table(slug(f"{paper}-{name}").lower(), f"{name}. {table['title']}", header, rows, 2, note))
@@ -145,7 +148,7 @@ def _distance(printed: str, ours: Value, runs: int) -> tuple[float, float, bool]
     """The printed number, z, and whether the two agree."""
     if printed.startswith("<"):  # a bound is no estimate, so it has no z: it holds or it does not
         return float(printed[1:]), math.nan, ours.value < float(printed[1:])
-    if re.search("[bPGH]", printed) or ours.formula:
+    if ours.formula or set(printed) & set(LISTED_AT):
         tree = ast.parse(_as_python(printed), mode="eval").body
         # Two different ratios of small polynomials cannot agree at this many unrelated points.
         points = [{name: value * math.sin(j * value) ** 2 for name, value in LISTED_AT.items()} for j in range(1, 17)]

@@ -13,7 +13,7 @@ from statedep.reports.page import Section, tables_html, write_page
 from statedep.reports.papers.view import View, paper_module
 from statedep.reports.refit import Replay, replay
 from statedep.reports.study_plots import study_plots
-from statedep.reports.study_tables import estimand_table, leading, status_tables, test_table
+from statedep.reports.study_tables import estimand_table, leading, status_tables, test_tables
 from statedep.reports.summary import Summary, long_estimates, summarise
 from statedep.reports.table import Table, csv_text
 from statedep.sims.store import Run
@@ -91,7 +91,7 @@ def _tables(run: Run, summary: Summary, numbers: list[int], prefix: str = "") ->
     first = leading(summary, run.cells, numbers)
     others = [name for name in frame["estimand"][frame["truth"].notna()].unique() if name not in first]
     main = [estimand_table(frame, summary.labels, name, prefix) for name in first]
-    main += [test_table(tests, summary.labels, prefix)] if len(tests) else []
+    main += test_tables(tests, summary.labels, prefix)
     main += status_tables(frame, summary.labels, prefix) if len(frame) else []
     return main, [estimand_table(frame, summary.labels, name, prefix) for name in others]
 

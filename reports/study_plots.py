@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from statedep.estimators.fit import Z95
 from statedep.panels.arrays import Floats
+from statedep.reports.pages import Curve, draw_curves, pages
 from statedep.reports.plot import COLOURS, GREY, Plot, add_legend, line_style, panels
 from statedep.reports.study_tables import varying
 from statedep.reports.summary import P_GRID, Sketch, Summary
@@ -22,20 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PANELS_A_PAGE = 20
-MAX_PANELS = 120
-"""Plots by design stop here; those against a swept key always show the whole grid."""
-
-Panel = tuple[str, Mapping[str, Any]]
-"""A panel's title, and what each of its lines is drawn from."""
-
 
 def study_plots(summary: Summary, estimands: Sequence[str]) -> Iterator[Plot]:
     frame, titles = summary.estimates, design_titles(summary)
     for estimand in estimands:
         rows = frame[frame["estimand"] == estimand]
         measures = {"bias": "bias", "rmse": "RMSE", "rejection": "power against 0"}
-        yield from _trends(rows, summary.labels, "estimator", measures, estimand)
+        yield from trends(rows, summary.labels, "estimator", measures, estimand)
         by_design: dict[int, dict[str, Sketch]] = {}
         for (cell, estimator, name), sketch in summary.sketches.items():
             if name == estimand:
@@ -52,11 +46,29 @@ def study_plots(summary: Summary, estimands: Sequence[str]) -> Iterator[Plot]:
         yield from pages(f"qq-{estimand}", title, designs, draw_qq, "normal quantile", "standardised estimate")
         title = f"Zip plots of the 95% intervals for {estimand}; grey ones miss the truth, and should start at the line"
         yield from pages(f"zip-{estimand}", title, zips, _zip, "estimate − truth, by estimator", "centile of |z|")
+    yield from _responses(frame, titles)
     if len(summary.tests):
         tests = summary.tests[summary.tests["variance"].isin(["", "influence"])]
         tests = tests.assign(series=tests["estimator"] + ": " + tests["test"])
-        yield from _trends(tests, summary.labels, "series", {"rejection": "rejection at 5%"}, "tests")
+        yield from trends(tests, summary.labels, "series", {"rejection": "rejection at 5%"}, "tests")
     yield from p_value_plots(summary, titles)
+
+
+def _responses(frame: pd.DataFrame, titles: Mapping[int, str]) -> Iterator[Plot]:
+    """Impulse responses, where an estimator reports effects more than one period ahead."""
+    designs = []
+    for cell, rows in frame[frame["estimand"].str.fullmatch(r"ame(_h\d+)?")].groupby(level=0):
+        curves = {}
+        for name, own in rows.groupby("estimator", sort=False):
+            if len(own) > 1:
+                ahead = np.arange(len(own)) + 1
+                curves |= {
+                    str(name): Curve(ahead, own["mean"].to_numpy(), own["sd"].to_numpy()),
+                    "truth": Curve(ahead, own["truth"].to_numpy()),
+                }
+        designs += [(titles[int(cell)], curves)] if curves else []
+    title = "Impulse response: the mean estimate, within 1.96 of its SDs across samples"
+    return pages("impulse-response", title, designs, draw_curves, "periods ahead", "average effect")
 
 
 def design_titles(summary: Summary, cells: Sequence[int] | None = None) -> dict[int, str]:
@@ -79,28 +91,6 @@ def p_value_plots(summary: Summary, titles: Mapping[int, str], prefix: str = "")
         designs = [(titles[cell], curves) for cell, curves in by_cell.items()]
         title = f"Distribution of p-values: {member}. A curve that ends below 1 has negative variances"
         yield from pages(f"{prefix}p-values-{member}", title, designs, draw_p_values, "p-value", "share of samples")
-
-
-def pages(
-    name: str, title: str, designs: Sequence[Panel], draw: Callable[..., None], xlabel: str, ylabel: str
-) -> Iterator[Plot]:
-    """Figures with a panel for each design, in which a line keeps its style from page to page."""
-    shown = designs[:MAX_PANELS]
-    lines = list(dict.fromkeys(line for _, content in shown for line in content))
-    for page, first in enumerate(range(0, len(shown), PANELS_A_PAGE), start=1):
-        part = shown[first : first + PANELS_A_PAGE]
-        which = f" (designs {first + 1} to {first + len(part)} of {len(designs)})" if len(part) < len(designs) else ""
-        yield Plot(name + f"-{page}" * bool(which), title + which, partial(_page, part, lines, draw, xlabel, ylabel))
-
-
-def _page(designs: Sequence[Panel], lines: list[str], draw: Callable[..., None], xlabel: str, ylabel: str) -> Figure:
-    columns = 2 if len(designs) == 4 else 3 if len(designs) <= 9 else 4
-    figure, axes = panels(len(designs), columns, xlabel, ylabel, len(lines))
-    for axis, (title, content) in zip(axes, designs, strict=True):
-        axis.set_title(fill(title, 34 if len(designs) > 1 else 64))
-        draw(axis, content, {line: line_style(lines.index(line)) | {"label": line} for line in content})
-    add_legend(figure)
-    return figure
 
 
 def _distribution(axis: Axes, sketches: Mapping[str, Sketch], styles: Mapping[str, Any]) -> None:
@@ -151,7 +141,7 @@ def _describe(keys: Sequence[str], values: Sequence[Any]) -> str:
     )
 
 
-def _trends(
+def trends(
     frame: pd.DataFrame, labels: list[str], series: str, measures: dict[str, str], subject: str
 ) -> Iterator[Plot]:
     measures = {name: label for name, label in measures.items() if frame[name].notna().any()}
@@ -201,9 +191,9 @@ def _trend(data: pd.DataFrame, key: str, measures: dict[str, str]) -> Figure:
                 margin = Z95 * line[f"{name}_mcse"]
                 axis.vlines(line["x"], line[name] - margin, line[name] + margin, color=style["color"], linewidth=0.8)
             axis.plot(line["x"], line[name], **style)
-        if name in ("bias", "rejection"):
-            axis.axhline(0.05 if name == "rejection" else 0.0, color=GREY, linewidth=0.6)
-        axis.set_ylim(*{"rejection": (0, 1.04), "rmse": (0, None)}.get(name, (None, None)))
+        if name != "rmse":
+            axis.axhline({"bias": 0.0, "rejection": 0.05, "coverage": 0.95}[name], color=GREY, linewidth=0.6)
+        axis.set_ylim(*{"rejection": (0, 1.04), "coverage": (-0.03, 1.04), "rmse": (0, None)}.get(name, (None, None)))
         axis.set_title(fill(f"{row}: {measures[name]}" if row else measures[name], 34))
         values = data["x"].unique()
         if values.dtype.kind not in "if":

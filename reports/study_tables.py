@@ -50,23 +50,29 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
     return _table(f"{prefix}{estimand}", f"Estimates of {estimand}", frame, [*keys, "estimator"], fixed, columns, note)
 
 
-def test_table(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Table:
-    """Rejection rates at 5%. The three variances of a Hausman test stand side by side."""
-    keys, fixed = varying(frame, labels)
-    rows = frame.reset_index().drop_duplicates(["cell", "estimator", "test"]).set_index("cell")
-    columns = {}
-    for variance, part in frame.groupby("variance", sort=False):
-        aligned = rows[["estimator", "test"]].reset_index().merge(part.reset_index(), how="left").set_index("cell")
-        columns[f"{variance} variance" if variance else "rejection"] = _paired(aligned, "rejection", 3)
-        if variance and aligned["negative"].any():
-            columns[f"negative ({variance})"] = aligned["negative"].map(lambda count: number(count, 0))
-    note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
-    if frame["negative"].any():
-        note += (
-            " Negative counts the replications whose difference of variances is not positive: the classical test"
-            " then does not reject, and the test across replications uses the robust estimator's variance alone."
-        )
-    return _table(f"{prefix}tests", "Specification tests", rows, [*keys, "estimator", "test"], fixed, columns, note)
+def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:
+    """Rejection rates at 5%: a Hausman test's three variances side by side, and other tests side by side."""
+    for name, title, across in (("hausman", "Hausman tests", "variance"), ("tests", "Specification tests", "test")):
+        part = frame[(frame["variance"] != "") == (name == "hausman")]
+        if not len(part):
+            continue
+        keys, fixed = varying(part, labels)
+        down = ["estimator", "test"] if name == "hausman" else ["estimator"]
+        rows, columns = part.reset_index().drop_duplicates(["cell", *down]).set_index("cell"), {}
+        for column, own in part.groupby(across, sort=False):
+            aligned = rows[down].reset_index().merge(own.reset_index(), how="left")
+            columns[str(column)] = _paired(aligned, "rejection", 3)
+            if aligned["negative"].any():
+                columns[f"negative ({column})"] = [number(count, 0) for count in aligned["negative"]]
+        note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
+        if name == "hausman":
+            rows["test"] = rows["test"].str.removeprefix("hausman_")
+            note += (
+                " The variance of the difference is taken across replications, from each sample's two variances (classical),"
+                " or from influence functions. Where it is negative, the classical test does not reject, and the test across"
+                " replications uses the robust estimator's variance alone."
+            )
+        yield _table(prefix + name, title, rows, [*keys, *down], fixed, columns, note)
 
 
 def status_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:

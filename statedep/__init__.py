@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from statedep.api import assert_unchanged, compare, fit, replay, replicate, report, run
+    from statedep.api import assert_unchanged, compare, fit, identify, replay, replicate, report, run
     from statedep.estimators.fit import Fit, Status
     from statedep.panels.errors import InputError
     from statedep.panels.panel import Panel
@@ -21,6 +21,7 @@ __all__ = [
     "assert_unchanged",
     "compare",
     "fit",
+    "identify",
     "replay",
     "replicate",
     "report",

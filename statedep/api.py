@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from statedep.estimators.markov.identification import Identification
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
@@ -139,6 +140,14 @@ def fit(
     if out is not None:
         analysis.save(out)
     return analysis
+
+
+def identify(t: int | Sequence[int] | None = None, types: int | None = None, **model: Any) -> pd.DataFrame:
+    """The most Markov types that `t` periods identify, or the fewest periods for this many `types`.
+
+    `model` takes `order`, and for a covariate `variation`, `values`, `shares`, `index` and `covariates`.
+    """
+    return pd.DataFrame(Identification.from_config({"t": () if t is None else t, "types": types, **model}).rows())
 
 
 def catalogue(config_dir: Place | None = None) -> pd.DataFrame:

@@ -77,6 +77,14 @@ def _fit(given: Arguments) -> None:
         print(f"Report: {analysis.save(given.out)}", file=sys.stderr)
 
 
+def _identify(given: Arguments) -> None:
+    from statedep.sims.overrides import parse
+
+    asked = {item.key: item.values if item.swept else item.values[0] for item in parse(given.overrides)}
+    flags = {name: value for name in ("t", "types") if (value := getattr(given, name)) is not None}
+    print(statedep.identify(**asked | flags).to_string(index=False, na_rep=""))
+
+
 def _list(given: Arguments) -> None:
     for kind, rows in statedep.list(given.config_dir).groupby("kind", sort=False):
         print(f"{kind}:", *(f"  {row.name:<24} {row.description}" for row in rows.itertuples()), "", sep="\n")
@@ -141,6 +149,15 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     commands["fit"].set_defaults(reading=[option.dest for option in _reading_options(add)])
     add("--json", action="store_true", help="print JSON")
     add("--out", metavar="DIR", help="also write HTML, LaTeX, CSV and figures there")
+    add = command("identify", _identify, "how many Markov types a panel can identify", "t=8 variation=varying values=2")
+    add(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="t, types, order, variation, values, shares, index, covariates",
+    )
+    add("--t", type=int, help="observed periods, the first included")
+    add("--types", type=int, help="find the fewest periods for this many types")
     command("list", _list, "list the papers, DGPs, estimators and experiments")
 
     for name in ("replicate", "run"):

@@ -9,11 +9,12 @@ import numpy as np
 
 from statedep.estimators.fixed.strata import log_count, stratum_weights
 from statedep.reports.measures import Measure
+from statedep.reports.pages import pages
 from statedep.reports.papers import ketchup
 from statedep.reports.papers.view import View
 from statedep.reports.plot import Plot
 from statedep.reports.scorecard import LISTED_AT, Value, Values
-from statedep.reports.study_plots import draw_p_values, pages
+from statedep.reports.study_plots import draw_p_values
 from statedep.reports.summary import estimates_of, measure
 
 DGPS = {"nouh": "NoUH", "finmix": "FinMix", "mixnor": "MixNor"}

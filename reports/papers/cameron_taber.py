@@ -14,10 +14,11 @@ from statedep.estimators.mixture.information import outer_product
 from statedep.panels.arrays import Floats
 from statedep.reports import measures
 from statedep.reports.measures import Measure
+from statedep.reports.pages import pages
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.plot import Plot
 from statedep.reports.scorecard import Value, Values
-from statedep.reports.study_plots import draw_qq, pages
+from statedep.reports.study_plots import draw_qq
 from statedep.sims.experiment import stream
 
 Row = dict[str, Value]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import pandas as pd
 from statedep.reports.measures import Measure
 from statedep.reports.plot import Plot
 from statedep.reports.scorecard import Value
-from statedep.reports.study_plots import design_titles, p_value_plots
+from statedep.reports.study_plots import design_titles, p_value_plots, trends
 from statedep.reports.summary import Summary
 from statedep.sims.experiment import Cell, Experiment
 from statedep.sims.store import Run
@@ -73,3 +73,10 @@ class View:
 
     def p_value_plots(self) -> Iterator[Plot]:
         return p_value_plots(self.summary, design_titles(self.summary, self.numbers), f"{self.paper}-")
+
+    def trend_plots(self, estimand: str) -> Iterator[Plot]:
+        frame = self.summary.estimates
+        rows = frame[frame.index.isin(self.numbers) & (frame["estimand"] == estimand)]
+        measures = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage"}
+        plots = trends(rows, self.summary.labels, "estimator", measures, estimand) if len(rows) else ()
+        return (replace(plot, name=f"{self.paper}-{plot.name}") for plot in plots)

@@ -12,7 +12,7 @@ from statedep.panels.histories import MISSING
 from statedep.panels.panel import Panel
 from statedep.sims.latent.distribution import Distribution
 from statedep.sims.latent.errors import Errors
-from statedep.sims.latent.parts import Covariate, Dynamics, Initial
+from statedep.sims.latent.parts import Covariate, Dynamics, Initial, draw_regressors
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,5 @@ class LatentModel(Options):
         return seen
 
     def simulate(self, n: int, t: int, rng: np.random.Generator) -> Panel:
-        periods = t + self.initial.presample
-        x = np.empty((n, periods, len(self.covariates)))
-        for j, covariate in enumerate(self.covariates.values()):
-            x[:, :, j] = covariate.draw((n, 1 if covariate.fixed else periods), rng)[0]
+        x = draw_regressors(self.covariates, n, t + self.initial.presample, rng)
         return Panel.from_array(self.outcomes(x, rng), x[:, self.initial.presample :], tuple(self.covariates))

@@ -56,23 +56,35 @@ class Dynamics(Options):
 
 
 @dataclass(frozen=True)
-class Covariate(Distribution):
-    """A strictly exogenous regressor, standard normal by default.
-
-    Attributes:
-        slope: one coefficient, or one for each period.
-        fixed: drawn once for a unit, not in each period.
-        selection: times the unit's mean of this covariate is added to its effect.
-    """
+class Regressor(Distribution):
+    """A strictly exogenous variable, standard normal by default. It is drawn in each period, or once if `fixed`."""
 
     sds: tuple[float, ...] = (1.0,)
-    slope: tuple[float, ...] = (1.0,)
     fixed: bool = False
-    selection: float = 0.0
 
     def validate(self) -> None:
         super().validate()
         require(self.shape == "normal", "A covariate is a mixture of normals or points, not exponential.")
+
+
+def draw_regressors(regressors: Mapping[str, Regressor], n: int, periods: int, rng: np.random.Generator) -> Floats:
+    x = np.empty((n, periods, len(regressors)))
+    for j, regressor in enumerate(regressors.values()):
+        x[:, :, j] = regressor.draw((n, 1 if regressor.fixed else periods), rng)[0]
+    return x
+
+
+@dataclass(frozen=True)
+class Covariate(Regressor):
+    """A regressor with its place in the index.
+
+    Attributes:
+        slope: one coefficient, or one for each period.
+        selection: times the unit's mean of this covariate is added to its effect.
+    """
+
+    slope: tuple[float, ...] = (1.0,)
+    selection: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,124 @@
+"""Binary Markov chains of order 1 or 2, and what a mixture of them implies.
+
+A chain is a row of probabilities that the next outcome is 1, one for each equation: the first
+period's; for order 2 the second's after a 0 and after a 1; then one for each state. A state of
+order 2 is 2 · y_{t-1} + y_{t-2}, as in Graham's pi_{y_{t-1} y_{t-2}}.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
+
+EQUATIONS = {1: ("P", "G", "H"), 2: ("P", "P0", "P1", "pi00", "pi01", "pi10", "pi11")}
+
+
+def initial_equations(order: int) -> int:
+    return int(2**order - 1)
+
+
+def equations(y: Outcomes, order: int) -> Ints:
+    """The equation that governs each outcome. A chain starts anew after a gap."""
+    padded = np.full((len(y), y.shape[1] + 2), -1)
+    padded[:, 2:] = y
+    last, before = padded[:, 1:-1], padded[:, :-2]
+    later = 1 + last if order == 1 else np.where(before < 0, 1 + last, 3 + 2 * last + before)
+    return np.where(last < 0, 0, later)
+
+
+def moves(transitions: Floats) -> tuple[Floats, Floats]:
+    """The long-run chances of a 1 after a 0 and after a 1. Transitions are along the last axis.
+
+    For order 2 these follow Graham's definition (4); his matrix (3) holds joint probabilities.
+    """
+    if transitions.shape[-1] == 2:
+        return transitions[..., 0], transitions[..., 1]
+    pi00, pi01, pi10, pi11 = np.moveaxis(transitions, -1, 0)
+    return pi00 / np.maximum(pi00 + 1 - pi01, 1e-300), pi10 / np.maximum(pi10 + 1 - pi11, 1e-300)
+
+
+def long_run(transitions: Floats) -> Floats:
+    """The stationary share of ones (Browning and Carro, 2.5); NaN for a chain with two absorbing states."""
+    enter, stay = moves(transitions)
+    return np.asarray(enter / np.where(enter + 1 - stay > 0, enter + 1 - stay, np.nan))
+
+
+def stationary_start(transitions: Floats) -> Floats:
+    """The initial equations' probabilities for a chain in its steady state."""
+    return np.stack([long_run(transitions), *(moves(transitions) if transitions.shape[-1] == 4 else ())], axis=-1)
+
+
+def canonical_order(chains: Floats, order: int) -> Ints:
+    """Types by their long-run share of ones, then by their persistence."""
+    transitions = chains[:, initial_equations(order) :]
+    return np.lexsort((np.subtract(*moves(transitions)[::-1]), np.nan_to_num(long_run(transitions), nan=0.5)))
+
+
+def survivor(transitions: Floats, state: int, spells: int) -> Floats:
+    """Graham's (8), for each type: the chances of 1, ..., `spells` ones in a row from a state."""
+    size, chances = transitions.shape[-1], []
+    for _ in range(spells):
+        chances.append(transitions[..., state])
+        state = size // 2 + state // 2
+    return np.cumprod(np.stack(chances, axis=-1), axis=-1)
+
+
+def estimands(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, float]:
+    """What a mixture without covariates implies, on average and for its first `named` types."""
+    transitions = chains[:, initial_equations(order) :]
+    enter, stay = moves(transitions)
+    effect, level = stay - enter, long_run(transitions)
+    values = {"ame": shares @ effect} if order == 1 else {}
+    values |= {"lambda": shares @ effect, "long_run": shares @ level}
+    centred = np.array([enter - shares @ enter, stay - shares @ stay])
+    covariance = (centred * shares) @ centred.T
+    if len(shares) > 1:
+        values["effect_sd"] = np.sqrt(shares @ (effect - shares @ effect) ** 2)
+    if order == 1 and len(shares) > 2 and covariance.diagonal().all():
+        values["corr_gh"] = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
+    for label, state in (("1" * order, 2**order - 1), ("0" * order, 0)) if spells else ():
+        averages = shares @ survivor(transitions, state, spells)
+        values |= {f"survivor{label}_s{s}": value for s, value in enumerate(averages, start=1)}
+    for k in range(len(shares))[:named]:
+        own = {"share": shares[k], **dict(zip(EQUATIONS[order], chains[k], strict=True)), "M": effect[k], "L": level[k]}
+        values |= {f"{name}_{k + 1}": value for name, value in own.items()}
+    return {name: float(value) for name, value in values.items() if np.isfinite(value)}
+
+
+def features(names: Sequence[str], x: Floats, covariates: Sequence[str]) -> Floats:
+    """Regressors by name along a new last axis: `1`, a covariate, or a cell such as `a=0,b=1`."""
+    columns: list[Floats | Bools] = []
+    for name in names:
+        if name in covariates:
+            columns.append(x[..., covariates.index(name)])
+        elif name == "1":
+            columns.append(np.ones(x.shape[:-1]))
+        else:
+            values = [float(part.rpartition("=")[2]) for part in name.split(",") if "=" in part]
+            columns.append(np.isclose(x, values, rtol=1e-9, atol=0).all(axis=-1))
+    return np.stack(columns, axis=-1).astype(np.float64)
+
+
+def mean_paths(chances: Floats, observed: Bools, order: int) -> Floats:
+    """P(y_t = 1) by rows, periods and types, from `chances` by rows, periods, types and equations."""
+    rows, periods, types, size = chances.shape
+    following = np.array([[1, 2]] * 3 if order == 1 else [[1, 2], [3, 5], [4, 6], [3, 5], [3, 5], [4, 6], [4, 6]])
+    state, paths = np.zeros((rows, types, size)), np.empty((rows, periods, types))
+    for t in range(periods):
+        state[~observed[:, t - 1] if t else slice(None)] = np.eye(size)[0]
+        ones = state * chances[:, t]
+        paths[:, t] = ones.sum(axis=2)
+        state = (state - ones) @ np.eye(size)[following[:, 0]] + ones @ np.eye(size)[following[:, 1]]
+    return paths
+
+
+def draw(shares: Floats, chances: Floats, observed: Bools, rng: np.random.Generator) -> Outcomes:
+    """Outcomes where `observed`, from shares by units and types, and `chances` as for `mean_paths`."""
+    units, order = np.arange(len(shares)), 1 if chances.shape[3] == 3 else 2
+    kind = (rng.random((len(shares), 1)) >= shares.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    y = np.zeros(observed.shape, dtype=np.int8)
+    for t in range(y.shape[1]):
+        equation = equations(y[:, max(t - 2, 0) : t + 1], order)[:, -1]
+        y[:, t] = np.where(observed[:, t], rng.random(len(units)) < chances[units, t, kind, equation], -1)
+    return y

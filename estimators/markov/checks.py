@@ -1,0 +1,53 @@
+"""Checks of a Markov mixture that need no estimate of it: the saturated likelihoods and their test."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import xlogy
+
+from statedep.estimators.fit import SpecTest
+from statedep.estimators.markov.chains import EQUATIONS, equations
+from statedep.estimators.markov.identification import path_classes
+from statedep.estimators.runs.uniformity import uniform_within
+from statedep.panels.arrays import sum_by
+from statedep.panels.histories import distinct_rows
+from statedep.panels.panel import Panel
+
+LONGEST = {1: 50, 2: 30}
+DRAWS = 499
+
+
+class Saturated(NamedTuple):
+    """Browning and Carro's (4.5) and (4.7), and the number of paths with distinct probabilities."""
+
+    loglik: float
+    restricted: float
+    classes: int
+
+
+class PathCounts:
+    """A balanced panel's paths, in the classes that any mixture of Markov chains makes equally likely (Lemma 2.1)."""
+
+    def __init__(self, panel: Panel, order: int) -> None:
+        places = 2 * equations(panel.y, order) + panel.y
+        table = np.stack([(places == place).sum(axis=1) for place in range(2 * len(EQUATIONS[order]))], axis=1)
+        seen, self.group = distinct_rows(table)
+        self.classes = path_classes(panel.periods, order)
+        self.counts, self.sizes = panel.counts, np.array([float(self.classes[tuple(row)]) for row in seen.tolist()])
+
+    @staticmethod
+    def applies(panel: Panel, order: int) -> bool:
+        return (
+            bool(panel.observed.all()) and not (panel.covariates or panel.weighted) and panel.periods <= LONGEST[order]
+        )
+
+    def saturated(self) -> Saturated:
+        units, totals = self.counts.sum(), sum_by(self.group, self.counts)
+        values = xlogy(self.counts, self.counts / units).sum(), xlogy(totals, totals / self.sizes / units).sum()
+        return Saturated(float(values[0]), float(values[1]), len(self.classes))
+
+    def test(self, seed: int) -> SpecTest:
+        """The likelihood ratio of the two. Long panels are sparse, and then its p-value is simulated."""
+        test = uniform_within(self.counts, self.group, self.sizes, "auto", DRAWS, np.random.default_rng(seed))[1]
+        return test if test.df else test._replace(p_value=math.nan)

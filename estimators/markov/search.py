@@ -1,0 +1,109 @@
+"""Finding the best mixture of Markov chains: EM from many starts at once, then Newton from each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from statedep.estimators.markov.counts import Counts
+from statedep.estimators.markov.likelihood import FAR, Model
+from statedep.estimators.maximise import Optimum, maximise
+from statedep.panels.arrays import Floats
+
+EM_STEPS = 60
+SAME = 1e-3
+"""Searches whose log-likelihoods are this close have found the same maximum."""
+
+
+class State(NamedTuple):
+    """For each start: its log-likelihood, probabilities (types by cells) and shares."""
+
+    values: Floats
+    chances: Floats
+    shares: Floats
+
+
+def em(model: Model, chances: Floats, shares: Floats, hard: bool = False) -> Iterator[State]:
+    """EM's iterates (Graham, 16 to 19) for saturated counts; with `hard`, those of joint fixed effects."""
+    counts, types = model.counts, model.types
+    ones, trials = (
+        table if isinstance(table, np.ndarray) else table.toarray() for table in (counts.ones, counts.trials)
+    )
+    low, high = np.clip(model.bounds, expit(-FAR), expit(FAR))
+    stayers = np.broadcast_to(model.stayer_logs.T, (len(shares), *model.stayer_logs.T.shape))
+    while True:
+        logs = np.log(chances) @ ones.T + np.log1p(-chances) @ (trials - ones).T
+        joint = np.concatenate([logs, stayers], axis=1) + np.log(shares + 1e-300)[:, :, None]
+        peak = joint.max(axis=1, keepdims=True)
+        weight = (
+            (joint.argmax(axis=1)[:, None] == np.arange(model.classes)[:, None]) * 1.0 if hard else np.exp(joint - peak)
+        )
+        total = weight.sum(axis=1, keepdims=True)
+        yield State((peak + np.log(total))[:, 0] @ counts.mass, chances, shares)
+        weight *= counts.mass / total
+        tried = weight[:, :types] @ trials
+        chances = np.clip(np.where(tried > 1e-200, weight[:, :types] @ ones / (tried + 1e-300), chances), low, high)
+        shares = _floored(weight.sum(axis=2) / counts.mass.sum(), model.least_share)
+
+
+def _floored(shares: Floats, floor: float) -> Floats:
+    """The likeliest shares that are at least `floor`."""
+    for _ in range(shares.shape[1] if floor else 0):
+        low = shares <= floor
+        shares = np.where(
+            low,
+            floor,
+            shares * (1 - floor * low.sum(axis=1, keepdims=True)) / (shares * ~low).sum(axis=1, keepdims=True),
+        )
+    return shares
+
+
+def random_states(model: Model, starts: int, rng: np.random.Generator, hard: bool = False) -> State:
+    """Where EM gets from random starts around the pooled probabilities."""
+    counts = model.counts
+    pooled = logit((counts.ones.T @ counts.mass + 0.5) / (counts.trials.T @ counts.mass + 1))
+    size = starts if model.classes > 1 else 1
+    # A common shift makes a type more or less prone to ones, which is how types differ most.
+    noise = rng.normal(size=(size, model.types, 1)) + rng.normal(size=(size, model.types, len(pooled)))
+    chances = np.clip(expit(pooled + noise), *np.clip(model.bounds, 1e-3, 1 - 1e-3))
+    steps = em(model, chances, np.full((size, model.classes), 1 / model.classes), hard)
+    state = next(steps)
+    for _ in range(10 * EM_STEPS if hard else EM_STEPS):
+        previous, state = state, next(steps)
+        if np.all(state.values - previous.values <= 1e-12 * np.abs(state.values)):
+            break
+    return state
+
+
+def parameters(model: Model, plain: Counts, chances: Floats, shares: Floats, reach: float = FAR) -> Floats:
+    """The model's parameters at one EM state on `plain`, which has the model's cells or no covariates."""
+    counts, logits = model.counts, np.clip(logit(chances), -reach, reach)
+    if plain is not counts:
+        levels = counts.slots[:, 1] == 0 if counts.feature_names[0] == "1" else True
+        logits = logits[:, counts.slots[:, 0]] * levels
+    free = np.maximum(shares - model.least_share, np.exp(-reach))
+    odds = np.outer(np.log(free[1:] / free[0]), np.eye(len(counts.share_names))[0])
+    return np.concatenate([logits[:, model.first :].ravel(), odds.ravel()])
+
+
+def climb(model: Model, start: Floats, tolerance: float = 1e-13) -> Optimum:
+    return maximise(model.objective, start, *model.limits, tolerance)
+
+
+def best_of(model: Model, plain: Counts, starts: int, seed: int) -> tuple[Optimum, int]:
+    """The best optimum, and how many starts reached it."""
+    rng = np.random.default_rng([seed, model.types])
+    state = random_states(replace(model, counts=plain), starts, rng)
+    optima: dict[float, Optimum] = {}
+    values = []
+    for value, chances, shares in zip(*state, strict=True):
+        # Starts that EM has already brought together need one Newton search between them.
+        key = round(value / (1e-10 * plain.mass.sum()))
+        if key not in optima:
+            optima[key] = climb(model, parameters(model, plain, chances, shares, reach=8.0), 1e-9)
+        values.append(optima[key].value)
+    best = climb(model, max(optima.values(), key=lambda optimum: optimum.value).theta)
+    reached = sum(value >= best.value - max(SAME, 1e-8 * abs(best.value)) for value in values)
+    return best, starts if model.classes == 1 else reached

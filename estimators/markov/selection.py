@@ -1,0 +1,141 @@
+"""Mixtures of Markov chains with 1, 2, ... types: choosing among them, and checking one."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from statedep.estimators.fit import FitError, SpecTest
+from statedep.estimators.inference import chi_squared
+from statedep.estimators.markov.chains import draw
+from statedep.estimators.markov.checks import PathCounts
+from statedep.estimators.markov.counts import Form, ShareModel, count
+from statedep.estimators.markov.likelihood import Model
+from statedep.estimators.markov.results import Columns, Fitted
+from statedep.estimators.markov.search import best_of, climb
+from statedep.estimators.maximise import Optimum
+from statedep.panels.panel import Panel
+
+
+class Rung(NamedTuple):
+    model: Model
+    optimum: Optimum
+    reached: int
+
+
+class Ladder:
+    """The best fit for each number of types up to `most`, found when it is first asked for."""
+
+    def __init__(
+        self, panel: Panel, model: Model, starts: int, seed: int, most: int, form: Form, shares: ShareModel
+    ) -> None:
+        self.panel, self.model, self.starts, self.seed, self.most = panel, model, starts, seed, most
+        self.form, self.shares, self.order = form, shares, model.counts.order
+        self.plain = model.counts if model.counts.saturated else count(panel.select(()), self.order)
+        self._rungs: dict[int, Rung] = {}
+        self._p_values: dict[int, float] = {}
+
+    def at(self, types: int) -> Rung:
+        if types not in self._rungs:
+            model = replace(self.model, types=types)
+            self._rungs[types] = Rung(model, *best_of(model, self.plain, self.starts, self.seed))
+        return self._rungs[types]
+
+    def criteria(self, types: int) -> dict[str, float]:
+        model, optimum, _ = self.at(types)
+        return {
+            "aic": 2 * (model.size - optimum.value),
+            "bic": model.size * math.log(self.panel.n_units) - 2 * optimum.value,
+        }
+
+    def choose(self, rule: str, most: int, resamples: int) -> int:
+        """The criterion's minimum, looking two types past it; or the first number that a 5% bootstrap test accepts."""
+        best = 1
+        for types in range(2, min(most, self.most) + 1):
+            if rule == "bootstrap":
+                self._p_values[best] = self._bootstrap(best, resamples)
+                better = self._p_values[best] <= 0.05
+            else:
+                better = self.criteria(types)[rule] < self.criteria(best)[rule]
+            best = types if better else best
+            if types - best >= (1 if rule == "bootstrap" else 2):
+                break
+        return best
+
+    def table(self, longest: int) -> Columns:
+        """The fit by number of types; `lr` is against the restricted saturated model (Browning and Carro, Table 6.2)."""
+        sizes = list(range(1, min(max([longest, *self._rungs]), self.most) + 1))
+        rungs = [self.at(types) for types in sizes]
+        table: Columns = {
+            "types": sizes,
+            "parameters": [rung.model.size for rung in rungs],
+            "loglik": np.array([rung.optimum.value for rung in rungs]),
+        }
+        table |= {name: [self.criteria(types)[name] for types in sizes] for name in ("aic", "bic")}
+        if PathCounts.applies(self.panel, self.order):
+            _, restricted, classes = PathCounts(self.panel, self.order).saturated()
+            table |= {"lr": 2 * (restricted - table["loglik"]), "df": classes - 1 - np.array(table["parameters"])}
+        table |= {"bootstrap_p": [self._p_values.get(types, math.nan) for types in sizes]} if self._p_values else {}
+        return table | {"starts_at_best": [f"{rung.reached} of {self.starts}" for rung in rungs]}
+
+    def saturated_table(self) -> dict[str, Any]:
+        def table() -> Columns:
+            found = PathCounts(self.panel, self.order).saturated()
+            return {"saturated": [found.loglik], "restricted": [found.restricted], "distinct_paths": [found.classes]}
+
+        return {"saturated_loglik": table} if PathCounts.applies(self.panel, self.order) else {}
+
+    def checks(self, types: int) -> dict[str, SpecTest]:
+        tests = (
+            {"markov": PathCounts(self.panel, self.order).test(self.seed)}
+            if PathCounts.applies(self.panel, self.order)
+            else {}
+        )
+        if self.panel.periods >= self.order + 3:
+            tests |= self._stability(types)
+        return {name: test for name, test in tests.items() if test.df}
+
+    def _stability(self, types: int) -> dict[str, SpecTest]:
+        """The likelihood ratio for a shift of every transition's logit in the second half (section 6.2).
+
+        Both sides are fitted with free initial probabilities and without bounds, so that they are nested.
+        """
+        model, optimum, _ = self.at(types)
+        own, odds = model.split(optimum.theta)
+        free = replace(model, stationary=False, bounds=(0.0, 1.0))
+        null = climb(free, np.append(np.clip(model.coefficients(own), -8, 8), odds[1:]), 1e-10)
+        late = self.panel.periods - (self.panel.periods - self.order) // 2
+        try:
+            wider = replace(free, counts=count(self.panel, self.order, self.form, self.shares, late))
+        except FitError:  # the covariates already allow the shift
+            return {}
+        old = wider.counts.slots[:, 1] < len(model.counts.feature_names)
+        own, odds = free.split(null.theta)
+        start = np.zeros((types, wider.width))
+        start[:, old] = np.clip(own, -8, 8)
+        shifted = climb(wider, np.append(start, odds[1:]), 1e-10)
+        return {"stability": chi_squared(max(2 * (shifted.value - null.value), 0.0), wider.size - free.size)}
+
+    def _bootstrap(self, types: int, resamples: int) -> float:
+        """The p-value of `types` against one more, from samples drawn at the fit with the data's own covariates and gaps."""
+        units, (model, optimum, _) = self.panel.expand(), self.at(types)
+        fitted = Fitted(
+            units, replace(model, counts=count(units, self.order, self.form, self.shares)), optimum.theta, 0
+        )
+        chances = fitted.chances(optimum.theta, fitted.ranking)
+        chances = np.broadcast_to(chances, (*units.y.shape, *chances.shape[2:]))
+        shares, rng = (
+            fitted.shares(optimum.theta)[fitted.model.counts.place],
+            np.random.default_rng([self.seed, types, 1]),
+        )
+        gain, larger = self.at(types + 1).optimum.value - optimum.value, 0
+        for _ in range(resamples):
+            sample = Panel.from_array(draw(shares, chances, units.observed, rng), units.x, units.covariates)
+            try:
+                drawn = replace(model, counts=count(sample, self.order, self.form, self.shares))
+                ladder = Ladder(sample, drawn, self.starts, self.seed, self.most, self.form, self.shares)
+                larger += ladder.at(types + 1).optimum.value - ladder.at(types).optimum.value >= gain - 1e-6
+            except FitError:  # a sample that cannot be fitted counts against the extra type
+                larger += 1
+        return (1 + larger) / (1 + resamples)
