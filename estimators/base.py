@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.options import Options, require
+from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
 
 Gaps = Literal["restart", "stop"]
@@ -48,7 +49,11 @@ def require_periods(panel: Panel, least: int, what: str) -> None:
 
 def require_binary(panel: Panel, what: str) -> None:
     size = len(panel.alternatives)
-    require(size == 2, f"The outcome takes {size} values, but {what} needs a binary one.")
+    if size > 2:
+        raise InputError(
+            f"The outcome takes {size} values ({', '.join(panel.alternatives[:8])}), but {what} needs two. "
+            "Name missing codes with --missing, choose the 1 with --positive, or use estimators=[fe_multinomial]."
+        )
 
 
 def require_no_covariates(panel: Panel, what: str) -> None:

@@ -81,17 +81,18 @@ def wald(panel: Panel, values: Floats, influence: Floats) -> SpecTest:
 
 
 def chi_squared(statistic: float, df: int) -> SpecTest:
+    statistic = max(statistic, 0.0)  # rounding can leave a perfect fit just below 0
     return SpecTest(statistic, df, float(chdtrc(df, statistic)) if df else np.nan)
 
 
 def require_maximum(optimum: Optimum, names: Sequence[str]) -> None:
     """Fail the fit unless the search converged with its leading parameters, `names`, finite."""
-    drifting = [name for name, drifts in zip(names, optimum.drifting, strict=False) if drifts]
-    if drifting and optimum.converged:
-        raise FitError(
-            Status.SEPARATION,
-            f"Separation: the likelihood has no maximum at a finite value of {', '.join(drifting)}.",
-        )
+    if optimum.value > -1e-6:  # every outcome is predicted with certainty
+        gone = np.ones(optimum.theta.size, dtype=np.bool_)
+    else:
+        gone = optimum.drifting if optimum.converged else np.abs(optimum.theta) > 50
+    if listed := ", ".join(name for name, runs_off in zip(names, gone, strict=False) if runs_off):
+        raise FitError(Status.SEPARATION, f"Separation: the likelihood has no maximum at a finite value of {listed}.")
     if not optimum.converged:
         raise FitError(Status.NOT_CONVERGED, "The search for the maximum did not converge.")
 

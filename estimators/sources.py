@@ -25,11 +25,14 @@ def _parse(module: str) -> tuple[str, tuple[str, ...]]:
     spec = find_spec(module)
     assert spec is not None and spec.origin is not None
     tree = ast.parse(Path(spec.origin).read_bytes())
-    imports = []
+    # An import inside a function, such as a reader behind Panel.read, is no part of any estimate.
+    imports = [
+        str(node.module)
+        for node in tree.body
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith("statedep.")
+    ]
     for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("statedep."):
-            imports.append(str(node.module))
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = [statement for statement in node.body if not _is_text(statement)]
     return hashlib.sha256(ast.unparse(tree).encode()).hexdigest(), tuple(imports)
 

@@ -45,6 +45,12 @@ tables:
       - {row: of 3, runs: 1}
       - {row: of 4, runs: 92}
       - {row: of 5, runs: 7}
+      - &runaway
+        row: (1 of [345]|5 of 5)
+        column: (mean|SD) point
+        differs: >-
+          In some samples the likelihood rises for ever as an outer point moves out. We leave those points out; the paper's
+          search stopped at large finite values, which dominate its mean and SD. The medians agree.
   Table 2B:
     title: Support points and masses with a binomial effect
     stub: point
@@ -58,6 +64,7 @@ tables:
     remarks:
       - {row: of 2, runs: 91}
       - {row: of 3, runs: 9}
+      - *runaway
   Table 3:
     title: Standard errors of the slope
     note: For the expected information we average the samples' outer products, where the paper integrates over the outcomes.
@@ -85,6 +92,12 @@ tables:
       "exponential effect, correction: none": [0.5701, .053, .0431, .002]
       "exponential effect, correction: normal": [1.0004, .070, .0673, .004]
       "exponential effect, correction: nonparametric": [1.0006, .068, .0681, .004]
+    remarks:
+      - &quadrature
+        row: "correction: normal"
+        differs: >-
+          Probably the paper's quadrature error, since sigma is near 10 here. With 10 to 20 fixed Gauss-Hermite nodes we get
+          slopes of 0.82 to 0.88 under the mixture (printed 0.85), and predictions that vary more. We could not reproduce its predictions' SDs.
   Table 5A:
     title: Predicted probabilities that the first outcomes are ones, with the mixture effect
     columns: &predictions [P(1), SD of P(1), P(11), SD of P(11), P(11111), SD of P(11111)]
@@ -103,6 +116,9 @@ tables:
       "x=-0.675, correction: nonparametric": [.571, .024, .538, .025, .516, .026]
     remarks:
       - {row: "-0.675, correction: none", column: ^P.11111, corrected: .062, why: "It repeats the row of x = 0. Without a correction it is P(1) to the fifth power."}
+      - {row: "-0.675, correction: none", column: SD of P.11111, differs: "The printed SD repeats the row of x = 0, as the mean beside it does."}
+      - *quadrature
+      - &truth {row: truth, differs: "Ours is exact. The printed probability is off by less than 0.002, as a simulated or coarsely integrated one would be."}
   Table 5B:
     title: Predicted probabilities with the exponential effect
     columns: *predictions
@@ -119,6 +135,7 @@ tables:
       "x=-0.675, correction: none": [.816, .015, .665, .024, .362, .033]
       "x=-0.675, correction: normal": [.815, .035, .732, .039, .613, .034]
       "x=-0.675, correction: nonparametric": [.808, .015, .727, .019, .636, .022]
+    remarks: [*quadrature, *truth]
   Table 5C:
     title: Predicted probabilities with the normal effect
     columns: *predictions
@@ -138,6 +155,9 @@ tables:
     remarks:
       - {row: "=0.675, correction: none", column: ^P.11111, corrected: .019, why: &repeats "It repeats the row of x = 0. Without a correction it follows from P(1) to the fifth power."}
       - {row: "=0.675, correction: none", column: SD of P.11111, corrected: .003, why: *repeats}
+      - {row: "=0.675, correction: nonparametric", column: SD of P.11111, differs: "Probably a misprint of .014, which the normal correction has just above it."}
+      - {row: "-0.675, correction: nonparametric", column: ^P.11111, differs: "The paper's own test flags this mean as off the truth of .055, which ours agrees with."}
+      - *truth
   Table 6A:
     title: The slope with x fixed over time and a normal effect
     columns: *by_points
@@ -147,6 +167,13 @@ tables:
       4 points: [41, 1.0919, .234, 0.9901, .1792, .030]
       5 points: [4, 1.1600, .280, 1.0112, .1945, .061]
       no correction: [100, 0.6113, .062, 0.6174, .0162, .001]
+    remarks:
+      - &fixed_x
+        column: ^(?!binomial)
+        differs: >-
+          Open. With x fixed and a normal effect, even the standard error at the true parameters, which involves no search, is
+          0.108 against the printed 0.188, so the paper's design must differ from the stated one. Var(x) = 0.25 comes closer
+          for the NPMLE (SD 0.23, mean SE 0.18, 4.0 points) but spoils the uncorrected row, which matches as stated.
   Table 6B:
     title: The slope with x fixed over time and a binomial effect
     columns: *by_points
@@ -161,6 +188,7 @@ tables:
     rows:
       form known: [1.0209, .1870, .018, 0.9923, .0550, .004]
       true parameters: [~, .1884, .020, ~, .0550, .004]
+    remarks: [*fixed_x]
   Table 7A:
     title: A thousand runs with 500 units
     runs: 1000
@@ -179,6 +207,11 @@ tables:
       3 points: [440, 0.9801, .066, 0.9898, .0674, .004]
       4 points: [550, 1.0045, .068, 1.0001, .0695, .004]
       5 points: [10, 1.0483, .093, 1.0115, .0705, .004]
+    remarks:
+      - column: runs
+        differs: >-
+          Open. We stop at four points more often, with the paper's diffuse starts too. Its counts average 3.57 points, its own
+          Table 10 has 3.66 for this design, and we have about 3.8.
   Table 8:
     title: Normality of the slope, and the size of its t-test
     runs: 1000
@@ -206,6 +239,8 @@ tables:
       BIC: [0.9974, .053, .0480, .002, 3.70, 0.9964, .047, .0407, .002, 2.00]
       AIC: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]
       gain of 0.01: [1.0045, .054, .0486, .002, 4.72, 1.0007, .047, .0412, .002, 2.71]
+    remarks:
+      - &better_search {row: gain, column: points, differs: "Our search tries every peak of the directional derivative, and so finds small gains that add points."}
   Table 9B:
     title: Stopping rules, with x fixed over time
     columns: *both
@@ -213,6 +248,7 @@ tables:
       BIC: [0.9361, .254, .1402, .022, 3.01, 0.9923, .058, .0550, .004, 2.00]
       AIC: [0.9993, .257, .1605, .031, 3.49, 0.9957, .059, .0559, .004, 2.10]
       gain of 0.01: [1.0897, .259, .1906, .028, 4.34, 1.0046, .060, .0595, .004, 2.74]
+    remarks: [*fixed_x, *better_search]
   Table 10:
     title: Sample sizes, with a normal effect
     columns: [mean, SD, mean of SE, SD of SE, points]
@@ -222,6 +258,8 @@ tables:
       500 units: [1.0021, .0534, .0484, .002, 4.06]
       2000 units: [1.0013, .0281, .0241, .002, 4.58]
       5000 units: [1.0005, .0156, .0152, .000, 4.95]
+    remarks:
+      - {column: SD of SE, differs: "The paper's own column falls from .008 to .000 roughly as 1 / units, which gives .0005 at 2,000 units and not .002."}
   Table 11:
     title: Variants of the basic model
     columns: *both
@@ -231,3 +269,7 @@ tables:
       zero starts: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]
       Var(x) = 0.25: [1.0093, .102, .0843, .002, 3.96, 0.9961, .097, .0803, .002, 2.04]
       share of ones 0.85: [1.0118, .053, .0624, .002, 3.73, 0.9986, .049, .0495, .002, 2.11]
+    remarks:
+      - {row: Var|share, column: "normal: SD of SE", differs: "The paper prints .002 in every row, although the standard error itself grows by up to three quarters."}
+      - {row: Var, column: binomial, differs: "Open. The stated design gives a mean SE of 0.070. The printed SD of 0.097 is also well above the paper's own mean SE of 0.080."}
+      - {row: share, column: binomial|points|mean of SE, differs: "Open. The paper does not say how it raised the share of ones, and we shift the intercept. For the binomial effect a shift of 2.0, not our 2.33, gives its standard error."}

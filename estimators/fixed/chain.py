@@ -45,7 +45,8 @@ class Chain:
     @classmethod
     def multinomial(cls, alternatives: Sequence[str], form: Switching = "free", base: int = 0) -> "Chain":
         """Equation (2), with a habit for each alternative (the base's 0 if `restricted`) or every switching cost."""
-        table, labels = np.full((len(alternatives),) * 2, FREE_OF_BETA), []
+        table = np.full((len(alternatives),) * 2, FREE_OF_BETA)
+        labels: list[str] = []
         for (p, before), (q, after) in product(enumerate(alternatives), repeat=2):
             if (base not in (p, q)) if form == "switching" else p == q and (form == "free" or p != base):
                 table[p, q] = len(labels)
@@ -68,7 +69,7 @@ class Chain:
             yield from ((first, *rest) for rest in self.paths(after, periods - 1))
 
     def statistics(self, states: Ints) -> Ints:
-        """For each row of states (-1 pads its end): the first state, the last outcome, and the visits before the last."""
+        """For each row of states (-1 pads it): the first state, the last outcome, and the visits before the last."""
         length = (states >= 0).sum(axis=1)
         last = states[np.arange(len(states)), length - 1]
         visits = np.stack([(states == state).sum(axis=1) - (last == state) for state in range(self.size)], axis=1)

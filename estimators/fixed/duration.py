@@ -81,7 +81,8 @@ def shortest_panel(longest: int, fresh: bool) -> int:
 def window_weights(longest: int, theta: Any) -> tuple[Ints, Any]:
     """Every short path of states, with its weight in the effects of changing the spell: 0→1, 0→2 and 1→2.
 
-    With `longest` = 2 and a first state of 0 or 1, these are (51), (76) and (77).
+    With `longest` = 2 and a first state of 0, these are (51), (76) and (77) averaged within strata. From a
+    first state of 1 the weights are not unique, and these have the same mean as the paper's.
     """
     states, features, place = _window_paths(longest)
     odds = np.exp(np.append(0.0, theta))

@@ -141,7 +141,7 @@ def _period_effects(panel: Panel, theta: Floats) -> Estimands:
     parts += [average(panel, weight[:, t, None], usable[:, t].astype(np.float64)) for t in periods]
     values, direct = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     jacobian = np.vstack([slopes.sum(axis=0) / size.sum(), slopes[periods] / size[periods, None]])
-    return Estimands(["ame", *(names.at_period("ame", t + 2) for t in periods)], values, jacobian, direct)
+    return Estimands(["ame", *(names.at_period("ame", int(t) + 2) for t in periods)], values, jacobian, direct)
 
 
 def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimands]:

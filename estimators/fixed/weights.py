@@ -32,7 +32,7 @@ def solve_weights(
         f"It takes 2 periods to {MAX_PATHS:,} paths.",
     )
     odds = [Fraction(math.exp(value)).limit_denominator(10**12) for value in beta]
-    weights = {}
+    weights: dict[tuple[int, ...], float] = {}
     for first in range(chain.size) if first_states is None else first_states:
         paths = list(chain.paths(first, periods))
         strata = defaultdict(list)

@@ -61,7 +61,7 @@ def survivor(transitions: Floats, state: int, spells: int) -> Floats:
     for _ in range(spells):
         chances.append(transitions[..., state])
         state = size // 2 + state // 2
-    return np.cumprod(np.stack(chances, axis=-1), axis=-1)
+    return np.cumprod(np.stack(chances, axis=-1), axis=-1, dtype=np.float64)
 
 
 def estimands(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, float]:
@@ -96,7 +96,7 @@ def features(names: Sequence[str], x: Floats, covariates: Sequence[str]) -> Floa
             columns.append(np.ones(x.shape[:-1]))
         else:
             values = [float(part.rpartition("=")[2]) for part in name.split(",") if "=" in part]
-            columns.append(np.isclose(x, values, rtol=1e-9, atol=0).all(axis=-1))
+            columns.append(np.asarray(np.isclose(x, values, rtol=1e-9, atol=0).all(axis=-1)))
     return np.stack(columns, axis=-1).astype(np.float64)
 
 
@@ -117,8 +117,8 @@ def draw(shares: Floats, chances: Floats, observed: Bools, rng: np.random.Genera
     """Outcomes where `observed`, from shares by units and types, and `chances` as for `mean_paths`."""
     units, order = np.arange(len(shares)), 1 if chances.shape[3] == 3 else 2
     kind = (rng.random((len(shares), 1)) >= shares.cumsum(axis=1)[:, :-1]).sum(axis=1)
-    y = np.zeros(observed.shape, dtype=np.int8)
-    for t in range(y.shape[1]):
+    y: Outcomes = np.zeros(observed.shape, dtype=np.int8)
+    for t in range(observed.shape[1]):
         equation = equations(y[:, max(t - 2, 0) : t + 1], order)[:, -1]
         y[:, t] = np.where(observed[:, t], rng.random(len(units)) < chances[units, t, kind, equation], -1)
     return y

@@ -78,7 +78,7 @@ def count(
     else:
         cells, cell = np.unique(keys * np.append(1, -np.ones(len(names))), axis=0, return_inverse=True)
         cells[:, 1:] *= -1  # sorted so that a cell of the saturated form has the same place as its parameter
-    design, slots = _design(cells, names, order)
+    design, slots = _design(cells.astype(np.float64), names, order)
     share_names, share_values = _share_features(panel, names[: len(names) - (late is not None)], shares)
     share_regressors, share_original = _standardised(share_values, share_values, True)
 

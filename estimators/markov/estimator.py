@@ -73,7 +73,8 @@ class MarkovOptions(Estimator):
         require((types + len(self.stayers)) * self.least_share < 1, "'least_share' leaves the shares no room.")
         require(
             types <= most,
-            f"{panel.periods} periods identify at most {most} type(s) of this model, not {types}. See `statedep identify`.",
+            f"{panel.periods} periods identify at most {most} type(s) of this model, not {types}. "
+            "See `statedep identify`.",
         )
 
     def result(self, fitted: Fitted, optimum: Optimum, held: Bools, hard: bool = False, **fields: Any) -> Fit:
@@ -108,7 +109,15 @@ class MarkovOptions(Estimator):
                 "empirical": fitted.empirical_gaps(gaps.size),
             }
 
-        details = {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors} if fitted.plain else {}
+        details = (
+            {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
+            if fitted.plain
+            else {
+                "logits": lambda: dict(
+                    zip(("name", "value"), zip(*fitted.coefficients(theta).items(), strict=True), strict=True)
+                )
+            }
+        )
         details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
         if held.any():
             message = "A probability or a share is on a boundary; standard errors take it as known."

@@ -154,8 +154,8 @@ class Model:
                     residuals[:, k], bends[k], 1
                 )
         bend = (weight * pull * (1 - pull) - (weight * pull).sum(axis=1, keepdims=True) * free).ravel()
-        by_share = by_share.reshape(len(bend), -1)
-        hessian[types * width :, types * width :] = (by_share.T * bend) @ by_share
+        stacked = by_share.reshape(len(bend), -1)
+        hessian[types * width :, types * width :] = (stacked.T * bend) @ stacked
         scores = np.einsum("ik,ikp->ip", posterior, each)
         each = (each - scores[:, None]).reshape(-1, self.size)
         return Evaluation(

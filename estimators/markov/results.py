@@ -92,7 +92,8 @@ class Fitted:
     def coefficients(self, theta: Floats) -> dict[str, float]:
         """Logit coefficients in the covariates' own units, such as `G_2:x`, and the shares' against type 1."""
         model, counts = self.model, self.model.counts
-        table, labels, found = self.logits(theta) @ counts.original.T, chains.EQUATIONS[counts.order], {}
+        table, labels = self.logits(theta) @ counts.original.T, chains.EQUATIONS[counts.order]
+        found: dict[str, float] = {}
         for k, kind in enumerate(self.ranking[: model.types], start=1):
             found |= {f"{labels[e]}_{k}:{counts.feature_names[j]}": table[kind, e, j] for e, j in counts.slots}
         odds = (model.split(theta)[1] @ counts.share_original.T)[self.ranking]

@@ -64,7 +64,7 @@ class Ladder:
         return best
 
     def table(self, longest: int) -> Columns:
-        """The fit by number of types; `lr` is against the restricted saturated model (Browning and Carro, Table 6.2)."""
+        """The fit by number of types; `lr` is against the restricted saturated model (Table 6.2)."""
         sizes = list(range(1, min(max([longest, *self._rungs]), self.most) + 1))
         rungs = [self.at(types) for types in sizes]
         table: Columns = {
@@ -115,10 +115,10 @@ class Ladder:
         start = np.zeros((types, wider.width))
         start[:, old] = np.clip(own, -8, 8)
         shifted = climb(wider, np.append(start, odds[1:]), 1e-10)
-        return {"stability": chi_squared(max(2 * (shifted.value - null.value), 0.0), wider.size - free.size)}
+        return {"stability": chi_squared(2 * (shifted.value - null.value), wider.size - free.size)}
 
     def _bootstrap(self, types: int, resamples: int) -> float:
-        """The p-value of `types` against one more, from samples drawn at the fit with the data's own covariates and gaps."""
+        """The p-value of `types` against one more, from samples of the fit with the data's covariates and gaps."""
         units, (model, optimum, _) = self.panel.expand(), self.at(types)
         fitted = Fitted(
             units, replace(model, counts=count(units, self.order, self.form, self.shares)), optimum.theta, 0

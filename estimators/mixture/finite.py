@@ -17,7 +17,7 @@ class Pooled(IndexEstimator):
 
     def estimate(self, panel: Panel) -> Fit:
         model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self)
-        return support_fit(model, one_type(model), self, 1)
+        return support_fit(model, one_type(model), self, 1, intercept=True)
 
 
 @dataclass(frozen=True)
@@ -39,4 +39,4 @@ class ReMixture(RandomEffects):
 
     def integrate(self, panel: Panel) -> Fit:
         path = Path.of(panel, self)
-        return support_fit(path.model, path.polished(self.types), self, self.types)
+        return support_fit(path.model, path.polished(self.types), self, self.types, intercept=self.types == 1)

@@ -31,7 +31,7 @@ class Path:
 
     @classmethod
     def of(cls, panel: Panel, options: RandomEffects, starts: Starts = "derivative") -> "Path":
-        key = (
+        key: tuple[object, ...] = (
             cls,
             starts,
             options.lags,

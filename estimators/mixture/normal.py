@@ -79,6 +79,8 @@ def _search(model: Mixture) -> tuple[Types, Optimum]:
         types = nodes(step, model.own_equation)
         optimum = model.climb(types, theta, -bound, bound, TOLERANCE if attempt else 1e-3)
         theta = optimum.theta
+        if optimum.value > -1e-6 or (attempt and not optimum.converged):
+            return types, optimum
         if attempt and np.any(np.abs(theta) >= bound):
             raise FitError(
                 Status.SEPARATION, "Separation: sigma runs to infinity, since almost no unit's outcome varies."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fit import Fit, Status
+from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.maximise import TOLERANCE, Optimum
 from statedep.estimators.mixture.effects import Effect
@@ -46,10 +46,14 @@ def free_types(count: int, own_equation: bool) -> Types:
 
 
 @cache
-def _bounds(shared: int, count: int, width: int, anchor: int) -> tuple[Floats, Floats]:
-    upper = np.concatenate([np.full(shared, np.inf), np.full(count * width, FAR)])
-    upper[shared + (anchor + 1) * width - 1] = 0.0
-    return -upper, upper
+def _bounds(slopes: int, loadings: int, count: int, width: int, anchor: int) -> tuple[Floats, Floats]:
+    upper = np.concatenate([np.full(slopes + loadings, np.inf), np.full(count * width, FAR)])
+    upper[slopes + loadings + (anchor + 1) * width - 1] = 0.0
+    lower = -upper
+    if count == 1:  # one type needs no bound, and cannot show how the effect loads on the periods
+        lower[slopes + loadings], upper[slopes + loadings] = -np.inf, np.inf
+        lower[slopes : slopes + loadings] = upper[slopes : slopes + loadings] = 1.0
+    return lower, upper
 
 
 def climb(model: Mixture, shared: Floats, local: Floats, tolerance: float = TOLERANCE) -> Support:
@@ -57,7 +61,8 @@ def climb(model: Mixture, shared: Floats, local: Floats, tolerance: float = TOLE
     types, anchor = free_types(len(local), model.own_equation), int(local[:, LOG_MASS].argmax())
     start = local.copy() if model.own_equation else local[:, ::2].copy()
     start[:, -1] = np.log(start[:, -1] / start[anchor, -1])
-    lower, upper = _bounds(model.shared, *start.shape, anchor)
+    slopes = len(model.index.columns)
+    lower, upper = _bounds(slopes, model.shared - slopes, *start.shape, anchor)
     optimum = model.climb(types, np.concatenate([shared[: model.shared], start.ravel()]), lower, upper, tolerance)
     return Support(optimum, type_parameters(optimum.theta, *types), upper)
 
@@ -80,12 +85,17 @@ def pruned(support: Support) -> Floats:
     return np.array(kept)
 
 
-def support_fit(model: Mixture, support: Support, options: IndexEstimator, wanted: int) -> Fit:
+def support_fit(model: Mixture, support: Support, options: IndexEstimator, wanted: int, intercept: bool = False) -> Fit:
     """The Fit at a support. It is on a boundary if it has fewer types than `wanted`, or one at infinity."""
     optimum, count, held = support.optimum, len(support.local), support.held
+    if np.abs(optimum.theta[model.shared :]).max() >= FAR:
+        # A slope that runs off takes the points with it, and then stalls at their bound.
+        optimum = optimum._replace(step=np.where(np.abs(optimum.theta) > 10, 1.0, optimum.step))
     require_maximum(optimum, (*model.names, "the intercept") if count == 1 else model.names)
+    if count == 1 and model.shared > len(model.index.columns):
+        raise FitError(Status.NOT_IDENTIFIED, "The loadings are not identified: there is no heterogeneity to load.")
     further, remarks = [], []
-    if wanted == 1:
+    if intercept:
         gradient = np.zeros(optimum.theta.size)
         gradient[: model.shared], gradient[model.shared] = -model.shifts()[POINT], 1.0
         further.append(Effect("intercept", float(gradient @ optimum.theta), gradient))

@@ -54,7 +54,7 @@ class Covariance:
         )
 
     def factor(self, theta: Floats) -> Floats:
-        return np.linalg.cholesky(self.matrix(theta))
+        return np.asarray(np.linalg.cholesky(self.matrix(theta)), dtype=np.float64)
 
     def estimands(self, theta: Floats) -> Floats:
         """The values that `labels` name."""

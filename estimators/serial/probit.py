@@ -78,14 +78,14 @@ class Probit(Estimator):
 
     def _estimate(self, panel: Panel) -> Fit:
         panel = _from_first_period(panel)
-        history = list(self._history(panel))
+        history = list(self.history(panel))
         if self.errors == "random" and (self.decay or not self.geometric):
             normal = ReNormal(lags=1 if self.lags else 0, link="probit", initial=self.initial, se=self.se)
             return normal.integrate(panel, history)
         model = Likelihood(self, panel, history)
         return model.result(model.search())
 
-    def _history(self, panel: Panel) -> Iterator[Column]:
+    def history(self, panel: Panel) -> Iterator[Column]:
         terms = {
             f"lag{order}": np.pad(panel.y == 1, ((0, 0), (order, 0)))[:, :-order] * 1.0
             for order in range(2, self.lags + 1)
