@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 MAX_ALTERNATIVES = 100
+MAX_PERIODS = 1000
+MAX_OBSERVATIONS = 5 * 10**7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +87,15 @@ class Panel:
             raise InputError(f"The outcome takes {size} values but has {len(alternatives)} labels.")
         labels = tuple(alternatives) or tuple(map(str, range(size)))
         return cls(outcomes, values, names, number, weight, labels, np.arange(len(outcomes)))._merged()
+
+    @classmethod
+    def read(cls, source: Any, **reading: Any) -> Panel:
+        """A panel from a DataFrame or a file. `reading` names the columns, as for `statedep.fit`."""
+        from statedep.panels.reading.read import read_panel
+
+        return read_panel(source, **reading)
+
+    from_frame = read
 
     def _merged(self) -> Panel:
         """The same units, with equal rows merged where no covariates tell them apart."""
@@ -213,7 +224,7 @@ class Panel:
         row, period = np.nonzero(units.observed)
         columns = {
             "id": row + 1 if self.ids is None else np.asarray(self.ids)[row],
-            "t": np.asarray(self.times)[period] if self.times else period + 1,
+            "t": period + 1,
             "y": units.y[row, period],
         }
         if self.weighted:

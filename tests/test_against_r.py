@@ -9,7 +9,7 @@ from helpers import DATA, needs_data, reference
 
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
-from statedep.panels.read import read_panel
+from statedep.panels.reading.read import read_panel
 
 pytestmark = needs_data
 PANELS = ["wagepan", "psid", "toenail", "catsup"]

@@ -1,0 +1,144 @@
+"""CSV, TSV and similar text files."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute
+import pyarrow.csv as arrow_csv
+
+from statedep.panels.errors import InputError
+from statedep.panels.reading.numbers import decimal_mark
+from statedep.panels.reading.table import Column, Table, as_text, find_header
+from statedep.panels.reading.text import LEGACY, detect_encoding
+
+DELIMITERS = (",", ";", "\t", "|", " ")
+_HEAD = 2**18
+
+
+def read_delimited(data: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
+    """The delimiter and the header row are those under which the wanted columns appear."""
+    data, notes = _as_utf8(data, encoding)
+    head = data[:_HEAD].decode("utf-8", errors="ignore")
+    if "\0" in head:
+        raise InputError("The file is not text, and not a format that statedep reads.")
+    candidates = {delimiter: list(islice(_records(head, delimiter), 300)) for delimiter in DELIMITERS}
+    found = {delimiter: find_header([row for _, row in records], wanted) for delimiter, records in candidates.items()}
+    delimiter = max(
+        DELIMITERS,
+        key=lambda key: (
+            found[key][1][0],
+            found[key][1][1] > 1 and key != " ",
+            found[key][1][1] * (key != " " or not wanted),
+        ),
+    )
+    records, place = candidates[delimiter], found[delimiter][0]
+    if not found[delimiter][1][1]:
+        raise InputError("The file is empty.")
+    header_lines, header = records[place]
+    body = [row for _, row in records[place + 1 : -1 if len(data) > _HEAD else None]]
+    if (
+        body
+        and all(len(row) == len(header) + 1 and row[-1] and row[0] for row in body)
+        and len({row[0] for row in body}) == len(body)
+    ):
+        header = ["", *header]  # R's write.table gives its row names no heading
+
+    def load(positions: Sequence[int]) -> list[Column]:
+        skipped = re.match(rb"(?:[^\r\n]*(?:\r\n|\r|\n|$)){%d}" % header_lines, data)
+        text = memoryview(data)[skipped.end() if skipped else 0 :]
+        try:
+            if delimiter != " ":
+                return _fast(text, delimiter, header, positions)
+        except pa.ArrowInvalid:
+            pass  # ragged rows, which the slower reader pads or names
+        return _tolerant(bytes(text).decode(), delimiter, header, positions, header_lines)
+
+    shown = decimal_mark(pd.Series([cell for row in body for cell in row], dtype="str"))
+    point_is_usual = delimiter != ";" and not any("," in cell for row in body for cell in row)
+    return Table([as_text(name) for name in header], load, notes, shown or ("." if point_is_usual else None))
+
+
+def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    if encoding is None and data.isascii() and b"\0" not in data[:_HEAD]:
+        return data.rstrip(b"\x1a"), []
+    used = encoding or detect_encoding(data)
+    if encoding is None and used == LEGACY:
+        lenient = data.decode(errors="replace")
+        broken = lenient.count("\ufffd")
+        if len(re.findall(r"[^\0-\x7f]", lenient)) > 10 * broken:
+            line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+            raise InputError(f"The file is UTF-8, but line {line} has a byte that is not. Mend it, or pass --encoding.")
+    try:
+        text = data.decode(used, errors="strict" if used != LEGACY or encoding else "backslashreplace")
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"The file cannot be read as {used} ({error}). Name its encoding with --encoding.") from None
+    guessed = used == LEGACY and encoding is None
+    return text.lstrip("\ufeff").encode(), [
+        "The file is not UTF-8, and was read as Windows-1252; --encoding names another."
+    ] * guessed
+
+
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the number of the line on which it ends."""
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(
+        (line.replace("\t", " ").strip() for line in lines) if delimiter == " " else lines,
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
+    try:
+        for row in reader:
+            yield reader.line_num, row
+    except csv.Error as error:
+        if len(text) > _HEAD:
+            raise InputError(
+                f"Line {reader.line_num} of the data cannot be read ({error}). Is a quote left open?"
+            ) from None
+
+
+def _fast(text: memoryview, delimiter: str, header: list[str], positions: Sequence[int]) -> list[Column]:
+    """Every cell stays text here, which keeps leading zeros and lets a value's meaning be decided later."""
+    names = list(map(str, range(len(header))))
+    needed = [names[j] for j in dict.fromkeys(positions)]
+    quoted = b'"' in text.obj if isinstance(text.obj, bytes) else True
+    table = arrow_csv.read_csv(
+        pa.BufferReader(pa.py_buffer(text)),
+        arrow_csv.ReadOptions(column_names=names, block_size=2**24),
+        arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted),
+        arrow_csv.ConvertOptions(
+            include_columns=needed, column_types=dict.fromkeys(needed, pa.dictionary(pa.int32(), pa.string()))
+        ),
+    )
+    arrays = [table.column(names[j]).combine_chunks() for j in positions]
+    if quoted and any(
+        pa.compute.any(pa.compute.match_substring_regex(array.dictionary, r'^\s+"|\n')).as_py() for array in arrays
+    ):
+        raise pa.ArrowInvalid("a quote after a space, or one left open")
+    return [
+        Column(as_text(header[j]), array.indices.to_numpy(), array.dictionary.to_pandas())
+        for j, array in zip(positions, arrays, strict=True)
+    ]
+
+
+def _tolerant(text: str, delimiter: str, header: list[str], positions: Sequence[int], offset: int) -> list[Column]:
+    cells: list[list[str]] = [[] for _ in positions]
+    for line, row in _records(text, delimiter):
+        if any(cell.strip() for cell in row[len(header) :]) and not row[0].startswith("#"):
+            raise InputError(
+                f"Line {line + offset} has {len(row)} fields, but the header has {len(header)}. "
+                f"A value that holds '{delimiter}' needs quotes."
+            )
+        if any(cell.count("\n") > 1 and delimiter in cell for cell in row):
+            raise InputError(f"A quote is left open on or before line {line + offset}.")
+        for column, j in zip(cells, positions, strict=True):
+            column.append(row[j] if j < len(row) and not row[0].startswith("# ") else "")
+    return [
+        Column.of(as_text(header[j]), np.array(column, dtype=object))
+        for j, column in zip(positions, cells, strict=True)
+    ]

@@ -1,0 +1,125 @@
+"""Opening a DataFrame or a file as a Table. A file's first bytes, not its name, tell its format."""
+
+import bz2
+import gzip
+import io
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from statedep.panels.errors import InputError, unknown
+from statedep.panels.reading.delimited import read_delimited
+from statedep.panels.reading.table import Column, Table, as_text, find_header
+
+MAX_BYTES = 2 * 10**9
+Labels = Mapping[str, Mapping[Any, str]]
+
+
+def from_frame(frame: pd.DataFrame, labels: Labels | None = None, notes: Sequence[str] = ()) -> Table:
+    """Index levels count as columns. A level that has no name is called `level_0`, `level_1`, ..."""
+    levels = {f"level_{j}" if name is None else as_text(name): j for j, name in enumerate(frame.index.names)}
+    own = [" ".join(map(as_text, name)) if isinstance(name, tuple) else as_text(name) for name in frame.columns]
+    levels = {} if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None else levels
+    names = [*own, *(name for name in levels if name not in own)]
+
+    def load(positions: Sequence[int]) -> list[Column]:
+        data = (frame.iloc[:, j] if j < len(own) else frame.index.get_level_values(levels[names[j]]) for j in positions)
+        return [
+            Column.of(names[j], values, (labels or {}).get(names[j])) for j, values in zip(positions, data, strict=True)
+        ]
+
+    return Table(names, load, notes)
+
+
+def open_file(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None) -> Table:
+    if not path.exists() or path.is_dir():
+        raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"The file {path} does not exist.")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**9} GB.")
+    try:
+        data = _unpacked(path.read_bytes())
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return _workbook(data, wanted, sheet)
+        binary: dict[bytes, Callable[[], Table]] = {
+            b"PAR1": lambda: from_frame(pd.read_parquet(io.BytesIO(data))),
+            b"<stata_dta>": lambda: _stata(data),
+            b"$FL": lambda: _statistical("read_sav", "spss", path),
+            b"HEADER RECORD*******LIB": lambda: _statistical("read_xport", "sas", path),
+            bytes(12) + b"\xc2\xea\x81\x60": lambda: _statistical("read_sas7bdat", "sas", path),
+        }
+        reader = next((reader for mark, reader in binary.items() if data.startswith(mark)), None)
+        if reader is None and path.suffix.lower() == ".dta":  # formats before Stata 13 have no mark
+            reader = binary[b"<stata_dta>"]
+        return reader() if reader else read_delimited(data, wanted, encoding)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # each format's library has errors of its own for a damaged file
+        raise InputError(f"Cannot read {path}: {error or type(error).__name__}") from error
+
+
+def _unpacked(data: bytes) -> bytes:
+    stream: Any = None
+    if data.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"The file unpacks to more than the limit of {MAX_BYTES // 10**9} GB.")
+        stream = archive.open(archive.namelist()[0]) if len(archive.namelist()) == 1 else None
+    elif data.startswith(b"\x1f\x8b") or (data.startswith(b"BZh") and data[4:10] == b"1AY&SY"):
+        stream = (gzip if data[0] == 0x1F else bz2).open(io.BytesIO(data))
+    unpacked: bytes = stream.read(MAX_BYTES + 1) if stream else data
+    if len(unpacked) > MAX_BYTES:
+        raise InputError(f"The file unpacks to more than the limit of {MAX_BYTES // 10**9} GB.")
+    return unpacked
+
+
+def _library(name: str, extra: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(f'This format needs {name}. In the statedep folder, run: pip install ".[{extra}]"') from None
+
+
+def _workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Table:
+    engine, library = ("openpyxl", "openpyxl") if data.startswith(b"PK") else ("calamine", "python_calamine")
+    _library(library, "excel")
+    with pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
+        if sheet is not None and sheet not in book.sheet_names:
+            raise unknown("sheet", sheet, book.sheet_names)
+        options: dict[str, Any] = {"header": None, "dtype": object, "keep_default_na": False}
+        heads = {
+            name: find_header(pd.read_excel(book, name, nrows=100, **options).to_numpy().tolist(), wanted)
+            for name in ([sheet] if sheet else book.sheet_names)
+        }
+        rank = {name: (named, size > 1) for name, (_, (named, size)) in heads.items()}
+        best = [name for name in heads if rank[name] == max(rank.values())]
+        if len(best) > 1 and rank[best[0]][0] >= len(wanted):
+            raise InputError(
+                f"The sheets {', '.join(map(str, best))} could each hold the data. Choose one with --sheet."
+            )
+        cells, place = pd.read_excel(book, best[0], **options), heads[best[0]][0]
+    if not len(cells):
+        raise InputError("The sheet is empty.")
+    frame = cells.iloc[place + 1 :].set_axis(list(cells.iloc[place]), axis=1).reset_index(drop=True)
+    return from_frame(frame, notes=[f"Read the sheet '{best[0]}'."] * (len(heads) > 1))
+
+
+def _stata(data: bytes) -> Table:
+    """Stata's missing codes, . and .a to .z, all arrive as NaN."""
+    frame, labels = pd.read_stata(io.BytesIO(data), convert_categoricals=False), {}
+    try:
+        labelled = pd.read_stata(io.BytesIO(data))
+    except ValueError:  # a label that serves several codes
+        return from_frame(frame)
+    for name in labelled.select_dtypes("category"):
+        pairs = pd.DataFrame({"code": frame[name], "label": labelled[name]}).dropna().drop_duplicates()
+        labels[name] = {code: label for code, label in pairs.itertuples(index=False) if isinstance(label, str)}
+    return from_frame(frame, labels)
+
+
+def _statistical(function: str, extra: str, path: Path) -> Table:
+    frame, meta = getattr(_library("pyreadstat", extra), function)(str(path))
+    return from_frame(frame, meta.variable_value_labels)

@@ -1,0 +1,139 @@
+"""What a column means as identifiers, as an outcome or as covariates."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.errors import InputError, unknown
+from statedep.panels.panel import MAX_ALTERNATIVES
+from statedep.panels.reading.numbers import texts
+from statedep.panels.reading.table import Column, as_text, normalise
+
+MAX_LEVELS = 100
+_YES = ("1", "yes", "y", "true", "t", "ja", "oui", "si", "sí", "sim", "wahr", "vrai", "verdadero")
+_NO = ("0", "no", "n", "false", "f", "nein", "nee", "non", "não", "falsch", "faux", "falso")
+_TRUTH = dict.fromkeys(_YES, 1) | dict.fromkeys(_NO, 0)
+_NEGATION = r"(?:non|not|no|not an?|not in|un|in)[ _-]?"
+
+
+def identifiers(column: Column) -> tuple[Ints, Any]:
+    """Each distinct value's unit (-1 if blank), and the units' identifiers: as numbers if nothing is lost, in order."""
+    values = column.values
+    if values.dtype.kind not in "iu":
+        values = texts(values)
+        values = values.mask(values.isin(["", "."]))
+        if values.dropna().str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
+            values = values.astype("int64[pyarrow]")
+    unit, ids = pd.factorize(values, sort=True)
+    return unit, np.asarray(ids)
+
+
+def levels(column: Column, found: Floats, is_text: Bools) -> list[str | None]:
+    """Each distinct value as a category: its text, or its number's, and None if it is missing."""
+    words = texts(column.values)
+    named = [
+        str(word) if text else None if np.isnan(number) else as_text(number)
+        for word, number, text in zip(words, found, is_text, strict=True)
+    ]
+    spelling: dict[str, str] = {}
+    return [name and spelling.setdefault(normalise(name).rstrip(".,;"), name.rstrip(".,;") or name) for name in named]
+
+
+def _in_order(names: Iterable[str | None]) -> list[str]:
+    def key(name: str) -> tuple[float, str]:
+        return float(name) if re.fullmatch(r"-?\d+\.?\d*", name) else np.inf, normalise(name)
+
+    return sorted({name for name in names if name is not None}, key=key)
+
+
+def _binary(names: list[str]) -> dict[str, int] | None:
+    """The 0 and the 1 that these categories plainly stand for: yes and no, or a word and its negation."""
+    words = {
+        name: re.sub(r"^\W?\d\W+(?=\w)", "", normalise(name)) if re.search("[a-zA-Z]", name) else name for name in names
+    }
+    if all(word in _TRUTH for word in words.values()):
+        return {name: _TRUTH[word] for name, word in words.items()}
+    for one, zero in (names, names[::-1]) if len(names) == 2 else ():
+        if re.fullmatch(_NEGATION + re.escape(words[one]), words[zero]):
+            return {one: 1, zero: 0}
+    return None
+
+
+def outcomes(
+    column: Column, found: Floats, is_text: Bools, positive: str | None
+) -> tuple[Ints, tuple[str, ...], list[str]]:
+    """Each distinct value's outcome (-1 if missing), the alternatives' labels, and a note on the coding."""
+    if np.unique(found).size > MAX_ALTERNATIVES or is_text.sum() > 10 * MAX_ALTERNATIVES:
+        raise InputError(f"The outcome '{column.name}' takes too many values to be discrete.")
+    names = levels(column, found, is_text)
+    labels = {as_text(float(code)): label for code, label in column.labels.items() if not isinstance(code, str)}
+    seen = _in_order(names)
+    shown = [labels.get(name, name) for name in seen]
+    if not seen:
+        raise InputError(f"The outcome '{column.name}' is missing in every row.")
+    if positive is not None:
+        chosen = [
+            name
+            for name, label in zip(seen, shown, strict=True)
+            if normalise(positive) in (normalise(name), normalise(label))
+        ]
+        if not chosen:
+            raise unknown(f"value of '{column.name}'", positive, shown)
+        coding: dict[str, int] | None = {name: int(name in chosen) for name in seen}
+    else:
+        by_label = _binary(shown)
+        coding = _binary(seen) or (
+            by_label and {name: by_label[label] for name, label in zip(seen, shown, strict=True)}
+        )
+    alternatives = ("0", "1")
+    if not coding:
+        if len(seen) <= 2:
+            raise InputError(
+                f"The outcome '{column.name}' is coded {' and '.join(shown)}, and either could be the 1. "
+                f"Say which with --positive, as in --positive {shown[-1]}."
+            )
+        coding, alternatives = {name: place for place, name in enumerate(seen)}, tuple(shown)  # type: ignore[assignment]
+    plain = len(alternatives) > 2 or all(name == str(code) for name, code in coding.items())
+    sides = [
+        ", ".join(label for name, label in zip(seen, shown, strict=True) if coding[name] == side) for side in (1, 0)
+    ]
+    note = (
+        [] if plain else [f"The outcome '{column.name}' is 1 for {sides[0] or 'none'} and 0 for {sides[1] or 'none'}."]
+    )
+    return np.array([-1 if name is None else coding[name] for name in names]), alternatives, note
+
+
+def regressors(
+    name: str, column: Column, found: Floats, is_text: Bools, categorical: bool
+) -> tuple[dict[str, Floats], list[str]]:
+    """By name, each distinct value's regressors (NaN if missing): the number itself, or dummies for categories."""
+    numbers = found[~np.isnan(found)]
+    labelled = column.labels and set(numbers) <= set(column.labels) and not set(numbers) <= {0, 1}
+    if not (is_text.any() or categorical or labelled or (column.categorical and not set(numbers) <= {0, 1})):
+        return {name: found}, []
+    if len(found) > 10 * MAX_LEVELS and not len(numbers):
+        raise InputError(f"The covariate '{name}' has more than the limit of {MAX_LEVELS} categories.")
+    names = [
+        column.labels.get(number, level) for number, level in zip(found, levels(column, found, is_text), strict=True)
+    ]
+    seen = _in_order(names)
+    coding = _binary(seen)
+    if coding and set(map(normalise, seen)) & set(_TRUTH):
+        return {name: np.array([np.nan if level is None else coding[level] for level in names], dtype=np.float64)}, []
+    if is_text.any() and len(numbers) and not (categorical or column.categorical):
+        raise InputError(
+            f"The covariate '{name}' holds numbers, and also '{texts(column.values)[is_text].iloc[0]}'. If that means "
+            f"missing, pass it to --missing. If the values are categories, pass --categorical {name}."
+        )
+    if len(seen) > MAX_LEVELS:
+        raise InputError(f"The covariate '{name}' has {len(seen):,} categories, more than the limit of {MAX_LEVELS}.")
+    listed = ", ".join(seen[1:9]) + ", ..." * (len(seen) > 9)
+    dummies = {
+        f"{name}={level}": np.array([np.nan if own is None else own == level for own in names], dtype=np.float64)
+        for level in seen[1:] or seen
+    }
+    return dummies, [f"'{name}' became dummies for {listed}, against {seen[0]}."] if seen else []
