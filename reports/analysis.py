@@ -9,20 +9,25 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import yaml
 
 from statedep.estimators import hausman
 from statedep.estimators.fit import Fit
 from statedep.estimators.options import require
-from statedep.panels.panel import Panel
+from statedep.panels.panel import MAX_OBSERVATIONS, Panel
 from statedep.reports.fit_plots import fit_plots
 from statedep.reports.fit_tables import estimates_table, status_notes, tests_table
 from statedep.reports.page import Section, holds_report, tables_html, write_page
 from statedep.reports.table import Table, csv_text
+from statedep.sims.fitted import SAMPLE, process_config
 from statedep.sims.fitting import Plan
+from statedep.sims.likeness import pack_sample
 from statedep.sims.store import MANIFEST
 
-_SHOWN_ROWS = 60
+_SHOWN_ROWS = 40
+_FILE_ONLY = ("posterior", "logits")
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +57,17 @@ class Analysis:
         """What was used, dropped and assumed, and how each fit ended if not `ok`."""
         return [*self.panel.notes, *self._left_out, *status_notes(self.fits)]
 
+    @cached_property
+    def processes(self) -> dict[str, dict[str, Any]]:
+        """The DGP config of each fit that describes a process. `save` writes them under `dgp/`."""
+        small = self.panel.n_units * self.panel.periods <= MAX_OBSERVATIONS and np.all(self.panel.counts % 1 == 0)
+        configs = {
+            name: process_config(self._plan.estimators[name], fit, self.panel)
+            for name, fit in self.fits.items()
+            if small
+        }
+        return {name: config for name, config in configs.items() if config}
+
     def to_json(self) -> str:
         report = {}
         for name, fit in self.fits.items():
@@ -73,18 +89,27 @@ class Analysis:
         return "\n".join(table.to_latex() for table in self._tables())
 
     def save(self, directory: str | PathLike[str]) -> Path:
-        """Write `report.html`, `fit.json`, `estimates.csv`, tables and figures. Returns the page."""
+        """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
         folder = Path(directory)
         require(not folder.is_file(), f"{folder} is a file, not a folder.")
         foreign = (folder / MANIFEST).exists() or ((folder / "report.html").exists() and not holds_report(folder))
         require(not foreign, f"{folder} holds another report. Choose another --out.")
-        files = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.estimates.reset_index())}
+        files: dict[str, str | bytes] = {
+            "fit.json": self.to_json(),
+            "estimates.csv": csv_text(self.estimates.reset_index()),
+        }
         for name, fit in self.fits.items():
             files |= {
                 f"{name}-{title}.csv": csv_text(frame)
                 for title, frame in fit.tables.items()
-                if len(frame) > _SHOWN_ROWS
+                if len(frame) > _SHOWN_ROWS or title in _FILE_ONLY
             }
+        for name, config in self.processes.items():
+            text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
+            files[f"dgp/{name}.yaml"] = f"# The {name} fit as a process, on the data's own units.\n" + text.replace(
+                "${", "\\${"
+            )
+        files |= {f"dgp/{SAMPLE}": pack_sample(self.panel)} if self.processes else {}
         sections = [
             Section("Data", self.notes),
             Section("Results", tables=self._tables(), plots=list(fit_plots(self.fits))),
@@ -98,7 +123,11 @@ class Analysis:
         )
         tables += [tests_table(self.tests)] if len(self.tests) else []
         for name, fit in self.fits.items():
-            short = ((title, frame) for title, frame in fit.tables.items() if len(frame) <= _SHOWN_ROWS)
+            short = (
+                (title, frame)
+                for title, frame in fit.tables.items()
+                if len(frame) <= _SHOWN_ROWS and title not in _FILE_ONLY
+            )
             tables += [
                 Table.from_frame(f"{name}-{title}", f"{name}: {title.replace('_', ' ')}", frame)
                 for title, frame in short

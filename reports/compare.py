@@ -30,9 +30,11 @@ EVIDENCE = 3.0
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """Attributes:
-    table: a row for each design, estimator and estimand. Changes are new minus base.
-    notes: what could not be paired.
+    """How one run differs from another.
+
+    Attributes:
+        table: a row for each design, estimator and estimand. Changes are new minus base.
+        notes: what could not be paired.
     """
 
     table: pd.DataFrame

@@ -6,7 +6,7 @@ import numpy as np
 
 from statedep.estimators import names
 from statedep.estimators.fit import Fit
-from statedep.reports.pages import Curve, draw_curves, pages
+from statedep.reports.facets import Curve, draw_curves, pages
 from statedep.reports.plot import Plot
 
 

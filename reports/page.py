@@ -17,9 +17,11 @@ _WRITTEN = ".report-files"
 
 @dataclass(frozen=True)
 class Section:
-    """Attributes:
-    remarks: a verdict, its reason, and the cells that it applies to.
-    folded: further tables, closed until the reader opens them.
+    """A part of a page.
+
+    Attributes:
+        remarks: a verdict, its reason, and the cells that it applies to.
+        folded: further tables, closed until the reader opens them.
     """
 
     title: str
@@ -42,10 +44,10 @@ def tables_html(tables: Sequence[Table], text: Sequence[str] = ()) -> str:
 
 
 def write_page(
-    directory: Path, title: str, sections: Sequence[Section], files: Mapping[str, str], jobs: int | None
+    directory: Path, title: str, sections: Sequence[Section], files: Mapping[str, str | bytes], jobs: int | None
 ) -> None:
     """Write `report.html`, `tables/`, `figures/` and `files`. No figures are drawn if `jobs` is None."""
-    content = {name: text.encode() for name, text in files.items()}
+    content = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
 
     def stem(folder: str, name: str, suffix: str) -> str:
         path = f"{folder}/{slug(name)}"

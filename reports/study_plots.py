@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from statedep.estimators.fit import Z95
 from statedep.panels.arrays import Floats
-from statedep.reports.pages import Curve, draw_curves, pages
+from statedep.reports.facets import Curve, draw_curves, pages
 from statedep.reports.plot import COLOURS, GREY, Plot, add_legend, line_style, panels
 from statedep.reports.study_tables import varying
 from statedep.reports.summary import P_GRID, Sketch, Summary
@@ -58,7 +58,7 @@ def _responses(frame: pd.DataFrame, titles: Mapping[int, str]) -> Iterator[Plot]
     """Impulse responses, where an estimator reports effects more than one period ahead."""
     designs = []
     for cell, rows in frame[frame["estimand"].str.fullmatch(r"ame(_h\d+)?")].groupby(level=0):
-        curves = {}
+        curves: dict[str, Curve] = {}
         for name, own in rows.groupby("estimator", sort=False):
             if len(own) > 1:
                 ahead = np.arange(len(own)) + 1

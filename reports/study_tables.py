@@ -68,9 +68,9 @@ def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Ite
         if name == "hausman":
             rows["test"] = rows["test"].str.removeprefix("hausman_")
             note += (
-                " The variance of the difference is taken across replications, from each sample's two variances (classical),"
-                " or from influence functions. Where it is negative, the classical test does not reject, and the test across"
-                " replications uses the robust estimator's variance alone."
+                " The variance of the difference is taken across replications, from each sample's two variances"
+                " (classical), or from influence functions. Where it is negative, the classical test does not reject,"
+                " and the test across replications uses the robust estimator's variance alone."
             )
         yield _table(prefix + name, title, rows, [*keys, *down], fixed, columns, note)
 

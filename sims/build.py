@@ -17,6 +17,7 @@ from statedep.sims.catalog import Catalog
 from statedep.sims.experiment import Cell, Design, Experiment, Member
 from statedep.sims.grid import OBJECT, SETTINGS, Point
 from statedep.sims.identity import code_digest, content, digest
+from statedep.sims.likeness import LikeData
 from statedep.sims.settings import Settings
 
 
@@ -35,8 +36,11 @@ def build(catalog: Catalog, grid: Sequence[Point]) -> Experiment:
 
 
 def make_process(config: Mapping[str, Any]) -> Any:
-    options = {key: value for key, value in config.items() if key != "truth"}
-    return as_process(_make(options), config.get("truth"))
+    """`truth`, `sample` and `given_start` are keys of any process's config, not options of the process."""
+    process = _make({key: value for key, value in config.items() if key not in ("truth", "sample", "given_start")})
+    if "sample" in config:
+        process = LikeData.load(process, str(config["sample"]), config.get("given_start", False))
+    return as_process(process, config.get("truth"))
 
 
 def make_estimator(name: str, config: Mapping[str, Any]) -> Any:

@@ -20,7 +20,7 @@ from yaml import YAMLError
 
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.text import decode
+from statedep.panels.reading.text import decode
 from statedep.sims.overrides import merge
 
 SHIPPED = Path(str(files("statedep.conf")))
@@ -62,6 +62,8 @@ class Catalog:
                 raise InputError(f"Cannot read {paths[name]}: {reason}") from None
             require(isinstance(config.get(group, {}), dict), f"{paths[name]} must hold keys and values.")
             self._loaded[group, name] = config.pop(group, {}) | (config if group == "experiment" else {}) or config
+            if group == "dgp" and "sample" in self._loaded[group, name]:
+                self._loaded[group, name]["sample"] = str(paths[name].parent / str(self._loaded[group, name]["sample"]))
         return copy.deepcopy(self._loaded[group, name])
 
     def expand(self, group: str, config: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:

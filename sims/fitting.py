@@ -11,11 +11,13 @@ from statedep.panels.panel import Panel
 from statedep.sims.adapters import OwnEstimator
 from statedep.sims.build import located, make_estimator
 from statedep.sims.catalog import Catalog
-from statedep.sims.grid import DEFAULTS, apply, estimator_configs, gather, require_estimators
+from statedep.sims.grid import apply, estimator_configs, gather, require_estimators
 from statedep.sims.overrides import Override
 from statedep.sims.progress import announce_compilation
 from statedep.sims.replication import attempt, checked
 from statedep.sims.settings import Hausman
+
+DEFAULT_ESTIMATORS = ("fe_cml", "re_normal", "re_mixture", "pooled", "runs")
 
 
 class Plan(NamedTuple):
@@ -34,7 +36,7 @@ def plan(catalog: Catalog, overrides: Sequence[Override]) -> Plan:
         require(not override.swept, f"A fit takes one value of '{override.key}', not a sweep.")
         given[override.key] = override.values[0]
     chosen = "estimators" in given
-    configs = estimator_configs(catalog, given.pop("estimators", DEFAULTS["estimators"]), {})
+    configs = estimator_configs(catalog, given.pop("estimators", DEFAULT_ESTIMATORS), {})
     require_estimators(overrides, list(configs))
     config = apply({"estimators": configs, "hausman": asdict(Hausman())}, given)
     catalog.add_to_path()
@@ -55,7 +57,7 @@ def fit_all(todo: Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
             if todo.chosen:
                 raise
             notes.append(f"Left out {error}")
-    require(suitable, " ".join(notes))
+    require(suitable, "".join(notes[:1]).removeprefix("Left out "))
     with announce_compilation():
         fits = {
             name: attempt(estimator, panel) if isinstance(estimator, OwnEstimator) else checked(estimator.fit(panel))

@@ -18,7 +18,7 @@ from statedep.sims.catalog import Catalog
 from statedep.sims.overrides import DELETE, Override, assign, parse
 from statedep.sims.settings import MAX_DESIGNS, Settings
 
-DEFAULTS = {"dgp": "finmix", "n": Settings.n, "t": Settings.t, "estimators": ["fe_cml", "re_mixture", "pooled"]}
+DEFAULTS = {"dgp": "finmix", "n": None, "t": None, "estimators": ["fe_cml", "re_mixture", "pooled"]}
 SETTINGS = [item.name for item in fields(Settings)]
 OBJECT = "_object_"
 """The key under which a config holds an object passed from Python, in place of `_target_`."""
@@ -133,8 +133,13 @@ def _compose(catalog: Catalog, values: Mapping[str, Any], defined: Mapping[str, 
         process = catalog.expand("dgp", choice)
     else:
         name, process = name or name_of(choice), _object_config(choice)
+    # A process's config may bring its own n and t, which stand unless the experiment or an override sets them.
+    sizes = {key: process.pop(key) for key in ("n", "t") if key in process}
     config = {"dgp": process, "estimators": estimator_configs(catalog, values["estimators"], defined)}
-    config = apply(config | asdict(Settings()), {k: v for k, v in values.items() if k not in ("dgp", "estimators")})
+    given = {
+        key: value for key, value in values.items() if key not in config and not (key in ("n", "t") and value is None)
+    }
+    config = apply(config | asdict(Settings()) | sizes, given)
     return str(name), config
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from statedep.estimators.options import Options, require
+from statedep.panels.panel import MAX_OBSERVATIONS, MAX_PERIODS
 
 MAX_UNITS = 10**7
-MAX_PERIODS = 1000
-MAX_OBSERVATIONS = 5 * 10**7
 MAX_REPLICATIONS = 10**7
 MAX_DESIGNS = 10**4
 

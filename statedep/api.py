@@ -1,6 +1,7 @@
 """The commands, as functions."""
 
 from collections.abc import Sequence
+from inspect import signature
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +13,7 @@ from statedep.estimators.markov.identification import Identification
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
-from statedep.panels.read import read_panel
+from statedep.panels.reading.read import read_panel
 from statedep.reports import refit, scorecard
 from statedep.reports.analysis import Analysis
 from statedep.reports.compare import Comparison, compare_runs
@@ -134,6 +135,8 @@ def fit(
     chosen = from_keywords({} if estimators is None else {"estimators": estimators})
     plan = fitting.plan(Catalog(config_dir), parse(overrides) + chosen)
     require(not (reading and isinstance(data, Panel)), "A Panel has been read already, and takes no column names.")
+    for key in reading.keys() - signature(read_panel).parameters.keys():
+        raise unknown("argument", key, signature(read_panel).parameters)
     panel = data if isinstance(data, Panel) else read_panel(data, **reading)
     fits, left_out = fitting.fit_all(plan, panel)
     analysis = Analysis(panel, fits, plan, left_out)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -73,14 +74,26 @@ def _fit(given: Arguments) -> None:
     print(analysis.to_json() if given.json else analysis)
     if given.json:
         print(*analysis.notes, sep="\n", file=sys.stderr)
-    if given.out:
-        print(f"Report: {analysis.save(given.out)}", file=sys.stderr)
+    if given.out or not given.json:
+        try:
+            page = analysis.save(given.out or Path("runs", f"fit-{Path(given.file).stem}"))
+        except OSError as error:
+            if given.out:
+                raise
+            print(f"No report was written ({error}). Choose a folder with --out.", file=sys.stderr)
+            return
+        print(f"Report: {page}", file=sys.stderr)
+        for name in list(analysis.processes)[:1]:
+            print(
+                f"To simulate from a fit: statedep run --config-dir {shlex.quote(str(page.parent))} dgp={name}",
+                file=sys.stderr,
+            )
 
 
 def _identify(given: Arguments) -> None:
     from statedep.sims.overrides import parse
 
-    asked = {item.key: item.values if item.swept else item.values[0] for item in parse(given.overrides)}
+    asked: dict[str, Any] = {item.key: item.values if item.swept else item.values[0] for item in parse(given.overrides)}
     flags = {name: value for name in ("t", "types") if (value := getattr(given, name)) is not None}
     print(statedep.identify(**asked | flags).to_string(index=False, na_rep=""))
 
@@ -88,10 +101,6 @@ def _identify(given: Arguments) -> None:
 def _list(given: Arguments) -> None:
     for kind, rows in statedep.list(given.config_dir).groupby("kind", sort=False):
         print(f"{kind}:", *(f"  {row.name:<24} {row.description}" for row in rows.itertuples()), "", sep="\n")
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -148,7 +157,11 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
     add("overrides", nargs="*", metavar="OVERRIDE", help="estimators=[...] and their options")
     commands["fit"].set_defaults(reading=[option.dest for option in _reading_options(add)])
     add("--json", action="store_true", help="print JSON")
-    add("--out", metavar="DIR", help="also write HTML, LaTeX, CSV and figures there")
+    add(
+        "--out",
+        metavar="DIR",
+        help="for HTML, LaTeX, figures and DGP configs (default: runs/fit-NAME, none with --json)",
+    )
     add = command("identify", _identify, "how many Markov types a panel can identify", "t=8 variation=varying values=2")
     add(
         "overrides",
@@ -173,7 +186,18 @@ def _parser() -> tuple[_Parser, dict[str, _Parser]]:
 def _reading_options(add: Callable[..., Any]) -> list[argparse.Action]:
     return [
         add("--id", metavar="COL", help="the unit"),
-        add("--time", metavar="COL", help="the period"),
-        add("--outcome", metavar="COL", help="the outcome"),
-        add("--covariates", metavar="A,B", type=_names),
+        add("--time", metavar="COL", help="the period; leave it out for a wide table"),
+        add("--outcome", metavar="COL", help="the outcome; in a wide table its columns' stem, or a list of them"),
+        add("--covariates", metavar="A,B", help="text and labelled ones become dummies"),
+        add("--categorical", metavar="A,B", help="covariates whose numbers are categories"),
+        add("--history", metavar="COL", help="whole histories such as 0110, in place of --time and --outcome"),
+        add("--counts", metavar="COL", help="how many units each row stands for"),
+        add("--weights", metavar="COL", help="sampling weights, the same in all of a unit's rows"),
+        add("--positive", metavar="VALUE", help="the outcome's value that counts as 1"),
+        add("--missing", metavar="A,B", help="further codes for a missing value, as in --missing=-99"),
+        add("--period", metavar="STEP", help="year, quarter, month, week, day, a number, rank or order"),
+        add("--dates", metavar="ORDER", help="dmy or mdy, where dates could be either"),
+        add("--decimal", metavar="MARK", help=". or , where numbers could be either"),
+        add("--sheet", metavar="NAME", help="of a workbook"),
+        add("--encoding", metavar="NAME", help="of a text file that is neither Unicode nor Windows-1252"),
     ]

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from statedep.estimators.fixed.strata import log_count, stratum_weights
+from statedep.reports.facets import pages
 from statedep.reports.measures import Measure
-from statedep.reports.pages import pages
 from statedep.reports.papers import ketchup
 from statedep.reports.papers.view import View
 from statedep.reports.plot import Plot

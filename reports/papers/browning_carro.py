@@ -52,8 +52,8 @@ def tables(view: View) -> list[Table]:
         for row in frame.itertuples()
     ]
     note = (
-        "These samples are simulated from Table 6.3's estimates; they are not the Danish register. Types are numbered by "
-        "their long-run share L. Monte Carlo standard errors in parentheses."
+        "These samples are simulated from Table 6.3's estimates; they are not the Danish register. "
+        "Types are numbered by their long-run share L. Monte Carlo standard errors in parentheses."
     )
     title = f"Recovery of five types from simulated data ({frame['replications'].max()} replications)"
     return (

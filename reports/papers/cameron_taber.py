@@ -13,8 +13,8 @@ from statedep.estimators import names
 from statedep.estimators.mixture.information import outer_product
 from statedep.panels.arrays import Floats
 from statedep.reports import measures
+from statedep.reports.facets import pages
 from statedep.reports.measures import Measure
-from statedep.reports.pages import pages
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.plot import Plot
 from statedep.reports.scorecard import Value, Values

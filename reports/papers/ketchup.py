@@ -10,7 +10,7 @@ import pandas as pd
 from statedep.estimators.fixed.multinomial import EFFECTS, FeMultinomial
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
-from statedep.panels.read import read_panel
+from statedep.panels.reading.read import read_panel
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.scorecard import Value
 

@@ -72,9 +72,9 @@ class MarkovChains(Options):
         require(len({len(kind.transitions) for kind in self.types}) == 1, "All types must have the same order.")
         for name in (name for kind in self.types for name in (*kind.slopes, *kind.share_slopes)):
             feature = name if name in self.covariates else re.sub(r"@(first|mean|t\d+)$", "", name)
-            if feature not in self.covariates and [part.rpartition("=")[0] for part in feature.split(",")] != list(
-                self.covariates
-            ):
+            if feature not in ("1", *self.covariates) and [
+                part.rpartition("=")[0] for part in feature.split(",")
+            ] != list(self.covariates):
                 raise unknown("covariate or cell", feature, self.covariates)
 
     @property
@@ -125,7 +125,8 @@ class MarkovChains(Options):
         ]
         stayers = [k for k in range(len(table)) if k not in moving]
         if self.covariates:
-            labels, values = chains.EQUATIONS[self.order], {}
+            labels = chains.EQUATIONS[self.order]
+            values: dict[str, float] = {}
             for number, k in enumerate(moving, start=1):
                 for name, row in {"1": logit(table[k]), **self.types[k].slopes}.items():
                     values |= {
