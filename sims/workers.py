@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
@@ -36,6 +37,9 @@ def workers(jobs: int, dask: str | None) -> Iterator[Callable[[Sequence[Task]], 
             stack.enter_context(parallel_config("dask", wait_for_workers_timeout=600))
         else:
             stack.enter_context(parallel_config("loky", inner_max_num_threads=1))
+            # joblib replaces a worker that grew, as one does on loading more kernels. No task is lost.
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
         parent = None if dask else os.getpid()
 
         def run(tasks: Sequence[Task]) -> Results:

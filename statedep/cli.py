@@ -1,6 +1,7 @@
 """The command line. It imports nothing heavy before a command runs."""
 
 import argparse
+import gc
 import os
 import shlex
 import sys
@@ -19,6 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if argv is None:
+        gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a quarter of the start
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         parser, commands = _parser()

@@ -245,3 +245,12 @@ def test_data_sorted_by_outcome_are_not_identified(cli, clean):
     assert code == 0
     assert [(fit["status"], fit["estimates"]) for fit in json.loads(out).values()] == [("not_identified", {})] * 6
     assert "not identified" in cli(*words)[1]
+
+
+@pytest.mark.parametrize("last", ["2000", "0007", "a7", "7" * 17])
+def test_many_identifiers_stay_apart_however_they_are_written(last):
+    ids = [*map(str, range(1500, 0, -1)), last]
+    rows = [f"{name},{t},{(k + t) % 3 % 2}" for k, name in enumerate(ids) for t in (1, 2)]
+    panel = read("\n".join(["id,year,union", *rows]), **NAMES)
+    frame = panel.to_frame()
+    assert sorted(f"{name},{t},{y}" for name, t, y in frame.itertuples(index=False)) == sorted(rows)

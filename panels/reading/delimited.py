@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
@@ -12,13 +13,17 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv as arrow_csv
 
+from statedep.panels.arrays import Ints
 from statedep.panels.errors import InputError
+from statedep.panels.histories import group
 from statedep.panels.reading.numbers import decimal_mark
 from statedep.panels.reading.table import Column, Table, as_text, find_header
 from statedep.panels.reading.text import LEGACY, detect_encoding
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 _HEAD = 2**18
+_LEAST = np.append([0, 0], 10 ** np.arange(1, 15))
+"""The smallest count that is written with this many digits."""
 
 
 def read_delimited(data: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
@@ -103,27 +108,47 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _fast(text: memoryview, delimiter: str, header: list[str], positions: Sequence[int]) -> list[Column]:
-    """Every cell stays text here, which keeps leading zeros and lets a value's meaning be decided later."""
+    """Cells are read as text, which keeps leading zeros and lets a value's meaning be decided later."""
     names = list(map(str, range(len(header))))
     needed = [names[j] for j in dict.fromkeys(positions)]
     quoted = b'"' in text.obj if isinstance(text.obj, bytes) else True
     table = arrow_csv.read_csv(
         pa.BufferReader(pa.py_buffer(text)),
-        arrow_csv.ReadOptions(column_names=names, block_size=2**24),
+        arrow_csv.ReadOptions(column_names=names),
         arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=quoted),
-        arrow_csv.ConvertOptions(
-            include_columns=needed, column_types=dict.fromkeys(needed, pa.dictionary(pa.int32(), pa.string()))
-        ),
+        arrow_csv.ConvertOptions(include_columns=needed, column_types=dict.fromkeys(needed, pa.string())),
     )
-    arrays = [table.column(names[j]).combine_chunks() for j in positions]
-    if quoted and any(
-        pa.compute.any(pa.compute.match_substring_regex(array.dictionary, r'^\s+"|\n')).as_py() for array in arrays
-    ):
+
+    def column(j: int) -> Column:
+        cells = table.column(names[j])
+        return Column(as_text(header[j]), *(_many_counts(cells) or _words(cells, quoted)))
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(column, positions))
+
+
+def _many_counts(cells: pa.ChunkedArray) -> tuple[Ints, pd.Series] | None:
+    """Codes and values without hashing text, for a column of many plainly written counts such as identifiers."""
+    if len(cells[:100_000].unique()) < 1000:
+        return None
+    numbers, first = np.empty(len(cells), dtype=np.int64), 0
+    for chunk in filter(len, cells.chunks):
+        lengths = pa.compute.binary_length(chunk).to_numpy()
+        if lengths.max() > 15 or pa.compute.ascii_is_decimal(chunk).false_count:
+            return None
+        part = numbers[first : first + len(chunk)] = chunk.cast(pa.int64()).to_numpy()
+        if np.any(part < _LEAST[lengths]):  # a leading zero
+            return None
+        first += len(chunk)
+    values, codes = group(numbers)
+    return codes, pd.Series(values)
+
+
+def _words(cells: pa.ChunkedArray, quoted: bool) -> tuple[Ints, pd.Series]:
+    array = cells.dictionary_encode().combine_chunks()
+    if quoted and pa.compute.any(pa.compute.match_substring_regex(array.dictionary, r'^\s+"|\n')).as_py():
         raise pa.ArrowInvalid("a quote after a space, or one left open")
-    return [
-        Column(as_text(header[j]), array.indices.to_numpy(), array.dictionary.to_pandas())
-        for j, array in zip(positions, arrays, strict=True)
-    ]
+    return array.indices.to_numpy(), array.dictionary.to_pandas()
 
 
 def _tolerant(text: str, delimiter: str, header: list[str], positions: Sequence[int], offset: int) -> list[Column]:

@@ -126,7 +126,7 @@ class _Reader:
     ) -> Panel:
         long, unit, ids = self._located(long)
         when, step = periods(long.time, self.numbers(long.time)[0], period, dates)
-        time = when[long.time.codes]
+        time = when.astype(np.int32 if when.max() < 2**31 else np.int64)[long.time.codes]
         labels = dict(zip(when.tolist(), texts(long.time.values).str.removesuffix(" 00:00:00"), strict=True))
         if period == "order":
             time, labels = pd.Series(time).groupby(unit).rank(method="dense").to_numpy(dtype=np.int64) - 1, {}
@@ -136,7 +136,8 @@ class _Reader:
                 f"{shape[0]:,} units over {shape[1]:,} periods are past the limits of {MAX_PERIODS:,} periods and "
                 f"{MAX_OBSERVATIONS:,} unit-periods. If a period is longer than {step}, say so with --period."
             )
-        cell = unit * shape[1] + time
+        cell = unit * shape[1]
+        cell += time
         _refuse_duplicates(cell, shape, ids, labels)
 
         by_value, alternatives, remarks = variables.outcomes(long.outcome, *self.numbers(long.outcome), positive)

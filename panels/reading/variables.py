@@ -23,6 +23,8 @@ _NEGATION = r"(?:non|not|no|not an?|not in|un|in)[ _-]?"
 def identifiers(column: Column) -> tuple[Ints, Any]:
     """Each distinct value's unit (-1 if blank), and the units' identifiers: as numbers if nothing is lost, in order."""
     values = column.values
+    if values.dtype.kind in "iu" and values.is_monotonic_increasing:
+        return np.arange(len(values)), np.asarray(values)
     if values.dtype.kind not in "iu":
         values = texts(values)
         values = values.mask(values.isin(["", "."]))

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.special import expit, logit, softmax
 
 from statedep.estimators import names
@@ -153,6 +152,8 @@ class MarkovChains(Options):
         )
         numbers = [f"{k}_of_{size}" for k in range(1, size + 1)]
         if size == true_size:
+            from scipy.optimize import linear_sum_assignment  # slow to import, and needed only here
+
             costs = np.zeros((size, size))
             for name, match in found.items():
                 targets = np.array([truth.get(f"{match[1]}_{k + 1}{match[3] or ''}", np.nan) for k in range(size)])

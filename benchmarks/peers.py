@@ -1,0 +1,126 @@
+"""Fits beside R's and statsmodels', on one core and the same data."""
+
+import io
+import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import ONE_THREAD, Row, Skipped, seconds
+
+from statedep import Panel
+from statedep.estimators.fixed import FeCml
+from statedep.estimators.mixture import Npmle, ReNormal
+from statedep.sims.build import build
+from statedep.sims.catalog import Catalog
+from statedep.sims.grid import points
+from statedep.sims.overrides import parse
+from statedep.sims.replication import Task
+from statedep.sims.runner import task_for
+
+STATIC = ("dgp=static_normal", "n=500", "t=10", "estimators=[pooled]")
+
+
+def npmle(_: Path) -> Iterator[Row]:
+    panels = _samples(_task(STATIC, 3))
+    r = _r("npmle", ["flexmix"], panels)
+    ours = np.mean([_fit_seconds(Npmle(lags=0), panel) for panel in panels])
+    ahead = np.array([Npmle(lags=0, stop="fixed", points=k).fit(p).loglik for p in panels for k in range(1, 7)])
+    lead = ahead - r["loglik"].to_numpy()
+    detail = (
+        f"first sample at K=4: {ahead[3]:.4f} against {r['loglik'][3]:.4f}; "
+        f"our lead over {lead.size} fits: {lead.min():.1e} to {lead.max():.3f}"
+    )
+    row = _ratio("NPMLE by AIC, 500 × 10 / flexmix, K = 1..6", ours, r["seconds"].sum() / len(panels), 5000, detail)
+    yield row._replace(met=row.met and lead.min() > -1e-6)
+
+
+def replication(_: Path) -> Iterator[Row]:
+    design = ("dgp=finmix", "dgp.lag=-1", "estimators=[fe_cml,pooled,re_mixture]")
+    task, many = _task(design, 10), _task(design, 500)
+    panels = _samples(task)
+    r = _r("replication", ["flexmix", "survival"], panels)
+    theirs = r.groupby("fit")["loglik"].mean()
+    detail = "; ".join(
+        f"{name} {np.mean([estimator.fit(panel).loglik for panel in panels]):.4f} against {theirs[name]:.4f}"
+        for name, estimator in task.estimators.items()
+    )
+    ours = seconds(many.compute, 5) / len(many.replications)
+    work = "One Aguirregabiria–Carro replication / clogit + glm + flexmix"
+    yield _ratio(work, ours, r["seconds"].sum() / len(panels), 2000, detail)
+
+
+def normal(_: Path) -> Iterator[Row]:
+    panels, estimator = _samples(_task(STATIC, 3)), ReNormal(lags=0)
+    r = _r("normal", ["lme4"], panels)
+    ours = np.mean([_fit_seconds(estimator, panel) for panel in panels])
+    detail = f"{np.mean([estimator.fit(panel).loglik for panel in panels]):.4f} against {r['loglik'].mean():.4f}"
+    yield _ratio("Normal random intercept, 500 × 10 / glmer, 25 nodes", ours, r["seconds"].mean(), 100, detail)
+
+
+def conditional(data: Path) -> Iterator[Row]:
+    if not (data / "psid.csv").exists():
+        raise Skipped(f"there is no psid.csv in {data}; choose the folder with --data")
+    frame = pd.read_csv(data / "psid.csv").eval("linch = log(INCH / 1000)")
+    columns, estimator, peers = ["KID1", "KID2", "KID3", "linch"], FeCml(lags=0), {}
+    panel = Panel.read(frame, id="id", time="t", outcome="y", covariates=columns)
+    try:
+        peers["clogit"] = tuple(_r("conditional", ["survival"], [panel]).loc[0, ["seconds", "loglik"]])
+    except Skipped as reason:
+        print(f"Without clogit: {reason}.")
+    if find_spec("statsmodels"):
+        from statsmodels.discrete.conditional_models import ConditionalLogit
+
+        moving = frame[frame.groupby("id")["y"].transform("nunique") > 1]
+        model = ConditionalLogit(moving["y"], moving[columns], groups=moving["id"])
+        peers["statsmodels"] = seconds(model.fit, 1), model.fit().llf
+    else:
+        print("Without statsmodels: it is not installed.")
+    if not peers:
+        raise Skipped("neither peer is installed")
+    theirs = ", ".join(f"{name} {loglik:.4f} in {time:.3f} s" for name, (time, loglik) in peers.items())
+    detail, fastest = f"{estimator.fit(panel).loglik:.4f} against {theirs}", min(peers, key=peers.__getitem__)
+    yield _ratio(
+        f"Static conditional logit, PSID / {fastest}", _fit_seconds(estimator, panel), peers[fastest][0], 10, detail
+    )
+
+
+def _task(overrides: Sequence[str], replications: int) -> Task:
+    catalog = Catalog()
+    experiment = build(catalog, points(catalog, parse(overrides)))
+    cell = experiment.cells[0]
+    return task_for(cell, experiment.objects, cell.members, range(replications))
+
+
+def _samples(task: Task) -> list[Panel]:
+    return [panel for replication in task.replications if (panel := task.sample(replication))]
+
+
+def _fit_seconds(estimator: FeCml | Npmle | ReNormal, panel: Panel) -> float:
+    # A panel remembers work that estimators share, so each fit gets a copy that remembers nothing.
+    return seconds(lambda: estimator.fit(replace(panel)), 21)
+
+
+def _ratio(work: str, ours: float, theirs: float, target: int, logliks: str) -> Row:
+    measured = f"{theirs / ours:,.0f}× ({1e3 * ours:.2f} ms, {1e3 * theirs:,.0f} ms)"
+    return Row(work, measured, f"{target:,}×", bool(theirs / ours >= target), f"log-likelihood: {logliks}")
+
+
+def _r(job: str, packages: Sequence[str], panels: Sequence[Panel]) -> pd.DataFrame:
+    if not shutil.which("Rscript"):
+        raise Skipped("R is not installed")
+    for package in packages:
+        if subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode:
+            raise Skipped(f"R's package {package} is not installed")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "samples.csv")
+        pd.concat([panel.to_frame().assign(sample=k) for k, panel in enumerate(panels)]).to_csv(file, index=False)
+        words = ["Rscript", str(Path(__file__).with_suffix(".R")), job, str(file)]
+        printed = subprocess.run(words, stdout=subprocess.PIPE, text=True, check=True, env=os.environ | ONE_THREAD)
+    return pd.read_csv(io.StringIO(printed.stdout))
