@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
 from functools import cache
 from numbers import Integral, Real
@@ -93,6 +94,9 @@ def _convert_either(name: str, value: Any, annotations: tuple[Any, ...]) -> Any:
 
 
 def _convert_scalar(name: str, value: Any, annotation: type) -> Any:
+    if annotation in (float, int) and isinstance(value, str):
+        with suppress(ValueError):  # a number in quotes
+            value = int(value) if value.isdecimal() else float(value)
     number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if annotation is float:
         require(number, f"'{name}' must be a finite number, not {value!r}.")

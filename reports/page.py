@@ -20,7 +20,7 @@ class Section:
     """A part of a page.
 
     Attributes:
-        remarks: a verdict, its reason, and the cells that it applies to.
+        remarks: a verdict, where it occurs, its reason, and the cells that it applies to.
         folded: further tables, closed until the reader opens them.
     """
 
@@ -28,7 +28,7 @@ class Section:
     text: Sequence[str] = ()
     tables: Sequence[Table] = ()
     plots: Sequence[Plot] = ()
-    remarks: Sequence[tuple[str, str, list[str]]] = ()
+    remarks: Sequence[tuple[str, str, str, list[str]]] = ()
     folded: Sequence[Table] = ()
 
 

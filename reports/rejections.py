@@ -39,7 +39,8 @@ class PValues(NamedTuple):
         # All replications share one estimated variance, whose error moves the critical value.
         size, critical = -ndtri(self.values / 2), -ndtri(level / 2)
         crowding = np.mean((size > critical * math.exp(-0.1)) & (size <= critical * math.exp(0.1))) / 0.2
-        return Measure(float(rejected.mean()), mean(rejected - crowding * self.drift / 2).mcse)
+        # Near a variance of 0 this linear term explodes, and no rate can have an SD above one half.
+        return Measure(float(rejected.mean()), min(mean(rejected - crowding * self.drift / 2).mcse, 0.5))
 
 
 def column_names(frame: pd.DataFrame, kind: str) -> list[str]:

@@ -126,10 +126,12 @@ def totals(scorecard: pd.DataFrame) -> Table:
     return Table.from_frame("scorecard", "Published figures by verdict", frame, 1, note)
 
 
-def explanations(scorecard: pd.DataFrame) -> Iterator[tuple[str, str, list[str]]]:
-    """Each verdict other than `match` with its note, and the cells that it applies to."""
-    for (verdict, note), cells in scorecard[scorecard["verdict"] != "match"].groupby(["verdict", "note"], sort=False):
-        yield str(verdict), str(note), [f"{c.table}: {c.row}, {c.column}" for c in cells.itertuples()]
+def explanations(scorecard: pd.DataFrame) -> Iterator[tuple[str, str, str, list[str]]]:
+    """Each verdict other than `match`: where it occurs, its note, and the cells that it applies to."""
+    for (verdict, note), rows in scorecard[scorecard["verdict"] != "match"].groupby(["verdict", "note"], sort=False):
+        cells = [f"{cell.table}: {cell.row}, {cell.column}" for cell in rows.itertuples()]
+        where = cells[0] if len(cells) == 1 else f"{', '.join(rows['table'].unique())}: {len(cells)} figures"
+        yield str(verdict), where, str(note), cells
 
 
 def _remarks(table: dict[str, Any], row: str, column: str, paper: dict[str, Any]) -> list[dict[str, str]]:

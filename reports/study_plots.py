@@ -89,7 +89,8 @@ def p_value_plots(summary: Summary, titles: Mapping[int, str], prefix: str = "")
             found.setdefault(member, {}).setdefault(cell, {})[label] = curve
     for member, by_cell in found.items():
         designs = [(titles[cell], curves) for cell, curves in by_cell.items()]
-        title = f"Distribution of p-values: {member}. A curve that ends below 1 has negative variances"
+        hausman = any(label.endswith(" variance") for _, curves in designs for label in curves)
+        title = f"Distribution of p-values: {member}" + ". A curve that ends below 1 has negative variances" * hausman
         yield from pages(f"{prefix}p-values-{member}", title, designs, draw_p_values, "p-value", "share of samples")
 
 

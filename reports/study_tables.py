@@ -61,9 +61,10 @@ def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Ite
         rows, columns = part.reset_index().drop_duplicates(["cell", *down]).set_index("cell"), {}
         for column, own in part.groupby(across, sort=False):
             aligned = rows[down].reset_index().merge(own.reset_index(), how="left")
-            columns[str(column)] = _paired(aligned, "rejection", 3)
+            heading = "across" if (name, column) == ("hausman", "replications") else str(column)
+            columns[heading] = _paired(aligned, "rejection", 3)
             if aligned["negative"].any():
-                columns[f"negative ({column})"] = [number(count, 0) for count in aligned["negative"]]
+                columns[f"negative ({heading})"] = [number(count, 0) for count in aligned["negative"]]
         note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
         if name == "hausman":
             rows["test"] = rows["test"].str.removeprefix("hausman_")

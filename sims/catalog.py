@@ -1,6 +1,7 @@
 """Named configs: the shipped ones and a user's folder, composed by Hydra."""
 
 import copy
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -59,8 +60,13 @@ class Catalog:
                     config: Any = OmegaConf.to_container(compose(f"{group}/{name}", overrides))
             except (HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError) as error:
                 reason = " ".join(str(error).partition("Config search path")[0].split())
+                if re.search(r"(?m)^ *\t", _tidied(paths[name])):
+                    reason = "it is indented with tabs, which YAML forbids. Use spaces."
                 raise InputError(f"Cannot read {paths[name]}: {reason}") from None
-            require(isinstance(config.get(group, {}), dict), f"{paths[name]} must hold keys and values.")
+            require(
+                isinstance(config.get(group, {}), dict) and any(value != {} for value in config.values()),
+                f"{paths[name]} must hold keys and values.",
+            )
             self._loaded[group, name] = config.pop(group, {}) | (config if group == "experiment" else {}) or config
             if group == "dgp" and "sample" in self._loaded[group, name]:
                 self._loaded[group, name]["sample"] = str(paths[name].parent / str(self._loaded[group, name]["sample"]))
@@ -92,8 +98,13 @@ class Catalog:
                 # Hydra reads only UTF-8 files that end in .yaml, so it gets copies of the user's.
                 for (group, name), path in self._own.items() if own else ():
                     Path(staged, group).mkdir(exist_ok=True)
-                    Path(staged, group, f"{name}.yaml").write_text(decode(path.read_bytes()), encoding="utf-8")
+                    Path(staged, group, f"{name}.yaml").write_text(_tidied(path), encoding="utf-8")
                 with initialize_config_dir(config_dir=staged if own else str(SHIPPED), version_base="1.3"):
                     yield ["hydra.searchpath=[pkg://statedep.conf]"] if own else []
         finally:
             GlobalHydra.instance().hydra = theirs
+
+
+def _tidied(path: Path) -> str:
+    """A config's text, without the no-break spaces that pasting leaves in indents and after keys."""
+    return re.sub(r"(?m)(?:^|:)[ \xa0-]+", lambda blank: blank[0].replace("\xa0", " "), decode(path.read_bytes()))

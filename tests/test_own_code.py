@@ -14,6 +14,7 @@ from helpers import assert_same_estimates
 
 import statedep
 from statedep import InputError
+from statedep.api import show_config
 from statedep.estimators.mixture import ReMixture
 from statedep.sims.identity import code_digest
 from statedep.sims.latent import LatentIndex
@@ -150,3 +151,27 @@ def test_dask_equals_the_local_run_when_a_worker_is_killed(config_dir):
         thread.join()
     assert killed[0] < len(list(Path("remote").rglob("*.parquet")))
     assert_same_estimates(local.estimates, remote.estimates)
+
+
+def configured(text, group="dgp"):
+    Path(group).mkdir(exist_ok=True)
+    Path(group, "mine.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return show_config(f"{group}=mine", config_dir=".")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "use: finmix\r\nerrors:\r\n  link: probit\r\nn: 50".encode("utf-16"),
+        "\ufeffuse:\xa0finmix\nerrors:\n\xa0\xa0link: probit\nn: 50\n",
+        "use: finmix\nerrors: {link: 'probit'}\nn: '50'\n",
+    ],
+)
+def test_configs_as_editors_save_them(text):
+    assert configured(text) == configured("use: finmix\nerrors:\n  link: probit\nn: 50\n")
+
+
+@pytest.mark.parametrize(("text", "cause"), [("", "must hold keys"), ("hausman:\n\trobust: pooled\n", "with tabs")])
+def test_broken_configs_name_the_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        configured(text, "experiment")

@@ -63,6 +63,8 @@ class Type(Options):
 
 @dataclass(frozen=True)
 class MarkovChains(Options):
+    """Each unit belongs to one of the `types`, and follows that type's chain."""
+
     types: tuple[Type, ...]
     covariates: Mapping[str, Regressor] = field(default_factory=dict)
 
