@@ -13,14 +13,12 @@ from statedep.panels.arrays import Floats
 from statedep.reports.measures import Measure, mean
 from statedep.sims.experiment import Member
 
-VARIANCES = ("replications", "classical", "influence")
-
 
 class PValues(NamedTuple):
     """One test's p-values in the replications where it could be tried; NaN for a negative variance.
 
     Attributes:
-        variance: which of `VARIANCES` a Hausman test uses.
+        variance: what a Hausman test uses: `replications`, `classical` or `influence`.
         negative: the replications whose difference of variances is not positive.
         drift: where the variance is taken across replications, each one's influence on its logarithm.
     """
