@@ -1,0 +1,127 @@
+"""The nested runs tests (Heckman, section IV)."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import xlogy
+
+from statedep.estimators.base import Estimator, require_binary, require_periods
+from statedep.estimators.fit import Fit, FitError, SpecTest, Status
+from statedep.estimators.inference import chi_squared
+from statedep.estimators.options import require
+from statedep.estimators.runs.uniformity import PValue, is_sparse, simulated, uniform_within
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
+from statedep.panels.histories import all_histories, pattern
+from statedep.panels.panel import Panel
+
+
+@dataclass(frozen=True)
+class PatternTest(Estimator):
+    """A test that lists all 2^T patterns, on the units that are observed in every period."""
+
+    longest: ClassVar[int] = 12
+    takes_hausman: ClassVar[bool] = False
+
+    def check(self, panel: Panel) -> None:
+        require_binary(panel, "a pattern test")
+        require_periods(panel, 2, "a pattern test")
+        require(
+            panel.periods <= self.longest,
+            f"T is too long: {panel.periods} periods have 2^{panel.periods} patterns, "
+            f"and this test takes {self.longest} at most.",
+        )
+        require(not panel.weighted, "Pattern tests count units, and take no sampling weights.")
+
+
+def complete_patterns(panel: Panel) -> tuple[Bools, Ints, str]:
+    """The rows without a missing period, their patterns' numbers, and a remark on the others."""
+    whole = np.asarray(panel.observed.all(axis=1))
+    if not whole.any():
+        raise FitError(Status.NO_INFORMATION, "No unit is observed in every period.")
+    left_out = panel.counts[~whole].sum()
+    remark = f"{left_out:,.0f} units with a missing period are left out." * bool(left_out)
+    return whole, panel.y[whole].astype(np.int64) @ 2 ** np.arange(panel.periods)[::-1], remark
+
+
+def hypotheses(periods: int) -> dict[str, Ints]:
+    """For each pattern, the group within which a hypothesis makes patterns equally likely."""
+    y = all_histories(periods).astype(np.int64)
+    mirrored = np.minimum(np.arange(len(y)), y @ 2 ** np.arange(periods))
+    return {"exchangeable": y.sum(axis=1), "mirror": np.unique(mirrored, return_inverse=True)[1]}
+
+
+@dataclass(frozen=True)
+class Runs(PatternTest):
+    """Tests of three nested nulls, each in Pearson's form and, ending in `_lr`, the likelihood-ratio form.
+
+    `homogeneous`: independent trials with one probability. `exchangeable`: the order of outcomes does
+    not matter, as with a permanent effect. `mirror`: a pattern is as likely as its reverse, as with any
+    stationary normal error. Covariates are ignored.
+    """
+
+    p_value: PValue = "auto"
+    draws: int = 1999
+    seed: int = 1
+
+    def validate(self) -> None:
+        require(
+            19 <= self.draws <= 20_000 and self.seed >= 0, "'draws' must be from 19 to 20,000, and 'seed' not negative."
+        )
+
+    def estimate(self, panel: Panel) -> Fit:
+        whole, codes, remark = complete_patterns(panel)
+        counts, groups = sum_by(codes, panel.counts[whole], 2**panel.periods), hypotheses(panel.periods)
+        ones = groups["exchangeable"]
+        if not 0 < counts @ ones < counts.sum() * panel.periods:
+            raise FitError(Status.NO_INFORMATION, "The outcome never varies.")
+        rng = np.random.default_rng([self.seed, *np.round(counts[:64]).astype(np.int64)])
+        found, expected = (
+            {"homogeneous": self._homogeneous(counts, ones, rng)},
+            {"homogeneous": _bernoulli(counts, ones)},
+        )
+        for name, group in groups.items():
+            sizes = np.bincount(group).astype(np.float64)
+            found[name] = uniform_within(counts, group, sizes, self.p_value, self.draws, rng)
+            expected[name] = (sum_by(group, counts) / sizes)[group]
+        tests = {
+            name + form: test
+            for name, tried in found.items()
+            for form, test in zip(("", "_lr"), tried[:2], strict=True)
+        }
+        sparse = ", ".join(name for name, tried in found.items() if tried[2])
+        remark += f" P-values of {sparse} are simulated, from {self.draws:,} draws." * bool(sparse)
+        return Fit(
+            tests=tests,
+            n_informative=counts.sum(),
+            message=remark.strip(),
+            details={
+                "patterns": lambda: {
+                    "pattern": list(map(pattern, all_histories(panel.periods))),
+                    "count": counts,
+                    **expected,
+                }
+            },
+        )
+
+    def _homogeneous(self, counts: Floats, ones: Ints, rng: np.random.Generator) -> tuple[SpecTest, SpecTest, bool]:
+        """Its simulated p-value is a parametric bootstrap, which estimates the probability anew in each draw."""
+        expected = _bernoulli(counts, ones)
+        pearson, ratio = (chi_squared(float(value), counts.size - 2) for value in _distances(counts, expected))
+        if self.p_value == "asymptotic" or (self.p_value == "auto" and not is_sparse(expected, np.ones(counts.size))):
+            return pearson, ratio, False
+        samples = rng.multinomial(round(counts.sum()), expected / expected.sum(), self.draws).astype(np.float64)
+        null = _distances(samples, _bernoulli(samples, ones))
+        return simulated(pearson, null[0]), simulated(ratio, null[1]), True
+
+
+def _bernoulli(counts: Floats, ones: Ints) -> Floats:
+    """The expected counts at the sample's share of ones. Patterns are along the last axis."""
+    units, periods = counts.sum(axis=-1, keepdims=True), ones.max()
+    share, number = (counts @ ones)[..., None] / (units * periods), np.arange(periods + 1)
+    return np.asarray((units * share**number * (1 - share) ** (periods - number))[..., ones])
+
+
+def _distances(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    expected = np.maximum(expected, 1e-300)
+    return ((counts - expected) ** 2 / expected).sum(axis=-1), 2 * xlogy(counts, counts / expected).sum(axis=-1)
