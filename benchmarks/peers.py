@@ -28,9 +28,10 @@ STATIC = ("dgp=static_normal", "n=500", "t=10", "estimators=[pooled]")
 
 
 def npmle(_: Path) -> Iterator[Row]:
-    panels = _samples(_task(STATIC, 3))
-    r = _r("npmle", ["flexmix"], panels)
-    ours = np.mean([_fit_seconds(Npmle(lags=0), panel) for panel in panels])
+    panels = _samples(_task(STATIC, 6))
+    # The two sides take turns, so that a machine whose speed drifts treats them alike.
+    turns = [(_r("npmle", ["flexmix"], [panel]), _fit_seconds(Npmle(lags=0), panel)) for panel in panels]
+    r, ours = pd.concat([theirs for theirs, _ in turns], ignore_index=True), np.mean([ours for _, ours in turns])
     ahead = np.array([Npmle(lags=0, stop="fixed", points=k).fit(p).loglik for p in panels for k in range(1, 7)])
     lead = ahead - r["loglik"].to_numpy()
     detail = (

@@ -7,8 +7,7 @@ intercept in the initial-condition equation and its log mass are `offset[k] + ba
 free for a finite mixture, a line through fixed nodes for a normal effect.
 
 Units come in blocks and run in the innermost loop, which vectorises as long as it writes to at most
-two arrays. A logit takes one
-`exp` for each observation, shared by the types, and one `log` for each unit.
+two arrays. A logit takes one `exp` for each observation, shared by the types, and one `log` for each unit.
 """
 
 import math
@@ -31,12 +30,25 @@ _SIGN, _USUAL, _OWN, _REGRESSORS = 0, 1, 2, 3
 
 
 @kernel
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line. Otherwise each 512-bit load straddles two, and costs double."""
+    size = 1
+    for length in shape:
+        size *= length
+    room = np.empty(size + 8)
+    first = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
+    return room[first : first + size].reshape(shape)
+
+
+@kernel
 def to_blocks(regressors: Floats, sign: Floats, initial: Bools, mass: Floats) -> tuple[Floats, Floats]:
     """Cells (block, channel, period, unit) and masses (block, unit), padded with empty units."""
     rows, periods, slopes = regressors.shape
     blocks = (rows + BLOCK - 1) // BLOCK
     width = (rows + 16 * blocks - 1) // (16 * blocks) * 16
-    cells, masses = np.zeros((blocks, _REGRESSORS + slopes, periods, width)), np.zeros((blocks, width))
+    cells, masses = aligned((blocks, _REGRESSORS + slopes, periods, width)), aligned((blocks, width))
+    cells.fill(0.0)
+    masses.fill(0.0)
     for row in range(rows):
         b, i = row // width, row % width
         masses[b, i] = mass[row]
@@ -156,12 +168,12 @@ def _by_type(
     for t in range(periods):
         if probit:
             for i in range(width):
-                curve[i] = weight[i] * second[t, i]
+                curve[i] = weighted = weight[i] * second[t, i]
+                bend[t, i] += weighted
         else:
             for i in range(width):
-                curve[i] = weight[i] * (first[t, i] * first[t, i] - abs(first[t, i]))
-        for i in range(width):
-            bend[t, i] += curve[i]
+                curve[i] = weighted = weight[i] * (first[t, i] * first[t, i] - abs(first[t, i]))
+                bend[t, i] += weighted
         for equation in range(1 + own_equation):
             place = places[t] if equation == 0 else -1
             d, loading, total = shared + equation, theta[place] if place >= 0 else 1.0, 0.0
@@ -206,12 +218,9 @@ def loglik(theta: Floats, data: Data) -> Derivatives:
         reach += abs(basis[0, INITIAL, g])
     own_equation = reach > 0.0
     value, population, gradient, hessian = 0.0, 0.0, np.zeros(size), np.zeros((size, size))
-    joint, work, terms = np.empty((types, width)), np.empty((2, width)), np.empty((2, types, periods, width))
-    score, bend, moments = (
-        np.empty((shared + 3, width)),
-        np.empty((periods, width)),
-        np.zeros((types, shared + 3, shared + 3)),
-    )
+    joint, work, terms = aligned((types, width)), aligned((2, width)), aligned((2, types, periods, width))
+    score, bend = aligned((shared + 3, width)), aligned((periods, width))
+    moments = np.zeros((types, shared + 3, shared + 3))
     prior = np.zeros(size)  # the mean score of the log masses, which their normalisation takes away
     for k in range(types):
         for g in range(free):
@@ -311,7 +320,7 @@ def directional(theta: Floats, data: Data, local: Floats) -> Floats:
     """
     blocks, masses, places, probit, _, _, _ = data
     _, _, periods, width = blocks.shape
-    joint, work, terms = np.empty((len(local), width)), np.empty((2, width)), np.empty((2, 1, periods, width))
+    joint, work, terms = aligned((len(local), width)), aligned((2, width)), aligned((2, 1, periods, width))
     sums = np.zeros((2, len(local)))
     for b in range(len(blocks)):
         _forward(theta, blocks[b], places, probit, local, joint, work, terms)

@@ -15,7 +15,7 @@ from statedep.estimators.inference import Estimands, StandardErrors, infer
 from statedep.estimators.links import Link
 from statedep.estimators.maximise import TOLERANCE, Optimum
 from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probability
-from statedep.estimators.mixture.likelihood import Data, loglik, search, to_blocks, type_parameters
+from statedep.estimators.mixture.likelihood import Data, aligned, loglik, search, to_blocks, type_parameters
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools, Floats
@@ -128,7 +128,7 @@ class Mixture:
         return (np.arange(self.shared) >= len(self.index.columns)).astype(np.float64)
 
     def data(self, types: Types) -> Data:
-        scores = np.empty((len(self.cells), self.shared + types.basis.shape[2], self.cells.shape[3]))
+        scores = aligned((len(self.cells), self.shared + types.basis.shape[2], self.cells.shape[3]))
         return self.cells, self.masses, self.places, self.options.link == "probit", types.offset, types.basis, scores
 
     def scores(self, data: Data) -> Floats:
