@@ -23,7 +23,7 @@ ITERATIONS = 300
 
 
 class Optimum(NamedTuple):
-    """Where a search ended, and the last step that it proposed."""
+    """Where a search ended, and the step that it would take next."""
 
     theta: Floats
     value: float
@@ -87,6 +87,8 @@ def newton(
             # A straight step leaves a curved ridge. A short one back up to it often saves the move.
             move = _ascent(trial, trial_gradient, trial_hessian, lower, upper, 0.4 * length)[0]
         if converged:
+            # Towards a finite maximum, however flat, the next step is far shorter. Towards infinity it is not.
+            step = _ascent(theta, gradient, hessian, lower, upper, max(radius, length))[0]
             break
     return theta, value, hessian, step, converged
 

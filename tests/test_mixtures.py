@@ -13,6 +13,7 @@ from statedep import InputError, Panel
 from statedep.estimators.elementary import add_logs, exponentiate
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.links import cdf
+from statedep.estimators.maximise import maximise
 from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
 from statedep.estimators.mixture.growth import Path
 from statedep.estimators.mixture.likelihood import directional, loglik, type_parameters
@@ -251,3 +252,13 @@ def test_intervals_cover():
         "re_mixture",
         ["lag", "ame"],
     )
+
+
+def test_a_flat_but_finite_maximum_does_not_count_as_running_off():
+    def tail(slope):
+        return lambda at: (-1e3 - np.exp(-at[0]) - slope * at[0], np.exp(-at) - slope, -np.exp(-at)[None])
+
+    for start in np.linspace(0, 1, 21):
+        flat, open_ended = (maximise(tail(slope), np.array([start])) for slope in (1e-6, 0.0))
+        assert flat.theta[0] == pytest.approx(-np.log(1e-6), abs=1e-3)
+        assert (flat.drifting[0], open_ended.drifting[0]) == (False, True)
