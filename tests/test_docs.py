@@ -1,0 +1,47 @@
+"""The examples in the README and the manual run, and print what the pages say."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
+
+
+def examples(page):
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [block for block in blocks if block[1] or block[0] in ("sh", "python", "text")]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples(page, cli, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    names, printed = {}, []
+    for language, title, text in examples(page):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for program, *words in map(shlex.split, text.splitlines()):
+                code, out, error = cli(*words, *["plots=false"] * (words[0] in ("run", "replicate")))
+                assert (program, code) == ("statedep", 0), error
+                printed = [line.split() for line in out.splitlines()]
+        else:
+            assert [line for line in text.splitlines() if line.split() not in printed] == []
+    sys.modules.pop("mine", None)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
