@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ def npmle(_: Path) -> Iterator[Row]:
     panels = _samples(_task(STATIC, 6))
     # The two sides take turns, so that a machine whose speed drifts treats them alike.
     turns = [(_r("npmle", ["flexmix"], [panel]), _fit_seconds(Npmle(lags=0), panel)) for panel in panels]
-    r, ours = pd.concat([theirs for theirs, _ in turns], ignore_index=True), np.mean([ours for _, ours in turns])
+    r, ours = pd.concat([theirs for theirs, _ in turns], ignore_index=True), fmean(ours for _, ours in turns)
     ahead = np.array([Npmle(lags=0, stop="fixed", points=k).fit(p).loglik for p in panels for k in range(1, 7)])
     lead = ahead - r["loglik"].to_numpy()
     detail = (
@@ -60,7 +61,7 @@ def replication(_: Path) -> Iterator[Row]:
 def normal(_: Path) -> Iterator[Row]:
     panels, estimator = _samples(_task(STATIC, 3)), ReNormal(lags=0)
     r = _r("normal", ["lme4"], panels)
-    ours = np.mean([_fit_seconds(estimator, panel) for panel in panels])
+    ours = fmean(_fit_seconds(estimator, panel) for panel in panels)
     detail = f"{np.mean([estimator.fit(panel).loglik for panel in panels]):.4f} against {r['loglik'].mean():.4f}"
     yield _ratio("Normal random intercept, 500 × 10 / glmer, 25 nodes", ours, r["seconds"].mean(), 100, detail)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError, unknown
@@ -126,7 +127,7 @@ class _Reader:
     ) -> Panel:
         long, unit, ids = self._located(long)
         when, step = periods(long.time, self.numbers(long.time)[0], period, dates)
-        time = when.astype(np.int32 if when.max() < 2**31 else np.int64)[long.time.codes]
+        time: NDArray[Any] = when.astype(np.int32 if when.max() < 2**31 else np.int64)[long.time.codes]
         labels = dict(zip(when.tolist(), texts(long.time.values).str.removesuffix(" 00:00:00"), strict=True))
         if period == "order":
             time, labels = pd.Series(time).groupby(unit).rank(method="dense").to_numpy(dtype=np.int64) - 1, {}
