@@ -41,3 +41,11 @@ def _compile(function: F, **options: Any) -> F:
         return cast(F, numba.njit(error_model="numpy", **options)(function))
     finally:
         config.CACHE_DIR = previous
+
+
+def lane_kernel(function: F) -> F:
+    """As `kernel`, for the innermost steps: pasted into the machine code, without counting references.
+
+    It cannot allocate or return an array.
+    """
+    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False)

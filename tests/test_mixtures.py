@@ -5,18 +5,21 @@ import pytest
 from helpers import assert_covers, assert_derivatives, assert_influence, assert_recovers, between, exact, process, rng
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 from scipy.integrate import quad
 from scipy.special import expit, ndtr
 
 import statedep
 from statedep import InputError, Panel
-from statedep.estimators.elementary import add_logs, exponentiate
+from statedep.estimators.elementary import exp, log
 from statedep.estimators.fixed import FeCml
+from statedep.estimators.lanes import WIDTH, as_lanes
 from statedep.estimators.links import cdf
-from statedep.estimators.maximise import maximise
+from statedep.estimators.maximise import TOLERANCE, maximise
 from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
+from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.growth import Path
-from statedep.estimators.mixture.likelihood import directional, loglik, type_parameters
+from statedep.estimators.mixture.likelihood import directional, type_parameters
 from statedep.estimators.mixture.normal import nodes
 from statedep.estimators.mixture.support import climb, free_types
 from statedep.sims.latent import LatentIndex
@@ -31,12 +34,17 @@ def holed(dgp, n=60, t=5):
 
 
 def test_the_vector_exp_and_log_are_accurate():
-    values, sums = rng().uniform(-300, 300, 5000), np.zeros(5000)
-    powers = values.copy()
-    exponentiate(powers)
-    add_logs(powers, sums)
+    @njit
+    def both(table):
+        lanes = as_lanes(table)
+        for i in range(lanes.shape[1]):
+            lanes[1, i] = exp(lanes[0, i])
+            lanes[2, i] = log(lanes[1, i])
+
+    values, powers, logs = table = rng().uniform(-300, 300, (3, 300, WIDTH))
+    both(table)
     np.testing.assert_allclose(powers, np.exp(values), rtol=1e-15)
-    np.testing.assert_allclose(sums, np.log(powers), rtol=1e-15, atol=1e-15)
+    np.testing.assert_allclose(logs, np.log(powers), rtol=1e-15, atol=1e-15)
 
 
 @pytest.mark.parametrize("link", ["logit", "probit"])
@@ -161,6 +169,22 @@ def test_random_starts_find_nothing_better_than_the_two_type_search(name):
         fit, model = ReMixture().fit(panel), ReMixture().mixture(panel)
         starts = np.concatenate([generator.normal(0, 2, (10, 2, 2)), generator.uniform(0.1, 1, (10, 2, 1))], axis=2)
         assert max(climb(model, generator.normal(size=1), start).value for start in starts) < fit.loglik + 1e-5
+
+
+@pytest.mark.parametrize(("name", "t", "lags"), [("static_normal", 10, 0), ("mixnor", 6, 1)])
+def test_stopping_near_a_known_maximum_loses_no_likelihood(name, t, lags, monkeypatch):
+    def likelihoods():
+        return np.array([Npmle(lags=lags).fit(process(name).simulate(500, t, rng(k))).loglik for k in range(20)])
+
+    ends, quick = [], likelihoods()
+
+    def to_the_end(model, shared, local, tolerance=TOLERANCE, known=()):
+        ends.append(climb(model, shared, local, tolerance, known).value)
+        return climb(model, shared, local, tolerance)
+
+    monkeypatch.setattr("statedep.estimators.mixture.growth.climb", to_the_end)
+    assert (quick > likelihoods() - 1e-6).all()
+    assert np.isinf(ends).mean() > 0.1
 
 
 def test_stopping_rules_share_one_path_without_affecting_each_other():

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from statedep.estimators.compiled import kernel
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, directional
 from statedep.estimators.mixture.model import Mixture, RandomEffects
 from statedep.estimators.mixture.support import ROUGH, Support, climb, free_types, one_type, pruned
@@ -64,7 +65,11 @@ class Path:
     def _grow(self, support: Support) -> Support | None:
         size = len(support.local) + 1
         for _ in range(3):
-            found = [climb(self.model, *start, ROUGH) for start in self._starts(support)]
+            found: list[Support] = []
+            for start in self._starts(support):
+                known = [other.optimum.theta for other in found if other.optimum.converged]
+                if (candidate := climb(self.model, *start, ROUGH, known)).value < math.inf:
+                    found.append(candidate)
             best = max(found, key=lambda candidate: candidate.value, default=support)
             if not best.value > support.value + 3 * ROUGH * (1 + abs(support.value)):
                 break
@@ -84,7 +89,9 @@ class Path:
             scale = np.array([self.model.unit, self.model.unit, 1.0])
             yield from ((support.optimum.theta, centre + pair * scale) for pair in _PAIRS)
         else:
-            yield from _peaks(self.model, support)
+            grid = _grid(self.model, support)
+            starts = _at_peaks(support.local, grid, _derivative(self.model, support, grid), self.model.panel.n_units)
+            yield from ((support.optimum.theta, start) for start in starts)
 
 
 def largest_derivative(model: Mixture, support: Support) -> float:
@@ -110,25 +117,30 @@ def _grid(model: Mixture, support: Support) -> Floats:
 def _derivative(model: Mixture, support: Support, grid: Floats) -> Floats:
     data = model.data(free_types(len(support.local), model.own_equation))
     sums = directional(support.optimum.theta, data, np.concatenate([support.local, grid.reshape(-1, 3)]))
-    return sums[:, len(support.local) :].reshape(2, *grid.shape[:-1])
+    return np.ascontiguousarray(sums[:, len(support.local) :]).reshape(2, *grid.shape[:-1])
 
 
-def _peaks(model: Mixture, support: Support) -> Iterator[Start]:
-    """A new type at each local peak, with the mass of one Newton step towards it."""
-    grid = _grid(model, support)
-    slope, curvature = _derivative(model, support, grid)
-    around = np.zeros((len(grid) + 2, grid.shape[1] + 2))
-    around[1:-1, 1:-1] = slope
-    peak = (slope > 1e-8 * model.panel.n_units) & (slope >= around[:-2, 1:-1]) & (slope > around[2:, 1:-1])
-    peak &= (slope >= around[1:-1, :-2]) & (slope > around[1:-1, 2:])
-    # A type at infinity feels no pull, so it is brought within reach and may leave again.
-    local = np.clip(support.local, grid[0, 0] - 2, grid[-1, -1] + 2)
-    for i, j in zip(*np.nonzero(peak), strict=True):
-        mass = min(max(slope[i, j] / curvature[i, j], 0.005), 0.3)
-        grown = np.concatenate([local, grid[i, j][None]])
-        grown[:, LOG_MASS] *= 1 - mass
-        grown[-1, LOG_MASS] = mass
-        yield support.optimum.theta, grown
+@kernel
+def _at_peaks(local: Floats, grid: Floats, derivative: Floats, units: float) -> Floats:
+    """For each local peak, the types with a new one there, which has the mass of one Newton step towards it."""
+    rows, columns, _ = grid.shape
+    starts, count, slope = np.empty((rows * columns, len(local) + 1, 3)), 0, derivative[0]
+    for i in range(rows):
+        for j in range(columns):
+            peak = slope[i, j] > 1e-8 * units
+            peak &= (i == 0 or slope[i, j] >= slope[i - 1, j]) and (i == rows - 1 or slope[i, j] > slope[i + 1, j])
+            peak &= (j == 0 or slope[i, j] >= slope[i, j - 1]) and (j == columns - 1 or slope[i, j] > slope[i, j + 1])
+            if not peak:
+                continue
+            start, mass = starts[count], min(max(slope[i, j] / derivative[1, i, j], 0.005), 0.3)
+            start[-1, POINT], start[-1, INITIAL], start[-1, LOG_MASS] = grid[i, j, POINT], grid[i, j, INITIAL], mass
+            for k in range(len(local)):
+                start[k, LOG_MASS] = local[k, LOG_MASS] * (1 - mass)
+                for d in range(LOG_MASS):
+                    # A type at infinity feels no pull, so it is brought within reach and may leave again.
+                    start[k, d] = min(max(local[k, d], grid[0, 0, d] - 2), grid[-1, -1, d] + 2)
+            count += 1
+    return starts[:count]
 
 
 def _diffuse(local: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from statedep.estimators.index import Column, build_index
-from statedep.estimators.mixture.likelihood import loglik
+from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.model import IndexEstimator, Mixture
 from statedep.estimators.mixture.normal import nodes
 from statedep.estimators.mixture.support import free_types

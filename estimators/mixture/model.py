@@ -12,10 +12,13 @@ from statedep.estimators.base import Estimator, Gaps, across_gaps, require_binar
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Index, Initial, build_index
 from statedep.estimators.inference import Estimands, StandardErrors, infer
+from statedep.estimators.lanes import WIDTH, aligned
 from statedep.estimators.links import Link
-from statedep.estimators.maximise import TOLERANCE, Optimum
+from statedep.estimators.maximise import Optimum
+from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probability
-from statedep.estimators.mixture.likelihood import Data, aligned, loglik, search, to_blocks, type_parameters
+from statedep.estimators.mixture.likelihood import Data, to_blocks, type_parameters
+from statedep.estimators.mixture.search import search
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools, Floats
@@ -128,15 +131,18 @@ class Mixture:
         return (np.arange(self.shared) >= len(self.index.columns)).astype(np.float64)
 
     def data(self, types: Types) -> Data:
-        scores = aligned((len(self.cells), self.shared + types.basis.shape[2], self.cells.shape[3]))
+        scores = aligned(len(self.cells) * (self.shared + types.basis.shape[2])).reshape(len(self.cells), -1, WIDTH)
         return self.cells, self.masses, self.places, self.options.link == "probit", types.offset, types.basis, scores
 
     def scores(self, data: Data) -> Floats:
         """What the last evaluation with this data wrote, as panel rows by parameters."""
         return data[-1].transpose(0, 2, 1).reshape(-1, data[-1].shape[1])[: len(self.panel.y)]
 
-    def climb(self, types: Types, start: Floats, lower: Floats, upper: Floats, tolerance: float = TOLERANCE) -> Optimum:
-        return Optimum(*search(start, self.data(types), lower, upper, tolerance))
+    def climb(
+        self, types: Types, start: Floats, lower: Floats, upper: Floats, tolerance: float, known: Sequence[Floats] = ()
+    ) -> Optimum:
+        rows = np.array(known).reshape(-1, start.size)
+        return Optimum(*search(start, self.data(types), lower, upper, tolerance, rows))
 
     def shifts(self) -> Floats:
         """What centring the regressors added to the point (row 0) and initial intercept (1), a slope each."""

@@ -1,10 +1,13 @@
 """Mixtures with finitely many free types: their parameters, their search and their Fit."""
 
+import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.compiled import kernel
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.maximise import TOLERANCE, Optimum
@@ -56,14 +59,30 @@ def _bounds(slopes: int, loadings: int, count: int, width: int, anchor: int) -> 
     return lower, upper
 
 
-def climb(model: Mixture, shared: Floats, local: Floats, tolerance: float = TOLERANCE) -> Support:
-    """The local maximum reached from these slopes and types."""
-    types, anchor = free_types(len(local), model.own_equation), int(local[:, LOG_MASS].argmax())
-    start = local.copy() if model.own_equation else local[:, ::2].copy()
-    start[:, -1] = np.log(start[:, -1] / start[anchor, -1])
-    slopes = len(model.index.columns)
-    lower, upper = _bounds(slopes, model.shared - slopes, *start.shape, anchor)
-    optimum = model.climb(types, np.concatenate([shared[: model.shared], start.ravel()]), lower, upper, tolerance)
+@kernel
+def _parameters(shared: Floats, count: int, local: Floats, own_equation: bool) -> tuple[Floats, int]:
+    """The first `count` of `shared`, then the types with log masses relative to the largest; and which that is."""
+    width, anchor = 2 + own_equation, 0
+    for k in range(len(local)):
+        anchor = k if local[k, LOG_MASS] > local[anchor, LOG_MASS] else anchor
+    theta = np.empty(count + width * len(local))
+    for j in range(count):
+        theta[j] = shared[j]
+    for k in range(len(local)):
+        for d in range(width - 1):
+            theta[count + width * k + d] = local[k, d]
+        theta[count + width * (k + 1) - 1] = math.log(local[k, LOG_MASS] / local[anchor, LOG_MASS])
+    return theta, anchor
+
+
+def climb(
+    model: Mixture, shared: Floats, local: Floats, tolerance: float = TOLERANCE, known: Sequence[Floats] = ()
+) -> Support:
+    """The local maximum reached from these slopes and types. Its value is +inf if it is one of the `known`."""
+    types, slopes = free_types(len(local), model.own_equation), len(model.index.columns)
+    theta, anchor = _parameters(shared, model.shared, local, model.own_equation)
+    lower, upper = _bounds(slopes, model.shared - slopes, len(local), 2 + model.own_equation, anchor)
+    optimum = model.climb(types, theta, lower, upper, tolerance, known)
     return Support(optimum, type_parameters(optimum.theta, *types), upper)
 
 
