@@ -31,7 +31,31 @@ def process_config(estimator: Any, fit: Fit, panel: Panel) -> Config | None:
             if estimator.errors == "unrestricted" and not panel.observed[:, 0].all():
                 return None  # its correlations are in each unit's own time, and a process's are in the panel's
             config |= _serial(estimator, fit.estimates, panel.periods)
-    return config | {"sample": SAMPLE, "n": round(panel.n_units), "t": panel.periods}
+    return _rounded(config) | {"sample": SAMPLE, "n": round(panel.n_units), "t": panel.periods}
+
+
+def _rounded(config: Config) -> Config:
+    """To seven digits. A process's values seed its samples, and a fit's last digits depend on the processor."""
+
+    def short(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: short(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [short(item) for item in value]
+        return float(f"{value:.7g}") if isinstance(value, float) else value
+
+    result: Config = short(config)
+    if masses := result.get("heterogeneity", {}).get("masses"):
+        masses[:] = _summing_to_one(masses)
+    if types := result.get("types"):
+        for kind, share in zip(types, _summing_to_one([kind["share"] for kind in types]), strict=True):
+            kind["share"] = share
+    return result
+
+
+def _summing_to_one(masses: list[float]) -> list[float]:
+    largest = masses.index(max(masses))
+    return [round(mass + 1 - sum(masses), 12) if k == largest else mass for k, mass in enumerate(masses)]
 
 
 def _latent(estimator: IndexEstimator | Probit, fit: Fit, covariates: tuple[str, ...], periods: int) -> Config:

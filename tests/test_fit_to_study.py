@@ -98,12 +98,16 @@ def test_latex_tables_compile(hostile):
             ["x_t3", "loading_t4", "ame_x"],
         ),
         ("probit_mixed", Probit(draws=16, covariates=[]), ["lag", "rho", "ame"]),
-        ("markov_types", MarkovMixture(checks=False, starts=4, stayers=[0]), ["ame", "G_1", "H_2", "share_1"]),
+        ("stayers", MarkovMixture(checks=False, starts=4, types=1, stayers=[0]), ["ame", "G_1", "H_1", "share_1"]),
+        ("markov_types", MarkovMixture(checks=False, starts=4), ["ame", "G_1", "H_2", "share_1"]),
         ("dynamic_binomial", MarkovMixture(checks=False, starts=2), ["ame", "G_1:x", "H_2:1"]),
     ],
 )
 def test_refitting_samples_from_a_fit_gives_that_fit_back(dgp, estimator, names):
-    drawn = process(dgp).simulate(1500, 6, rng()).expand()
+    # Stayers must really exist: with their share on its bound at 0, estimates are biased to one side.
+    movers = {"share": 0.7, "initial": 0.4, "transitions": [0.3, 0.7]}
+    stayers = process("markov_types", types=[movers, {"share": 0.3, "initial": 0, "transitions": [0, 0]}])
+    drawn = (stayers if dgp == "stayers" else process(dgp)).simulate(1500, 6, rng()).expand()
     late, early = rng(1).integers(0, 2, (2, 1500, 1))
     panel = Panel.from_array(
         np.where((np.arange(6) < late) | (np.arange(6) > 5 - early), -1, drawn.y), drawn.x, drawn.covariates
