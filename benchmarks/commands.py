@@ -20,9 +20,10 @@ def cores(_: Path) -> Iterator[Row]:
     study = ["run", "dgp=static_normal", "n=500", "t=10", "plots=false"]
     study += ["estimators=[npmle]", "estimators.npmle.lags=0"]
     command(*study, "replications=2")
-    one, two = (command(*study, "replications=6000", f"jobs={jobs}").seconds for jobs in (1, 2))
-    measured = f"{one / two:.2f}× ({two:.0f} s, {one:.0f} s)"
-    yield Row("Two cores / one, 6,000 NPMLE replications", measured, "1.8×", one / two >= 1.8, "start-up included")
+    times = np.array([[command(*study, "replications=6000", f"jobs={j}").seconds for j in (1, 2)] for _ in range(3)])
+    (one, two), turns = times.mean(axis=0), ", ".join(f"{a / b:.2f}×" for a, b in times)
+    measured, detail = f"{one / two:.2f}× ({two:.0f} s, {one:.0f} s)", f"start-up included; in three turns {turns}"
+    yield Row("Two cores / one, 6,000 NPMLE replications", measured, "1.8×", bool(one / two >= 1.8), detail)
 
 
 def papers(data: Path) -> Iterator[Row]:
