@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from joblib import Parallel, delayed
+from joblib import delayed
+
+from statedep.estimators.parallel import in_parallel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +54,7 @@ class Plot:
 
 
 def render_all(plots: Sequence[Plot], jobs: int) -> list[tuple[bytes, bytes]]:
-    return list(Parallel(jobs if len(plots) > 8 else 1)(delayed(plot.render)() for plot in plots))
+    return in_parallel((delayed(plot.render)() for plot in plots), jobs if len(plots) > 8 else 1)
 
 
 def line_style(position: int) -> dict[str, Any]:

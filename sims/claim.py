@@ -1,5 +1,6 @@
 """Taking a run directory for an experiment: alone, and without mixing in or losing stored results."""
 
+import errno
 import platform
 import shutil
 from collections.abc import Iterator, Sequence
@@ -26,7 +27,12 @@ def claim(
 ) -> Iterator[Run]:
     """The locked run directory, its manifest rewritten for `experiment`."""
     require(not directory.is_file(), f"{directory} is a file, not a folder.")
-    directory.mkdir(parents=True, exist_ok=True)
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
+        raise InputError(f"Cannot create {directory}: {error.strerror}. Name another folder with --out.") from None
     with locked(directory):
         code, versions = experiment.code, _versions()
         if (directory / MANIFEST).exists():

@@ -4,7 +4,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
@@ -15,6 +14,7 @@ import cloudpickle
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
+from statedep.estimators.parallel import quiet_restarts
 from statedep.estimators.sources import source_digest
 from statedep.panels.errors import InputError, StatedepError
 from statedep.sims.identity import own_modules
@@ -37,9 +37,7 @@ def workers(jobs: int, dask: str | None) -> Iterator[Callable[[Sequence[Task]], 
             stack.enter_context(parallel_config("dask", wait_for_workers_timeout=600))
         else:
             stack.enter_context(parallel_config("loky", inner_max_num_threads=1))
-            # joblib replaces a worker that grew, as one does on loading more kernels. No task is lost.
-            stack.enter_context(warnings.catch_warnings())
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            stack.enter_context(quiet_restarts())
         parent = None if dask else os.getpid()
 
         def run(tasks: Sequence[Task]) -> Results:

@@ -1,5 +1,7 @@
 """Running studies: sweeps, random streams, the summary and bad input."""
 
+import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +9,10 @@ import pandas as pd
 import pytest
 import yaml
 from helpers import assert_covers, assert_same_estimates
+from joblib import delayed
 
 import statedep
+from statedep.estimators.parallel import in_parallel
 
 QUICK = {"replications": 30, "plots": False, "jobs": 1}
 
@@ -159,3 +163,26 @@ def test_every_listed_config_builds(cli):
     for row in listed.query("kind == 'experiment'").itertuples():
         assert cli("run", f"experiment={row.name}", "--cfg")[0] == 0, row.name
     assert "mixnor" in cli("list")[1]
+
+
+def test_a_folder_that_cannot_be_created_names_the_way_out(cli):
+    Path("runs").touch()
+    code, _, err = cli("run", "replications=2")
+    assert code == 2
+    assert "Cannot create runs" in err
+    assert "--out" in err
+
+
+def test_workers_that_grew_are_replaced_without_a_warning():
+    def grow(number):
+        from joblib.externals.loky import process_executor
+
+        process_executor._MAX_MEMORY_LEAK_SIZE, process_executor._MEMORY_LEAK_CHECK_DELAY = -np.inf, 0
+        return number, os.getpid()
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        numbers, workers = zip(*in_parallel(map(delayed(grow), range(6)), jobs=2), strict=True)
+    assert numbers == tuple(range(6))
+    assert len(set(workers)) > 2
+    assert not caught

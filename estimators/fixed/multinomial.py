@@ -5,7 +5,7 @@ from itertools import product
 from typing import ClassVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from statedep.estimators.base import Estimator, require_no_covariates, require_periods
 from statedep.estimators.fit import Fit, FitError, Status
@@ -13,6 +13,7 @@ from statedep.estimators.fixed.chain import Chain, Switching
 from statedep.estimators.fixed.lattice import Conditional
 from statedep.estimators.inference import Estimands, infer
 from statedep.estimators.options import require
+from statedep.estimators.parallel import in_parallel
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import unknown
 from statedep.panels.histories import cut, windows
@@ -81,7 +82,8 @@ class FeMultinomial(Estimator):
     def _bootstrapped(self, fit: Fit, panel: Panel, sample: "Sample", theta: Floats) -> Fit:
         blocks = (range(first, min(first + _BLOCK, self.bootstrap)) for first in range(0, self.bootstrap, _BLOCK))
         calls = (delayed(_resample)(sample, panel.counts, panel.weights, theta, self.seed, block) for block in blocks)
-        draws = [draw for block in Parallel(self.jobs if self.bootstrap > 4 * _BLOCK else 1)(calls) for draw in block]
+        jobs = self.jobs if self.bootstrap > 4 * _BLOCK else 1
+        draws = [draw for block in in_parallel(calls, jobs) for draw in block]
         failed = self.bootstrap - len(draws)
         if len(draws) < 2:
             raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
