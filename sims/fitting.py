@@ -12,6 +12,7 @@ from statedep.sims.adapters import OwnEstimator
 from statedep.sims.build import located, make_estimator
 from statedep.sims.catalog import Catalog
 from statedep.sims.grid import apply, estimator_configs, gather, require_estimators
+from statedep.sims.interrupts import interruptible
 from statedep.sims.overrides import Override
 from statedep.sims.progress import announce_compilation
 from statedep.sims.replication import attempt, checked
@@ -58,7 +59,7 @@ def fit_all(todo: Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
                 raise
             notes.append(f"Left out {error}")
     require(suitable, "".join(notes[:1]).removeprefix("Left out "))
-    with announce_compilation():
+    with interruptible(), announce_compilation():
         fits = {
             name: attempt(estimator, panel) if isinstance(estimator, OwnEstimator) else checked(estimator.fit(panel))
             for name, estimator in suitable.items()

@@ -14,6 +14,7 @@ from statedep.estimators.hausman import contrast
 from statedep.estimators.inference import spread
 from statedep.panels.panel import Panel
 from statedep.sims.experiment import Member, stream
+from statedep.sims.interrupts import interruptible
 
 LIMIT = -1
 """The index of the fit on exact history probabilities."""
@@ -43,6 +44,7 @@ class Task:
         population = self.process.population(self.t)
         return population and replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
 
+    @interruptible()
     def compute(self) -> dict[str, Columns]:
         """Each wanted member's results, a row for each replication, by member key."""
         rows: dict[str, list[dict[str, Any]]] = {member.key: [] for member in self.wanted}

@@ -28,6 +28,7 @@ from statedep.sims.claim import claim, locked, resolved_config
 from statedep.sims.experiment import Experiment
 from statedep.sims.grid import points
 from statedep.sims.identity import digest
+from statedep.sims.interrupts import interruptible
 from statedep.sims.overrides import from_keywords, parse
 from statedep.sims.papers import paper_experiment
 from statedep.sims.revive import revive
@@ -37,6 +38,7 @@ from statedep.sims.store import Run
 Place = str | PathLike[str]
 
 
+@interruptible()
 def run(
     *overrides: str, out: Place | None = None, config_dir: Place | None = None, overwrite: bool = False, **settings: Any
 ) -> Study:
@@ -50,6 +52,7 @@ def run(
         return _report(run_to_target(stored, experiment), experiment)
 
 
+@interruptible()
 def replicate(
     *arguments: str, out: Place | None = None, data: Place | None = None, overwrite: bool = False, **settings: Any
 ) -> Study:
@@ -113,6 +116,7 @@ def assert_unchanged(
         raise AssertionError(f"The results differ from {stored.directory}.\n{comparison}")
 
 
+@interruptible()
 def replay(
     directory: Place, replication: int, *selection: str, config_dir: Place | None = None, **labels: Any
 ) -> refit.Replay:

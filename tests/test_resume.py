@@ -1,6 +1,7 @@
 """A run directory never loses work, and never mixes in results of something else."""
 
 import errno
+import itertools
 import json
 import os
 import signal
@@ -14,6 +15,7 @@ from helpers import assert_same_estimates, rng
 
 import statedep
 from statedep import InputError
+from statedep.estimators.mixture import Pooled
 from statedep.sims import store
 from statedep.sims.claim import locked
 
@@ -169,3 +171,28 @@ def test_an_unreadable_manifest_is_named(cli, text, cause):
     code, _, err = cli("report", ".")
     assert code == 2
     assert cause in err
+
+
+@pytest.mark.parametrize("disguised", [True, False], ids=["as another error", "swallowed"])
+def test_ctrl_c_inside_a_fit_stops_the_run_and_is_not_stored(disguised, monkeypatch):
+    """numba reports it as a SystemError, and users' code may catch it."""
+    original, calls = Pooled.estimate, itertools.count()
+
+    def estimate(self, panel):
+        if next(calls) == 10:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                if disguised:
+                    raise SystemError("returned a result with an exception set") from None
+                return statedep.Fit({"lag": 99.0})
+        return original(self, panel)
+
+    monkeypatch.setattr(Pooled, "estimate", estimate)
+    handler = signal.getsignal(signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt):
+        statedep.run(estimators=["pooled"], **QUICK)
+    assert signal.getsignal(signal.SIGINT) is handler
+    resumed = statedep.run(estimators=["pooled"], **QUICK)
+    whole = statedep.run(estimators=["pooled"], **QUICK | {"out": "whole"})
+    assert_same_estimates(whole.estimates, resumed.estimates)
