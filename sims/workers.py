@@ -41,7 +41,9 @@ def workers(jobs: int, dask: str | None) -> Iterator[Callable[[Sequence[Task]], 
         parent = None if dask else os.getpid()
 
         def run(tasks: Sequence[Task]) -> Results:
-            pool = Parallel(-1 if dask else jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="all")
+            # Dask's workers may join late. A backlog in joblib's own pool can end Ctrl-C in a traceback.
+            ahead = "all" if dask else "2*n_jobs"
+            pool = Parallel(-1 if dask else jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=ahead)
             calls = (delayed(_work)(number, payload, parent) for number, payload in enumerate(_pack(tasks)))
             try:
                 for number, results in pool(calls):
