@@ -41,15 +41,14 @@ def points(catalog: Catalog, overrides: Sequence[Override], strict: bool = True)
     chosen = given.pop("experiment", None)
     require(chosen is None or not chosen.swept, "Run one experiment at a time.")
     experiment = catalog.load("experiment", str(chosen.values[0])) if chosen else {}
-    sweep = experiment.pop("sweep", None) or ""
+    sweep = experiment.pop("sweep", None) or None
     grids = sweep if isinstance(sweep, Mapping) else {None: sweep}
     base = {key: Override(key, (value,)) for key, value in (DEFAULTS | experiment).items()}
     defined = experiment["estimators"] if isinstance(experiment.get("estimators"), Mapping) else {}
 
     layers = {}
     for grid, text in grids.items():
-        own = parse(shlex.split(text) if isinstance(text, str) else text)
-        layers[grid] = base | {override.key: gather(override) for override in own} | given
+        layers[grid] = base | {override.key: gather(override) for override in parse(_words(text))} | given
     size = sum(math.prod(len(override.values) for override in layer.values()) for layer in layers.values())
     require(size <= MAX_DESIGNS, f"The grid has more than the limit of {MAX_DESIGNS:,} designs.")
 
@@ -66,6 +65,16 @@ def points(catalog: Catalog, overrides: Sequence[Override], strict: bool = True)
     if strict:
         require_estimators(given.values(), [name for point in found for name in point.config["estimators"]])
     return found
+
+
+def _words(grid: Any) -> list[Any]:
+    """A grid's overrides, from a line or a list of them. A grid left empty has none."""
+    if not isinstance(grid, str):
+        return [] if grid is None else grid if isinstance(grid, list) else [grid]
+    try:
+        return shlex.split(grid.replace("\xa0", " "))
+    except ValueError as error:
+        raise InputError(f"Cannot read the sweep '{grid}': {error}.") from None
 
 
 def require_estimators(overrides: Iterable[Override], names: Sequence[str]) -> None:

@@ -186,3 +186,25 @@ def test_workers_that_grew_are_replaced_without_a_warning():
     assert numbers == tuple(range(6))
     assert len(set(workers)) > 2
     assert not caught
+
+
+def with_sweep(cli, sweep):
+    Path("conf/experiment").mkdir(parents=True, exist_ok=True)
+    Path("conf/experiment/mine.yaml").write_text(f"n: 100\nsweep:\n  {sweep}\n", encoding="utf-8")
+    return cli("run", "--config-dir", "conf", "experiment=mine", "--cfg")
+
+
+@pytest.mark.parametrize(
+    ("sweep", "sizes"), [("plain:\n  long: t=6", [(100, 4), (100, 6)]), ("long: t=6\xa0n=50", [(50, 6)])]
+)
+def test_a_grid_may_be_empty_or_hold_pasted_spaces(cli, sweep, sizes):
+    code, out, _ = with_sweep(cli, sweep)
+    assert code == 0
+    assert [(design["n"], design["t"]) for design in yaml.safe_load_all(out)] == sizes
+
+
+@pytest.mark.parametrize(("sweep", "cause"), [("n: 500", "such as 'n=500', not 500"), ("a: dgp='nouh", "quotation")])
+def test_a_malformed_grid_is_named(cli, sweep, cause):
+    code, _, err = with_sweep(cli, sweep)
+    assert code == 2
+    assert cause in err
