@@ -10,8 +10,8 @@ import pandas as pd
 from measure import Row, Skipped, command, seconds
 
 import statedep
-from statedep.sims.build import make_estimator, make_process
-from statedep.sims.catalog import Catalog
+from statedep.sims.config.build import make_estimator, make_process
+from statedep.sims.config.catalog import Catalog
 
 
 def cores(_: Path) -> Iterator[Row]:

@@ -18,12 +18,12 @@ from measure import ONE_THREAD, Row, Skipped, seconds
 from statedep import Panel
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Npmle, ReNormal
-from statedep.sims.build import build
-from statedep.sims.catalog import Catalog
-from statedep.sims.grid import points
-from statedep.sims.overrides import parse
-from statedep.sims.replication import Task
-from statedep.sims.runner import task_for
+from statedep.sims.config.build import build
+from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.overrides import parse
+from statedep.sims.config.sweep import points
+from statedep.sims.running.runner import task_for
+from statedep.sims.running.task import Task
 
 STATIC = ("dgp=static_normal", "n=500", "t=10", "estimators=[pooled]")
 

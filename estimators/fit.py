@@ -65,6 +65,9 @@ class Fit:
         tests: specification tests, by name.
         facts: further numbers that a run stores for each replication, such as a number of types.
         details: the columns of each of `tables`, or a function that returns them.
+        intervals: 95% intervals that are not Wald's, as (lower, upper) by estimand.
+        interval: how those were found, such as `profile`.
+        cautions: by estimand, why a value cannot be taken as it stands. Reports mark it wherever it is shown.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -77,6 +80,9 @@ class Fit:
     tests: Mapping[str, SpecTest] = field(default_factory=dict)
     facts: Mapping[str, float] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    interval: str = "wald"
+    cautions: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def usable(self) -> bool:
@@ -90,6 +96,14 @@ class Fit:
         variances = self.covariance.diagonal().tolist()
         errors = (math.sqrt(v) if v >= 0 else math.nan for v in variances)
         return dict(zip(self.estimates, errors, strict=True))
+
+    @cached_property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The 95% interval of each estimate: the one in `intervals`, or else Wald's."""
+        return {
+            name: self.intervals.get(name, (value - Z95 * self.se[name], value + Z95 * self.se[name]))
+            for name, value in self.estimates.items()
+        }
 
     @cached_property
     def tables(self) -> Mapping[str, pd.DataFrame]:
@@ -111,7 +125,8 @@ class Fit:
         import pandas as pd
 
         value, se = np.array(list(self.estimates.values())), np.array(list(self.se.values()))
-        columns = {"estimate": value, "se": se, "lower": value - Z95 * se, "upper": value + Z95 * se}
+        lower, upper = np.array(list(self.bounds.values())).reshape(-1, 2).T
+        columns = {"estimate": value, "se": se, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=pd.Index(list(self.estimates), name="estimand"))
 
     def __repr__(self) -> str:

@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from statedep.estimators.cholesky import factorise, substitute
-from statedep.estimators.compiled import kernel
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
-from statedep.estimators.maximise import Optimum
+from statedep.estimators.numerics.cholesky import factorise, substitute
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,14 +13,12 @@ from numpy.typing import ArrayLike
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.histories import MISSING, distinct_rows
+from statedep.panels.limits import MAX_ALTERNATIVES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
-MAX_ALTERNATIVES = 100
-MAX_PERIODS = 1000
-MAX_OBSERVATIONS = 5 * 10**7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +53,10 @@ class Panel:
     notes: tuple[str, ...] = ()
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
+    # Reading builds on the Panel, so the package's __init__ supplies these.
+    read: ClassVar[Callable[..., Panel]]
+    from_frame: ClassVar[Callable[..., Panel]]
+
     def __post_init__(self) -> None:
         # Every estimator in a replication reads the same arrays.
         for array in (self.y, self.x, self.counts, self.weights):
@@ -87,15 +89,6 @@ class Panel:
             raise InputError(f"The outcome takes {size} values but has {len(alternatives)} labels.")
         labels = tuple(alternatives) or tuple(map(str, range(size)))
         return cls(outcomes, values, names, number, weight, labels, np.arange(len(outcomes)))._merged()
-
-    @classmethod
-    def read(cls, source: Any, **reading: Any) -> Panel:
-        """A panel from a DataFrame or a file. `reading` names the columns, as for `statedep.fit`."""
-        from statedep.panels.reading.read import read_panel
-
-        return read_panel(source, **reading)
-
-    from_frame = read
 
     def _merged(self) -> Panel:
         """The same units, with equal rows merged where no covariates tell them apart."""

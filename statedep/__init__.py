@@ -33,6 +33,8 @@ _HOMES = {
     "Status": "estimators.fit",
     "InputError": "panels.errors",
     "Panel": "panels.panel",
+    "assert_unchanged": "commands.compare",
+    "catalogue": "commands.catalogue",
 }
 
 
@@ -42,7 +44,8 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("statedep")
     if name not in (*__all__, "list"):
         raise AttributeError(f"module 'statedep' has no attribute '{name}'")
-    return getattr(import_module(f"statedep.{_HOMES.get(name, 'api')}"), "catalogue" if name == "list" else name)
+    name = "catalogue" if name == "list" else name
+    return getattr(import_module("statedep." + _HOMES.get(name, f"commands.{name}")), name)
 
 
 def __dir__() -> list[str]:

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-from statedep.sims.build import make_process
-from statedep.sims.catalog import Catalog
-from statedep.sims.overrides import merge
+from statedep.sims.config.build import make_process
+from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.overrides import merge
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("STATEDEP_DATA", ROOT.parent / "shared" / "data"))

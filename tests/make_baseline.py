@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import statedep
-from statedep.sims.store import Run
+from statedep.sims.store.directory import Run
 
 FOLDER = Path(__file__).parent / "baseline"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 import statedep
-from statedep.sims.catalog import Catalog
-from statedep.sims.store import Run
+from statedep.sims.config.catalog import Catalog
+from statedep.sims.store.directory import Run
 
 HERE = Path(__file__).parent
 

@@ -10,7 +10,7 @@ from statedep.estimators.base import require_moves
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.fixed.strata import alternation, search, stratum_weights, summarise
 from statedep.estimators.inference import Estimands, StandardErrors, average, infer, join, require_maximum, wald
-from statedep.estimators.maximise import Optimum
+from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import group
 from statedep.panels.panel import Panel

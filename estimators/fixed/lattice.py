@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.fixed.chain import FREE_OF_BETA, IMPOSSIBLE, Chain
 from statedep.estimators.inference import require_maximum
-from statedep.estimators.maximise import Derivatives, Optimum, maximise
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import InputError
 from statedep.panels.histories import distinct_rows

@@ -13,7 +13,7 @@ from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import Stretches
 from statedep.estimators.index import require_full_rank
 from statedep.estimators.inference import Estimands, average, infer, join, require_maximum
-from statedep.estimators.maximise import Derivatives, maximise
+from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.panel import Panel
 

@@ -13,11 +13,11 @@ from statedep.estimators.fixed.chain import Chain, Switching
 from statedep.estimators.fixed.lattice import Conditional
 from statedep.estimators.inference import Estimands, infer
 from statedep.estimators.options import require
-from statedep.estimators.parallel import in_parallel
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import unknown
 from statedep.panels.histories import cut, windows
 from statedep.panels.panel import Panel
+from statedep.system.parallel import in_parallel
 
 MAX_ALTERNATIVES = 12
 EFFECTS = ("stay", "ate", "persistence", "heterogeneity")

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import require_full_rank
 from statedep.estimators.inference import Estimands, StandardErrors, infer, require_maximum
-from statedep.estimators.maximise import ITERATIONS, TOLERANCE, Derivatives, Optimum, Search, newton
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Derivatives, Optimum, Search, newton
 from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel
-from statedep.estimators.maximise import ITERATIONS, TOLERANCE, Derivatives, Search, newton
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Derivatives, Search, newton
 from statedep.panels.arrays import Floats, Ints, Outcomes
 
 

@@ -24,7 +24,7 @@ from statedep.estimators.markov.identification import distinct_paths, path_class
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.markov.selection import Ladder
-from statedep.estimators.maximise import Optimum
+from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools
 from statedep.panels.panel import Panel

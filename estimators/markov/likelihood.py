@@ -16,7 +16,7 @@ from scipy.special import expit, log_expit, logit
 from statedep.estimators.inference import differentiate
 from statedep.estimators.markov.chains import initial_equations
 from statedep.estimators.markov.counts import Counts
-from statedep.estimators.maximise import Derivatives
+from statedep.estimators.numerics.maximise import Derivatives
 from statedep.panels.arrays import Floats
 
 FAR = 25.0

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from statedep.estimators.markov.counts import Counts
 from statedep.estimators.markov.likelihood import FAR, Model
-from statedep.estimators.maximise import Optimum, maximise
+from statedep.estimators.numerics.maximise import Optimum, maximise
 from statedep.panels.arrays import Floats
 
 EM_STEPS = 60

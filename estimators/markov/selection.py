@@ -14,7 +14,7 @@ from statedep.estimators.markov.counts import Form, ShareModel, count
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.markov.search import best_of, climb
-from statedep.estimators.maximise import Optimum
+from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.panel import Panel
 
 

@@ -7,9 +7,6 @@ slopes, the loadings, then its point, initial intercept and log mass.
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel, lane_kernel
-from statedep.estimators.lanes import LaneArray, Lanes, as_lanes, blank, total
-from statedep.estimators.maximise import Derivatives
 from statedep.estimators.mixture.likelihood import (
     INITIAL,
     LOG_MASS,
@@ -25,6 +22,9 @@ from statedep.estimators.mixture.likelihood import (
     terms,
     type_parameters,
 )
+from statedep.estimators.numerics.compiled import kernel, lane_kernel
+from statedep.estimators.numerics.lanes import LaneArray, Lanes, as_lanes, blank, total
+from statedep.estimators.numerics.maximise import Derivatives
 from statedep.panels.arrays import Floats
 
 _INDEX, _JOINT, _FIRST, _SECOND, _BEND, _SCORE = range(6)

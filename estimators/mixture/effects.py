@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators import names
-from statedep.estimators.compiled import vector_kernel
 from statedep.estimators.index import Index
 from statedep.estimators.inference import average
-from statedep.estimators.links import Link, cdf, density
 from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
+from statedep.estimators.numerics.compiled import vector_kernel
+from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.panel import Panel
 

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, directional
 from statedep.estimators.mixture.model import Mixture, RandomEffects
 from statedep.estimators.mixture.support import ROUGH, Support, climb, free_types, one_type, pruned
+from statedep.estimators.numerics.compiled import kernel
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
 

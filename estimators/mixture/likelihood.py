@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel, lane_kernel
-from statedep.estimators.elementary import exp, log
-from statedep.estimators.lanes import (
+from statedep.estimators.numerics.compiled import kernel, lane_kernel
+from statedep.estimators.numerics.elementary import exp, log
+from statedep.estimators.numerics.lanes import (
     WIDTH,
     LaneArray,
     Lanes,
@@ -30,7 +30,7 @@ from statedep.estimators.lanes import (
     total,
     with_lane,
 )
-from statedep.estimators.links import normal_terms
+from statedep.estimators.numerics.links import normal_terms
 from statedep.panels.arrays import Bools, Floats, Ints
 
 Data = tuple[Floats, Floats, Ints, bool, Floats, Floats, Floats]

@@ -12,13 +12,13 @@ from statedep.estimators.base import Estimator, Gaps, across_gaps, require_binar
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Index, Initial, build_index
 from statedep.estimators.inference import Estimands, StandardErrors, infer
-from statedep.estimators.lanes import WIDTH, aligned
-from statedep.estimators.links import Link
-from statedep.estimators.maximise import Optimum
 from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probability
 from statedep.estimators.mixture.likelihood import Data, to_blocks, type_parameters
 from statedep.estimators.mixture.search import search
+from statedep.estimators.numerics.lanes import WIDTH, aligned
+from statedep.estimators.numerics.links import Link
+from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools, Floats

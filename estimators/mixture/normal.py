@@ -9,11 +9,11 @@ import numpy as np
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Initial
 from statedep.estimators.inference import require_maximum
-from statedep.estimators.maximise import TOLERANCE, Optimum
 from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT
 from statedep.estimators.mixture.model import Mixture, RandomEffects, Types
+from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
 

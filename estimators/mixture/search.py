@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel
-from statedep.estimators.maximise import ITERATIONS, Derivatives, Search, newton
 from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.likelihood import LOG_MASS, Data, type_parameters
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.maximise import ITERATIONS, Derivatives, Search, newton
 from statedep.panels.arrays import Floats
 
 NEAR = 0.4

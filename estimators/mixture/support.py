@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.compiled import kernel
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.inference import require_maximum
-from statedep.estimators.maximise import TOLERANCE, Optimum
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, type_parameters
 from statedep.estimators.mixture.model import IndexEstimator, Mixture, Types
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.panels.arrays import Bools, Floats
 
 FAR = 40.0

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from statedep.estimators.base import Estimator, across_gaps, require_binary, require_periods
-from statedep.estimators.cubature import sobol
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, build_index
 from statedep.estimators.inference import Estimands, StandardErrors, average, differentiate, infer, require_maximum
-from statedep.estimators.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.mixture.normal import ReNormal
+from statedep.estimators.numerics.cubature import sobol
+from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.options import require
 from statedep.estimators.serial.covariance import Covariance, Structure
 from statedep.estimators.serial.ghk import ghk

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.panel import MAX_OBSERVATIONS, MAX_PERIODS, Panel
+from statedep.panels.limits import MAX_OBSERVATIONS, MAX_PERIODS
+from statedep.panels.panel import Panel
 from statedep.panels.reading import shapes, variables
 from statedep.panels.reading.files import from_frame, open_file
 from statedep.panels.reading.numbers import numbers, texts

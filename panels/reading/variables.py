@@ -9,7 +9,7 @@ import pandas as pd
 
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.panel import MAX_ALTERNATIVES
+from statedep.panels.limits import MAX_ALTERNATIVES
 from statedep.panels.reading.numbers import texts
 from statedep.panels.reading.table import Column, as_text, normalise
 

@@ -8,14 +8,14 @@ from itertools import product
 import numpy as np
 
 from statedep.estimators.fixed.strata import log_count, stratum_weights
-from statedep.reports.facets import pages
-from statedep.reports.measures import Measure
 from statedep.reports.papers import ketchup
+from statedep.reports.papers.scorecard import LISTED_AT, Value, Values
 from statedep.reports.papers.view import View
-from statedep.reports.plot import Plot
-from statedep.reports.scorecard import LISTED_AT, Value, Values
-from statedep.reports.study_plots import draw_p_values
-from statedep.reports.summary import estimates_of, measure
+from statedep.reports.render.facets import pages
+from statedep.reports.render.plot import Plot
+from statedep.reports.study.measures import Measure
+from statedep.reports.study.plots import draw_p_values
+from statedep.reports.study.summary import estimates_of, measure
 
 DGPS = {"nouh": "NoUH", "finmix": "FinMix", "mixnor": "MixNor"}
 ESTIMATORS = {"fe_cml": "FE-CMLE", "re_mixture": "RE-MLE", "pooled": "NoUH-MLE"}

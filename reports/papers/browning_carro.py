@@ -10,10 +10,10 @@ import numpy as np
 from statedep.estimators.markov.chains import equations
 from statedep.estimators.markov.identification import Identification, distinct_paths, max_types
 from statedep.panels.histories import all_histories, pattern
+from statedep.reports.papers.scorecard import LISTED_AT, Value, Values
 from statedep.reports.papers.view import View
-from statedep.reports.scorecard import LISTED_AT, Value, Values
-from statedep.reports.table import Table, number, with_error
-from statedep.sims.build import make_process
+from statedep.reports.render.table import Table, number, with_error
+from statedep.sims.config.build import make_process
 from statedep.sims.markov.process import MarkovChains, Type
 
 Cells = Iterator[tuple[tuple[str, str, str], Value]]

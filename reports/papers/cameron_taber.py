@@ -12,14 +12,14 @@ from scipy.special import ndtri
 from statedep.estimators import names
 from statedep.estimators.mixture.information import outer_product
 from statedep.panels.arrays import Floats
-from statedep.reports import measures
-from statedep.reports.facets import pages
-from statedep.reports.measures import Measure
+from statedep.reports.papers.scorecard import Value, Values
 from statedep.reports.papers.view import Inputs, View
-from statedep.reports.plot import Plot
-from statedep.reports.scorecard import Value, Values
-from statedep.reports.study_plots import draw_qq
-from statedep.sims.experiment import stream
+from statedep.reports.render.facets import pages
+from statedep.reports.render.plot import Plot
+from statedep.reports.study import measures
+from statedep.reports.study.measures import Measure
+from statedep.reports.study.plots import draw_qq
+from statedep.sims.experiment.cells import stream
 
 Row = dict[str, Value]
 Rows = Iterator[tuple[str, str, Row]]

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from statedep.panels.arrays import Floats
+from statedep.reports.papers.scorecard import LISTED_AT, Value, Values
 from statedep.reports.papers.view import View
-from statedep.reports.plot import Plot
-from statedep.reports.scorecard import LISTED_AT, Value, Values
+from statedep.reports.render.plot import Plot
 
 Point = Mapping[str, float]
 """A, B, C and D are pi00, pi01, pi10 and pi11."""

@@ -9,11 +9,11 @@ import pandas as pd
 from statedep.estimators.runs import LinearProbability, Runs
 from statedep.panels.histories import pattern
 from statedep.panels.panel import Panel
+from statedep.reports.papers.scorecard import Value, Values
 from statedep.reports.papers.view import Inputs, View
-from statedep.reports.plot import Plot
-from statedep.reports.scorecard import Value, Values
-from statedep.sims.build import make_process
-from statedep.sims.catalog import Catalog
+from statedep.reports.render.plot import Plot
+from statedep.sims.config.build import make_process
+from statedep.sims.config.catalog import Catalog
 
 COUNTS = {"000": 87, "001": 5, "010": 5, "100": 4, "110": 8, "101": 1, "011": 10, "111": 78}
 """Table 3's data on 198 women, with the misprinted counts of 101 and 011 put back in place."""

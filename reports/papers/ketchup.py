@@ -11,8 +11,8 @@ from statedep.estimators.fixed.multinomial import EFFECTS, FeMultinomial
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
 from statedep.panels.reading.read import read_panel
+from statedep.reports.papers.scorecard import Value
 from statedep.reports.papers.view import Inputs, View
-from statedep.reports.scorecard import Value
 
 BRANDS = ("Heinz", "Hunt's", "Del Monte", "Store")
 RESAMPLES = 1000

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from statedep.reports.measures import Measure
-from statedep.reports.plot import Plot
-from statedep.reports.scorecard import Value
-from statedep.reports.study_plots import design_titles, p_value_plots, trends
-from statedep.reports.summary import Summary
-from statedep.sims.experiment import Cell, Experiment
-from statedep.sims.store import Run
+from statedep.reports.papers.scorecard import Value
+from statedep.reports.render.plot import Plot
+from statedep.reports.study.measures import Measure
+from statedep.reports.study.plots import design_titles, p_value_plots, trends
+from statedep.reports.study.summary import Summary
+from statedep.sims.experiment.cells import Cell, Experiment
+from statedep.sims.store.directory import Run
 
 
 class Inputs(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov, toeplitz
 
-from statedep.estimators.links import Link
+from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Floats
 

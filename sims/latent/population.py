@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from statedep.estimators.cubature import cube_rule
-from statedep.estimators.links import cdf
+from statedep.estimators.numerics.cubature import cube_rule
+from statedep.estimators.numerics.links import cdf
 from statedep.panels.arrays import Floats
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel

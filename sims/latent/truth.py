@@ -5,7 +5,7 @@ from itertools import combinations, product
 import numpy as np
 
 from statedep.estimators import names
-from statedep.estimators.links import cdf, density
+from statedep.estimators.numerics.links import cdf, density
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Floats
 from statedep.sims.latent.distribution import Distribution, weighted_sum

@@ -1,0 +1,1 @@
+"""Numerical tools with no statistics in them: the maximiser, links, lanes, cubature and compilation."""

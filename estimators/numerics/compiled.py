@@ -1,0 +1,72 @@
+"""How likelihood kernels are compiled and cached."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from platformdirs import user_cache_dir
+
+F = TypeVar("F", bound=Callable[..., Any])
+_DIGESTS: dict[str, str] = {}
+"""Of each module that has defined a kernel so far."""
+
+
+def kernel(function: F) -> F:
+    """Compile with numba and cache on disk. Sums keep their order; a multiply and an add may fuse."""
+    return _compile(function, fastmath={"contract"})
+
+
+def vector_kernel(function: F) -> F:
+    """As `kernel`, and sums may be reordered so that loops vectorise. NaN keeps its meaning."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def inline_kernel(function: F) -> F:
+    """As `kernel`, and pasted into its callers, which keeps a function argument cacheable."""
+    return _compile(function, inline="always")
+
+
+def _compile(function: F, **options: Any) -> F:
+    # numba drops a cached kernel only when its own file changes, so an edit to a kernel that it
+    # calls would go unnoticed. A folder for each digest of the kernels' sources closes that hole.
+    config: Any = numba.config
+    previous = config.CACHE_DIR
+    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("statedep")
+    config.CACHE_DIR = str(Path(root, _digest(function.__module__)))
+    try:
+        return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # no folder can be written: compile in every process instead
+        return cast(F, numba.njit(error_model="numpy", **options)(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def _digest(module: str) -> str:
+    """A hash of a module's source, and of the kernels and constants that it has imported."""
+    if module not in _DIGESTS:
+        namespace = vars(sys.modules[module])
+        parts = {Path(file).read_text(encoding="utf-8") for file in (namespace["__file__"], __file__)}
+        for name, value in namespace.items():
+            if isinstance(value, int | float | tuple):
+                parts.add(f"{name}={value!r}")
+            elif isinstance(value, np.ndarray):
+                parts.add(f"{name}={value.tolist()}")
+            else:
+                home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+                parts.add(_DIGESTS.get(home, ""))
+        _DIGESTS[module] = hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:16]
+    return _DIGESTS[module]
+
+
+def lane_kernel(function: F) -> F:
+    """As `kernel`, for the innermost steps: pasted into the machine code, without counting references.
+
+    It cannot allocate or return an array.
+    """
+    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False)

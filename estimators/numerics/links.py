@@ -1,0 +1,34 @@
+"""The logistic and normal distributions, as the link of a binary index model."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from scipy.special import expit, ndtr
+
+from statedep.estimators.numerics.compiled import kernel
+from statedep.panels.arrays import Floats
+
+Link = Literal["logit", "probit"]
+
+
+def cdf(link: Link, index: Floats) -> Floats:
+    return np.asarray(expit(index) if link == "logit" else ndtr(index))
+
+
+def density(link: Link, index: Floats) -> Floats:
+    if link == "logit":
+        return np.asarray(expit(index) * expit(-index))
+    return np.asarray(np.exp(-0.5 * index**2) / math.sqrt(2 * math.pi))
+
+
+@kernel
+def normal_terms(z: float) -> tuple[float, float]:
+    """Φ(z) and the ratio φ(z) / Φ(z), which stays accurate where Φ underflows."""
+    if z > 9.0:
+        return 1.0, 0.0
+    chance = 0.5 * math.erfc(-z / math.sqrt(2.0))
+    if z < -30.0:
+        u = 1.0 / (z * z)
+        return chance, -z / (1.0 - u * (1.0 - 3.0 * u * (1.0 - 5.0 * u * (1.0 - 7.0 * u))))
+    return chance, math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi) / chance

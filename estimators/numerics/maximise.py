@@ -1,0 +1,139 @@
+"""The one maximiser: Newton steps in a trust region, within bounds.
+
+An objective is `objective(theta, data) -> (value, gradient, hessian)`. A compiled one calls
+`newton` from a kernel of its own, so that the whole search runs compiled; a Python one goes
+through `maximise`. Parameters should be scaled so that a step of 1 is a sizeable one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from statedep.estimators.numerics.cholesky import factorise, substitute
+from statedep.estimators.numerics.compiled import inline_kernel, kernel
+from statedep.panels.arrays import Bools, Floats
+
+Derivatives = tuple[float, Floats, Floats]
+Search = tuple[Floats, float, Floats, Floats, bool]
+
+TOLERANCE = 1e-13
+ITERATIONS = 300
+
+
+class Optimum(NamedTuple):
+    """Where a search ended, and the step that it would take next."""
+
+    theta: Floats
+    value: float
+    hessian: Floats
+    step: Floats
+    converged: bool
+
+    @property
+    def drifting(self) -> Bools:
+        """Parameters that still move although the objective no longer does: they run to infinity."""
+        return np.abs(self.step) > 1e-3
+
+
+def maximise(
+    objective: Callable[[Floats], Derivatives],
+    start: Floats,
+    lower: Floats | float = -np.inf,
+    upper: Floats | float = np.inf,
+    tolerance: float = TOLERANCE,
+) -> Optimum:
+    """Maximise a Python objective."""
+    theta = np.array(start, dtype=np.float64)
+    search = getattr(newton, "py_func", newton)
+    low, high = np.full_like(theta, lower), np.full_like(theta, upper)
+    return Optimum(*search(lambda point, _: objective(point), theta, None, low, high, tolerance, ITERATIONS))
+
+
+@inline_kernel
+def newton(
+    objective: Callable[[Floats, Any], Derivatives],
+    start: Floats,
+    data: Any,
+    lower: Floats,
+    upper: Floats,
+    tolerance: float,
+    iterations: int,
+) -> Search:
+    """The fields of an `Optimum`. Stops when a step promises a relative gain under `tolerance`."""
+    step = np.zeros(start.size)
+    theta = _move(start, step, lower, upper)
+    value, gradient, hessian = objective(theta, data)
+    radius, converged = 2.0, False
+    for _ in range(iterations):
+        step, gain, length = _ascent(theta, gradient, hessian, lower, upper, radius)
+        if not math.isfinite(gain + value) or radius < 1e-7:
+            break
+        converged = gain <= tolerance * (1.0 + abs(value))
+        # The last step gains less than the objective's rounding error, yet doubles the digits.
+        least = value - 1e-12 * (1.0 + abs(value)) if gain <= 1e-11 * (1.0 + abs(value)) else value
+        trial, move = theta, step
+        for correction in range(2):
+            trial = _move(trial, move, lower, upper)
+            trial_value, trial_gradient, trial_hessian = objective(trial, data)
+            if trial_value >= least:
+                radius = length if correction else max(radius, 2.0 * length * (trial_value - value > 0.25 * gain))
+                theta, value, gradient, hessian = trial, trial_value, trial_gradient, trial_hessian
+                break
+            radius = 0.25 * length
+            if correction or converged or not math.isfinite(trial_value):
+                break
+            # A straight step leaves a curved ridge. A short one back up to it often saves the move.
+            move = _ascent(trial, trial_gradient, trial_hessian, lower, upper, 0.4 * length)[0]
+        if converged:
+            # Towards a finite maximum, however flat, the next step is far shorter. Towards infinity it is not.
+            step = _ascent(theta, gradient, hessian, lower, upper, max(radius, length))[0]
+            break
+    return theta, value, hessian, step, converged
+
+
+@kernel
+def _move(theta: Floats, step: Floats, lower: Floats, upper: Floats) -> Floats:
+    moved = np.empty(theta.size)
+    for j in range(theta.size):
+        moved[j] = min(max(theta[j] + step[j], lower[j]), upper[j])
+    return moved
+
+
+@kernel
+def _ascent(
+    theta: Floats, gradient: Floats, hessian: Floats, lower: Floats, upper: Floats, radius: float
+) -> tuple[Floats, float, float]:
+    """The Newton step, damped just enough to ascend and to fit the radius; its gain and its length."""
+    size = theta.size
+    scale, step, trial, factor = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros((size, size))
+    largest = 1e-200
+    for j in range(size):
+        held = (theta[j] <= lower[j] and gradient[j] <= 0) or (theta[j] >= upper[j] and gradient[j] >= 0)
+        if not held:
+            scale[j] = 1.0 / math.sqrt(max(abs(hessian[j, j]), abs(gradient[j]) / radius, 1e-200))
+            largest = max(largest, scale[j] ** -2)
+    # No damping first, then bisection on its logarithm between too little and more than enough.
+    low, high, ridge = 1e-16 * largest, 100.0 * size * largest, 0.0
+    gain, length = math.nan, 0.0
+    for attempt in range(16):
+        longest = math.inf
+        if factorise(hessian, scale, 1e-13, ridge, factor):
+            longest = 0.0
+            for j in range(size):
+                trial[j] = gradient[j]
+            substitute(factor, scale, trial)
+            for j in range(size):
+                longest = max(longest, abs(trial[j]))
+        if longest <= radius:
+            gain, length, high = 0.0, longest, ridge
+            for j in range(size):
+                step[j] = trial[j]
+                gain += gradient[j] * trial[j]
+            if attempt == 0 or longest > 0.8 * radius or high < 1.05 * low:
+                break
+        else:
+            low = max(low, ridge)
+        ridge = math.sqrt(low) * math.sqrt(high) if high > 1.05 * low else high
+    return step, gain, length

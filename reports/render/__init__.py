@@ -1,0 +1,1 @@
+"""A table, a figure and a page, in each output format."""

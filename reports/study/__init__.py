@@ -1,0 +1,1 @@
+"""The measures, tables, figures and page of a Monte Carlo study."""

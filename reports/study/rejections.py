@@ -1,0 +1,73 @@
+"""Specification tests over replications: p-values, and rejection rates with their errors."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from statedep.estimators.hausman import p_value
+from statedep.panels.arrays import Floats
+from statedep.reports.study.measures import Measure, mean
+from statedep.sims.experiment.cells import Member
+
+
+class PValues(NamedTuple):
+    """One test's p-values in the replications where it could be tried; NaN for a negative variance.
+
+    Attributes:
+        variance: what a Hausman test uses: `replications`, `classical` or `influence`.
+        negative: the replications whose difference of variances is not positive.
+        drift: where the variance is taken across replications, each one's influence on its logarithm.
+    """
+
+    test: str
+    variance: str
+    values: Floats
+    negative: int = 0
+    drift: Floats | None = None
+
+    def rejection(self, level: float) -> Measure:
+        """A replication with a negative variance counts as no rejection."""
+        rejected = (self.values < level).astype(np.float64)
+        if self.drift is None or rejected.size < 2:
+            return mean(rejected)
+        # All replications share one estimated variance, whose error moves the critical value.
+        size, critical = -ndtri(self.values / 2), -ndtri(level / 2)
+        crowding = np.mean((size > critical * math.exp(-0.1)) & (size <= critical * math.exp(0.1))) / 0.2
+        # Near a variance of 0 this linear term explodes, and no rate can have an SD above one half.
+        return Measure(float(rejected.mean()), min(mean(rejected - crowding * self.drift / 2).mcse, 0.5))
+
+
+def column_names(frame: pd.DataFrame, kind: str) -> list[str]:
+    """The names that have a `kind/NAME` column among stored fits."""
+    return [column.removeprefix(f"{kind}/") for column in frame.columns if column.startswith(f"{kind}/")]
+
+
+def own_tests(fits: pd.DataFrame) -> Iterator[PValues]:
+    for name in column_names(fits, "p"):
+        yield PValues(name, "", fits[f"p/{name}"].dropna().to_numpy())
+
+
+def hausman_tests(member: Member, contrasts: pd.DataFrame, fits: Mapping[str, pd.DataFrame]) -> Iterator[PValues]:
+    """The test of each estimand under the three variances of the difference."""
+    for name in column_names(contrasts, "estimate"):
+        estimate, se = f"estimate/{name}", f"se/{name}"
+        sides = [fits[side].reindex(index=contrasts.index, columns=[estimate, se]) for side in member.pair]
+        usable = sides[0][estimate].notna() & sides[1][estimate].notna()
+        robust, efficient = (side[estimate][usable].to_numpy() for side in sides)
+        difference, test = robust - efficient, f"hausman_{name}"
+        if difference.size > 1:
+            squares = (robust - robust.mean()) ** 2 - (efficient - efficient.mean()) ** 2
+            negative = squares.mean() <= 0
+            squares = (robust - robust.mean()) ** 2 if negative else squares
+            if squares.mean() > 0:
+                values = p_value(difference, squares.sum() / (squares.size - 1))
+                yield PValues(test, "replications", values, int(negative) * values.size, squares / squares.mean())
+        gap = (sides[0][se] ** 2 - sides[1][se] ** 2)[usable].to_numpy()
+        for kind, variance in (("classical", gap), ("influence", contrasts[se][usable].to_numpy() ** 2)):
+            known = np.isfinite(variance)
+            if known.any():
+                yield PValues(test, kind, p_value(difference[known], variance[known]), int(np.sum(variance <= 0)))

@@ -1,0 +1,111 @@
+"""The tables of a study's summary."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from statedep.reports.render.table import Table, label_text, number, with_error
+from statedep.reports.study.summary import Summary, headline
+from statedep.sims.experiment.cells import Cell
+
+_FAILURES = ["not_converged", "separation", "no_information", "not_identified", "error"]
+
+
+def varying(frame: pd.DataFrame, labels: list[str]) -> tuple[list[str], str]:
+    """The labels that tell a frame's rows apart, and the others as text for a title."""
+    present = [name for name in labels if name != "paper" and frame[name].notna().any()]
+    keys = [name for name in present if frame[name].nunique(dropna=False) > 1]
+    others = [name for name in keys if name != "grid"]
+    if "grid" in keys and len(frame[others].drop_duplicates()) == frame.index.nunique() and others:
+        keys = others
+    constant = (name for name in present if frame[name].nunique(dropna=False) == 1 and name != "grid")
+    return keys, ", ".join(f"{name}={label_text(frame[name].iloc[0])}" for name in constant)
+
+
+def leading(summary: Summary, cells: tuple[Cell, ...], numbers: list[int]) -> list[str]:
+    """The headline estimands of these cells."""
+    frame = summary.estimates
+    found = (headline(cells[j], list(frame["estimand"][frame.index == j].unique())) for j in numbers)
+    return list(dict.fromkeys(name for names in found for name in names))
+
+
+def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix: str = "") -> Table:
+    """Bias and RMSE, with the limit beside the mean where the process has exact probabilities."""
+    frame = frame[frame["estimand"] == estimand]
+    keys, fixed = varying(frame, labels)
+    columns = {
+        "truth": frame["truth"].map(number),
+        "N=∞": frame["limit"].map(number),
+        "mean": frame["mean"].map(number),
+        "bias": _paired(frame, "bias"),
+        "SD": _paired(frame, "sd"),
+        "N=∞ SD": frame["limit_sd"].map(number),
+        "RMSE": _paired(frame, "rmse"),
+        "mean SE": frame["mean_se"].map(number),
+        "coverage": _paired(frame, "coverage", 3),
+    }
+    note = "Monte Carlo standard errors in parentheses. Coverage is of 95% intervals."
+    if frame["limit"].notna().any():
+        note += " N=∞ is the fit on exact probabilities, and its SD is the asymptotic one at this n."
+    return _table(f"{prefix}{estimand}", f"Estimates of {estimand}", frame, [*keys, "estimator"], fixed, columns, note)
+
+
+def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:
+    """Rejection rates at 5%: a Hausman test's three variances side by side, and other tests side by side."""
+    for name, title, across in (("hausman", "Hausman tests", "variance"), ("tests", "Specification tests", "test")):
+        part = frame[(frame["variance"] != "") == (name == "hausman")]
+        if not len(part):
+            continue
+        keys, fixed = varying(part, labels)
+        down = ["estimator", "test"] if name == "hausman" else ["estimator"]
+        rows, columns = part.reset_index().drop_duplicates(["cell", *down]).set_index("cell"), {}
+        for column, own in part.groupby(across, sort=False):
+            aligned = rows[down].reset_index().merge(own.reset_index(), how="left")
+            heading = "across" if (name, column) == ("hausman", "replications") else str(column)
+            columns[heading] = _paired(aligned, "rejection", 3)
+            if aligned["negative"].any():
+                columns[f"negative ({heading})"] = [number(count, 0) for count in aligned["negative"]]
+        note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
+        if name == "hausman":
+            rows["test"] = rows["test"].str.removeprefix("hausman_")
+            note += (
+                " The variance of the difference is taken across replications, from each sample's two variances"
+                " (classical), or from influence functions. Where it is negative, the classical test does not reject,"
+                " and the test across replications uses the robust estimator's variance alone."
+            )
+        yield _table(prefix + name, title, rows, [*keys, *down], fixed, columns, note)
+
+
+def status_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:
+    """How fits ended, where any did not end `ok`."""
+    fits = frame.reset_index().drop_duplicates(["cell", "estimator"]).set_index("cell")
+    keys, _ = varying(fits, labels)
+    shown = [status for status in ("boundary", *_FAILURES) if fits[status].any()]
+    if shown:
+        fits = fits[fits[shown].any(axis=1)]
+        columns = ["replications", *shown]
+        rows = [[*map(label_text, row)] for row in fits[[*keys, "estimator", *columns]].astype(object).to_numpy()]
+        note = "Boundary fits count in the measures, and the others as failed. `statedep replay` refits any of them."
+        yield Table(
+            f"{prefix}statuses", "Fits that did not end ok", [*keys, "estimator", *columns], rows, len(keys) + 1, note
+        )
+
+
+def _paired(frame: pd.DataFrame, name: str, digits: int = 4) -> list[str]:
+    return [with_error(value, error, digits) for value, error in zip(frame[name], frame[f"{name}_mcse"], strict=True)]
+
+
+def _table(
+    name: str, title: str, frame: pd.DataFrame, keys: list[str], fixed: str, columns: dict[str, list[str]], note: str
+) -> Table:
+    counts = frame["replications"].unique()
+    if len(counts) > 1:
+        columns["replications"] = list(frame["replications"].map(str))
+    else:
+        fixed = ", ".join(filter(None, [fixed, f"{counts[0]:,} replications"]))
+    if frame["failed"].any():
+        columns["failed"] = list(frame["failed"].map(str))
+    filled = {key: list(frame[key].map(label_text)) for key in keys}
+    filled |= {label: list(values) for label, values in columns.items() if any(values)}
+    rows = list(zip(*filled.values(), strict=True))
+    return Table(name, f"{title} ({fixed})" if fixed else title, list(filled), rows, len(keys), note)

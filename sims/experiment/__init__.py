@@ -1,0 +1,1 @@
+"""Designs, their members, what makes two of them the same, and users' own code."""

@@ -1,0 +1,106 @@
+"""An experiment: cells, each a design with its estimators, as plain data beside the live objects."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from statedep.sims.experiment.identity import digest
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a sample is drawn from.
+
+    Attributes:
+        content: the process's options.
+        config: rebuilds the process; None for an object that was passed from Python.
+    """
+
+    content: dict[str, Any]
+    n: int
+    t: int
+    seed: int
+    config: dict[str, Any] | None
+    truth: dict[str, float]
+
+    @cached_property
+    def key(self) -> str:
+        return digest([self.content, self.n, self.t, self.seed])
+
+
+def stream(design_key: str, replication: int) -> np.random.Generator:
+    """A replication's random numbers: a function of the seed, the design's content and the index alone."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(int(design_key, 16), spawn_key=(replication,))))
+
+
+@dataclass(frozen=True)
+class Member:
+    """What is computed on each sample: an estimator, a test, or the contrast of two estimators.
+
+    Attributes:
+        pair: for a Hausman contrast, the names of the robust and the efficient estimator.
+    """
+
+    name: str
+    content: dict[str, Any]
+    config: dict[str, Any] | None = None
+    pair: tuple[str, ...] = ()
+
+    @cached_property
+    def key(self) -> str:
+        return f"{self.name}-{digest(self.content)[:8]}"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One point of the grid.
+
+    Attributes:
+        labels: `dgp`, `n`, `t` and each swept key: the leading columns of every table.
+        estimands: those that the terminal and the plots show.
+        published: the design and the estimators are the paper's own, not changed by an override.
+    """
+
+    labels: dict[str, Any]
+    design: Design
+    members: tuple[Member, ...]
+    replications: int
+    limits: bool = True
+    estimands: tuple[str, ...] = ()
+    target: dict[str, Any] = field(default_factory=dict)
+    published: bool = False
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Cell":
+        members = tuple(Member(**{**member, "pair": tuple(member["pair"])}) for member in data["members"])
+        design, estimands = Design(**data["design"]), tuple(data["estimands"])
+        return cls(**{**data, "design": design, "members": members, "estimands": estimands})
+
+    @property
+    def estimators(self) -> tuple[Member, ...]:
+        return tuple(member for member in self.members if not member.pair)
+
+    def member(self, name: str) -> Member | None:
+        return next((member for member in self.members if member.name == name), None)
+
+    def describe(self) -> str:
+        return " ".join(f"{key}={value}" for key, value in self.labels.items())
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Cells with the processes and estimators behind them, by design key and member key.
+
+    Attributes:
+        code: a digest of the code behind each of those keys.
+    """
+
+    cells: tuple[Cell, ...]
+    objects: dict[str, Any]
+    code: dict[str, str]
+    jobs: int = -1
+    dask: str | None = None
+    plots: bool = True
+    config_dir: str | None = None

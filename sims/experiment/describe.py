@@ -1,0 +1,55 @@
+"""An experiment's options in words: all of them, and those in which two experiments differ."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import yaml
+
+from statedep.sims.experiment.cells import Cell
+
+
+def resolved_config(cells: Sequence[Cell]) -> str:
+    """Each cell's config, as a YAML document."""
+    documents = [
+        f"# {cell.describe()}\n"
+        + yaml.safe_dump(
+            {
+                "dgp": cell.design.config or cell.design.content,
+                "estimators": {member.name: member.config or member.content for member in cell.estimators},
+                "n": cell.design.n,
+                "t": cell.design.t,
+                "seed": cell.design.seed,
+                "replications": cell.replications,
+                **({"target": cell.target} if cell.target else {}),
+            },
+            sort_keys=False,
+            default_flow_style=None,
+        )
+        for cell in cells
+    ]
+    return "---\n".join(documents)
+
+
+def flat_options(cell: Cell, name: str | None = None) -> dict[str, Any]:
+    """A design's options, and an estimator's, by dotted key."""
+    design, member = cell.design, cell.member(name or "")
+    options = {"n": design.n, "t": design.t, "seed": design.seed, "dgp": design.content}
+    return _flatten(options | ({"estimator": name, f"estimators.{name}": member.content} if member else {}))
+
+
+def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """Each option that changed, in words."""
+    changed = []
+    for key in old | new:
+        # A part that one side leaves at its default has no `kind` there. Its options say what changed.
+        one_sided_kind = key.endswith(".kind") and not (key in old and key in new)
+        if old.get(key) != new.get(key) and not one_sided_kind:
+            changed.append(f"{key} was {old.get(key, 'the default')} and is now {new.get(key, 'the default')}")
+    return changed
+
+
+def _flatten(options: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in options.items():
+        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat

@@ -1,0 +1,1 @@
+"""A process made from a fit to real data."""

@@ -1,0 +1,1 @@
+"""Computing what a run directory lacks: tasks, workers and interrupts."""

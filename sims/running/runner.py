@@ -1,0 +1,114 @@
+"""The replication runner: find what a run directory lacks, compute it, and store it as it comes."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from threadpoolctl import threadpool_limits
+
+from statedep.sims.experiment.cells import Cell, Experiment, Member
+from statedep.sims.running.task import Task
+from statedep.sims.running.workers import Results, in_process, workers
+from statedep.sims.store.directory import Run
+from statedep.sims.store.records import LIMIT
+from statedep.system.progress import announce_compilation, notify, progress
+
+CHUNK_SECONDS = 0.5
+"""About how much work a worker does between two writes; ten times as much in a run of hours."""
+PILOT_SECONDS = 2.0
+WORKER_START_SECONDS = 1.5
+
+
+def complete(run: Run, experiment: Experiment) -> None:
+    """Compute every replication of `run.cells` that is not stored yet."""
+    tasks = _missing(run, experiment.objects)
+    if run.damaged:
+        notify(f"{len(run.damaged)} damaged chunk(s) will be computed again: {min(run.damaged)}")
+        while run.damaged:
+            run.damaged.pop().unlink()
+    total = sum(len(task.replications) for task in tasks if task.replications.start != LIMIT)
+    with threadpool_limits(1), announce_compilation(), progress(total) as advance:
+
+        def store(results: Results) -> None:
+            for task, columns in results:
+                for member, values in columns.items():
+                    run.add(task.design, member, task.replications, values)
+                advance(len(task.replications) * (task.replications.start != LIMIT))
+
+        costs: list[tuple[Task, float]] = []
+        store(_pilot(tasks, costs))
+        seconds = sum(len(task.replications) * cost for task, cost in costs)
+        jobs = effective_n_jobs(experiment.jobs)
+        chunks = [chunk for task, cost in costs for chunk in _split(task, cost, seconds, jobs)]
+        short = experiment.jobs == -1 and seconds < 2 * WORKER_START_SECONDS
+        if not chunks or (experiment.dask is None and (jobs == 1 or short)):
+            store(in_process(chunks))
+        else:
+            with workers(experiment.jobs, experiment.dask) as compute:
+                store(compute(chunks))
+
+
+def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], replications: range) -> Task:
+    needed = {name for member in wanted for name in member.pair or [member.name]}
+    estimators = {member.name: objects[member.key] for member in cell.estimators if member.name in needed}
+    design = cell.design
+    return Task(design.key, objects[design.key], design.n, design.t, replications, tuple(wanted), estimators)
+
+
+def _missing(run: Run, objects: dict[str, Any]) -> list[Task]:
+    """A task for each stretch of replications that lacks the same members. Cells may share results."""
+    tasks, limits = [], []
+    planned: dict[tuple[str, str], int] = {}
+    for cell in run.cells:
+        lacking, without_limit = [], []
+        for member in cell.members:
+            stored, has_limit = run.done(cell, member)
+            key = cell.design.key, member.key
+            if cell.limits and not has_limit and key not in planned:
+                without_limit.append(member)
+            stored[: planned.get(key, 0)] = True
+            planned[key] = max(planned.get(key, 0), cell.replications)
+            lacking.append(~stored)
+        table = np.array(lacking)
+        edges = [0, *(np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1).tolist(), cell.replications]
+        for start, stop in pairwise(edges):
+            wanted = [member for member, lacks in zip(cell.members, table[:, start], strict=True) if lacks]
+            if wanted:
+                tasks.append(task_for(cell, objects, wanted, range(start, stop)))
+        if without_limit:
+            limits.append(task_for(cell, objects, without_limit, range(LIMIT, 0)))
+    return tasks + limits
+
+
+def _pilot(tasks: Sequence[Task], costs: list[tuple[Task, float]]) -> Results:
+    """Run each task's first replications here; put the rest, with its cost a replication, in `costs`.
+
+    That compiles each kernel once instead of once in every worker, and tells how to size chunks.
+    """
+    seen: set[str] = set()
+    spent, slowest = 0.0, 0.0
+    for task in tasks:
+        new = {member.key for member in task.wanted} - seen
+        seen |= new
+        cost, count = slowest, 0
+        if task.replications.start != LIMIT and (new or spent < PILOT_SECONDS):
+            count = 2 if new else 1
+            for first in task.replications[:count]:
+                start, single = time.perf_counter(), replace(task, replications=range(first, first + 1))
+                results = single.compute()
+                cost = time.perf_counter() - start
+                yield single, results
+            spent, slowest = spent + cost, max(slowest, cost)
+        if len(task.replications) > count:
+            costs.append((replace(task, replications=task.replications[count:]), cost))
+
+
+def _split(task: Task, cost: float, seconds: float, jobs: int) -> Iterator[Task]:
+    duration = min(CHUNK_SECONDS * min(max(seconds / jobs / 300, 1.0), 10.0), max(seconds / jobs / 4, 0.01))
+    size = int(np.clip(duration / max(cost, 1e-6), 1, 20_000))
+    for first in range(0, len(task.replications), size):
+        yield replace(task, replications=task.replications[first : first + size])

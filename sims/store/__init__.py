@@ -1,0 +1,1 @@
+"""The run directory: its records, and how it is read, written, locked and resumed."""

@@ -1,0 +1,56 @@
+"""The command line. It imports nothing heavy before a command runs."""
+
+import gc
+import os
+import sys
+from collections.abc import Sequence
+
+from statedep.cli import fit, lookup, regression, replicate, run
+from statedep.cli.parser import Commands
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    if argv is None:
+        gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a quarter of the start
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        print("\nstatedep: interrupted. The same command goes on where this one stopped.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except Exception as error:
+        return _explain(error)
+
+
+def _dispatch(words: list[str]) -> int:
+    commands = Commands()
+    for module in (replicate, run, regression, fit, lookup):
+        module.register(commands)
+    if not words or words[0].startswith("-"):
+        commands.top.parse_args(words or ["--help"])
+    if words[0] not in commands.parsers:
+        from statedep.panels.errors import unknown
+
+        raise unknown("command", words[0], commands.parsers)
+    arguments = commands.parsers[words[0]].parse_intermixed_args(words[1:])
+    return int(arguments.action(arguments) or 0)
+
+
+def _explain(error: Exception) -> int:
+    """Say what went wrong, and return the exit code."""
+    from statedep.panels.errors import InputError, StatedepError
+
+    if isinstance(error, StatedepError):
+        print(f"statedep: error: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    if isinstance(error, OSError):
+        print(f"statedep: error: {error}. Nothing stored is lost: fix that and run the same command.", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError) else FAILED
+    raise error

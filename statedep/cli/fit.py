@@ -1,0 +1,46 @@
+"""`statedep fit`."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import statedep
+from statedep.cli.parser import Arguments, Commands, add_config_dir
+from statedep.cli.reading import add_reading_options
+
+
+def register(commands: Commands) -> None:
+    parser = commands.add("fit", _fit, "fit estimators to your data", "union.csv --id nr --time year --outcome union")
+    add = parser.add_argument
+    add("file", metavar="FILE")
+    add("overrides", nargs="*", metavar="OVERRIDE", help="estimators=[...] and their options")
+    parser.set_defaults(reading=[option.dest for option in add_reading_options(add)])
+    add("--json", action="store_true", help="print JSON")
+    add(
+        "--out",
+        metavar="DIR",
+        help="for HTML, LaTeX, figures and DGP configs (default: runs/fit-NAME, none with --json)",
+    )
+    add_config_dir(parser)
+
+
+def _fit(given: Arguments) -> None:
+    reading = {name: value for name in given.reading if (value := getattr(given, name)) not in (None, False)}
+    analysis = statedep.fit(given.file, *given.overrides, config_dir=given.config_dir, **reading)
+    print(analysis.to_json() if given.json else analysis)
+    if given.json:
+        print(*analysis.notes, sep="\n", file=sys.stderr)
+    if given.out or not given.json:
+        try:
+            page = analysis.save(given.out or Path("runs", f"fit-{Path(given.file).stem}"))
+        except OSError as error:
+            if given.out:
+                raise
+            print(f"No report was written ({error}). Choose a folder with --out.", file=sys.stderr)
+            return
+        print(f"Report: {page}", file=sys.stderr)
+        for name in list(analysis.processes)[:1]:
+            print(
+                f"To simulate from a fit: statedep run --config-dir {shlex.quote(str(page.parent))} dgp={name}",
+                file=sys.stderr,
+            )

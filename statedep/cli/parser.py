@@ -1,0 +1,62 @@
+"""The parser that each command adds itself to."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import statedep
+
+Arguments = argparse.Namespace
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        from statedep.panels.errors import InputError, unknown
+
+        flag = next((word for word in message.split() if word.startswith("--")), None)
+        if message.startswith("unrecognized") and flag:
+            raise unknown("option", flag, (name for name in self._option_string_actions if name.startswith("--")))
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"statedep {statedep.__version__}")
+        parser.exit()
+
+
+class Commands:
+    """The top parser, and each command's own by name."""
+
+    def __init__(self) -> None:
+        about = "Monte Carlo studies and replications for dynamic discrete-choice panels."
+        self.top = Parser(prog="statedep", description=about)
+        self.top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+        self._group = self.top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        self.parsers: dict[str, Parser] = {}
+
+    def add(
+        self, name: str, action: Callable[[Arguments], Any], text: str, example: str = "", more: str = ""
+    ) -> Parser:
+        """`action` may return an exit code. `more` is a further paragraph for the command's own help."""
+        parser = self._group.add_parser(
+            name,
+            help=text,
+            description=f"{text}\n\n{more}".strip(),
+            epilog=f"example:\n  statedep {name} {example}" if example else None,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        parser.set_defaults(action=action)
+        self.parsers[name] = parser
+        return parser
+
+
+def add_config_dir(parser: Parser) -> None:
+    parser.add_argument("--config-dir", metavar="DIR", help="your own dgp/, estimators/ and experiment/")
+
+
+def add_run_directory(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--out", metavar="DIR", help="the run directory (default: one under runs/, named after the config)")
+    add("--overwrite", action="store_true", help="replace stored results whose config or code differs")
+    add("-m", "--multirun", action="store_true", help="accepted for Hydra users; sweeps need no flag")

@@ -1,0 +1,28 @@
+"""`statedep run` and `statedep report`."""
+
+import statedep
+from statedep.cli.parser import Arguments, Commands, add_config_dir, add_run_directory
+
+
+def register(commands: Commands) -> None:
+    example = "dgp=finmix,mixnor dgp.lag=-1,1 n=500,1000 'estimators=[fe_cml,pooled]' replications=1000"
+    parser = commands.add("run", _run, "run, resume or extend a Monte Carlo study", example)
+    add = parser.add_argument
+    add("overrides", nargs="*", metavar="OVERRIDE", help="key=value; a,b and range(...) sweep")
+    add("--cfg", action="store_true", help="print the resolved config and run nothing")
+    add_run_directory(parser)
+    add_config_dir(parser)
+    commands.add("report", _report, "write a run's report again").add_argument("directory", metavar="DIR")
+
+
+def _run(given: Arguments) -> None:
+    from statedep.commands.run import show_config
+
+    if given.cfg:
+        print(show_config(*given.overrides, config_dir=given.config_dir), end="")
+    else:
+        print(statedep.run(*given.overrides, out=given.out, config_dir=given.config_dir, overwrite=given.overwrite))
+
+
+def _report(given: Arguments) -> None:
+    print(statedep.report(given.directory))

@@ -1,0 +1,1 @@
+"""Each command as a function. Only here do the runner and the reports meet."""

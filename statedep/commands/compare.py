@@ -1,0 +1,44 @@
+"""Regression tests: one run against another, or against today's code."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from statedep.commands.report import Study
+from statedep.reports.study.compare import Comparison, compare_runs
+from statedep.sims.config.rebuild import rebuild
+from statedep.sims.experiment.cells import Experiment
+from statedep.sims.running.runner import complete
+from statedep.sims.store.directory import Run
+from statedep.system.files import Place
+
+
+def compare(base: Place | Study, new: Place | Study, *, tolerance: float = 1e-6) -> Comparison:
+    """Pair two runs' replications, and say what changed and whether for the better."""
+    return compare_runs(_open(base), _open(new), tolerance)
+
+
+def assert_unchanged(
+    base: Place | Study,
+    new: Place | Study | None = None,
+    *,
+    tolerance: float = 1e-6,
+    only_worse: bool = False,
+    config_dir: Place | None = None,
+) -> None:
+    """Fail a test if results changed. Without `new`, the base run is repeated with today's code."""
+    __tracebackhide__ = True
+    stored = _open(base)
+    with TemporaryDirectory() as scratch:
+        again = Run(Path(scratch), stored.cells, {}, {}) if new is None else _open(new)
+        if new is None:
+            objects = {
+                key: thing for cell in stored.cells for key, thing in rebuild(stored, cell, {}, config_dir).items()
+            }
+            complete(again, Experiment(stored.cells, objects, {}))
+        comparison = compare_runs(stored, again, tolerance)
+    if comparison.worse or (comparison.changed and not only_worse):
+        raise AssertionError(f"The results differ from {stored.directory}.\n{comparison}")
+
+
+def _open(place: Place | Study) -> Run:
+    return Run.open(place.directory if isinstance(place, Study) else place)

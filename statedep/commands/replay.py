@@ -1,0 +1,102 @@
+"""Replaying one replication of a stored run."""
+
+import traceback
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from statedep.estimators.fit import Fit
+from statedep.estimators.options import require
+from statedep.panels.errors import unknown
+from statedep.panels.panel import Panel
+from statedep.reports.fit.tables import estimates_table, status_notes
+from statedep.reports.render.page import tables_html
+from statedep.reports.study.summary import label_names
+from statedep.sims.config.overrides import parse
+from statedep.sims.config.rebuild import rebuild
+from statedep.sims.experiment.cells import Cell
+from statedep.sims.running.interrupts import interruptible
+from statedep.sims.running.runner import task_for
+from statedep.sims.running.task import checked, failure
+from statedep.sims.store.directory import Run
+from statedep.sims.store.records import checksum
+from statedep.system.files import Place
+from statedep.system.progress import announce_compilation
+
+
+@dataclass(frozen=True, repr=False)
+class Replay:
+    """One replication, drawn and fitted again.
+
+    Attributes:
+        panel: None if the process raised.
+        tracebacks: by estimator, or under `dgp`, for whatever raised.
+        notes: which replication this is, and whether it agrees with the stored one.
+    """
+
+    panel: Panel | None
+    fits: dict[str, Fit]
+    tracebacks: dict[str, str]
+    notes: list[str]
+
+    def _text(self) -> list[str]:
+        raised = (f"{name} raised:\n{text}" for name, text in self.tracebacks.items())
+        return [*self.notes, *status_notes(self.fits), *raised]
+
+    def __repr__(self) -> str:
+        return "\n".join([*([estimates_table(self.fits).to_text(), ""] if self.fits else []), *self._text()])
+
+    def _repr_html_(self) -> str:
+        return tables_html([estimates_table(self.fits)], self._text())
+
+
+@interruptible()
+def replay(
+    directory: Place, replication: int, *selection: str, config_dir: Place | None = None, **labels: Any
+) -> Replay:
+    """Draw one replication again and refit it. In a sweep, labels such as `"n=500"` choose the design."""
+    return replay_run(Run.open(directory), replication, selection, labels, {}, config_dir)
+
+
+def replay_run(
+    run: Run,
+    replication: int,
+    selection: Sequence[str],
+    labels: Mapping[str, Any],
+    known: Mapping[str, Any],
+    config_dir: Place | None = None,
+) -> Replay:
+    cell = _select(run, {override.key: override.values[0] for override in parse(selection)} | dict(labels))
+    require(0 <= replication < cell.replications, f"The replications are numbered 0 to {cell.replications - 1}.")
+    only = range(replication, replication + 1)
+    task = task_for(cell, rebuild(run, cell, known, config_dir), cell.estimators, only)
+    notes, fits, tracebacks = [f"Replication {replication} of {cell.describe()}."], {}, {}
+    try:
+        panel = task.sample(replication)
+    except Exception:
+        return Replay(None, {}, {"dgp": traceback.format_exc()}, notes)
+    assert panel is not None
+    for member in cell.estimators:
+        try:
+            with announce_compilation():
+                fit = task.aligned(checked(task.estimators[member.name].fit(panel)))
+        except Exception as error:
+            fit, tracebacks[member.name] = failure(error), traceback.format_exc()
+        fits[member.name] = fit
+        for stored in run.fits(cell, member, only).to_dict("records"):
+            same = all(stored.get(f"estimate/{name}") == value for name, value in fit.estimates.items())
+            if stored["sample"] != checksum(panel):
+                notes.append(f"{member.name}: this is not the stored sample, so the DGP's code or NumPy has changed.")
+            elif stored["status"] != fit.status or not same:
+                notes.append(f"{member.name}: the fit differs from the stored one, whose status is {stored['status']}.")
+    return Replay(panel, fits, tracebacks, notes)
+
+
+def _select(run: Run, labels: Mapping[str, Any]) -> Cell:
+    for key in labels.keys() - label_names(run.cells):
+        raise unknown("label", key, label_names(run.cells))
+    wanted = {key: str(value).replace(" ", "") if isinstance(value, list) else value for key, value in labels.items()}
+    cells = [cell for cell in run.cells if all(cell.labels.get(key) == value for key, value in wanted.items())]
+    listed = "; ".join(cell.describe() for cell in (cells or run.cells)[:8])
+    require(len(cells) == 1, f"{len(cells) or 'No'} designs match. Choose one by its labels, such as: {listed}")
+    return cells[0]

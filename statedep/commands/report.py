@@ -1,0 +1,83 @@
+"""Reporting a run directory, and the object that stands for it in Python."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from statedep.commands.replay import Replay, replay_run
+from statedep.reports.papers import scorecard
+from statedep.reports.papers.sections import paper_contents
+from statedep.reports.render.page import tables_html
+from statedep.reports.render.table import Table
+from statedep.reports.study.report import study_contents, write_report
+from statedep.reports.study.summary import long_estimates, summarise
+from statedep.sims.experiment.cells import Experiment
+from statedep.sims.store.directory import Run
+from statedep.sims.store.lock import locked
+from statedep.system.files import Place
+
+
+@dataclass(frozen=True, repr=False)
+class Study:
+    """A finished or partial run.
+
+    Attributes:
+        summary: a row for each design, estimator and estimand, as in `summary.csv`.
+        tests: a row for each design and specification test, as in `tests.csv`.
+        scorecard: a row for each published figure, as in `scorecard.csv`; empty without a paper.
+    """
+
+    summary: pd.DataFrame
+    tests: pd.DataFrame
+    scorecard: pd.DataFrame
+    _run: Run
+    _tables: Sequence[Table]
+    _notes: Sequence[str]
+    _objects: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def directory(self) -> Path:
+        return self._run.directory
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each replication, estimator and estimand."""
+        return long_estimates(self._run)
+
+    def replay(self, replication: int, *selection: str, **labels: Any) -> Replay:
+        """As `statedep.replay`, and with the functions and objects that this study was run with."""
+        return replay_run(self._run, replication, selection, labels, self._objects)
+
+    def __repr__(self) -> str:
+        tables = (table.to_text() for table in self._tables)
+        return "\n\n".join([*tables, *self._notes, f"Report: {self.directory / 'report.html'}"])
+
+    def _repr_html_(self) -> str:
+        return tables_html(self._tables, self._notes)
+
+
+def report(directory: Place) -> Study:
+    """Write a run directory's tables, figures and page again, from what it holds."""
+    run = Run.open(directory)
+    with locked(run.directory):
+        return report_run(run)
+
+
+def report_run(run: Run, experiment: Experiment | None = None) -> Study:
+    """Write the report of a locked run, as the experiment that has just been run asks."""
+    summary = summarise(run)
+    if run.papers:
+        card, contents = paper_contents(run, summary)
+    else:
+        card, contents = pd.DataFrame(columns=scorecard.COLUMNS), study_contents(run, summary)
+    if experiment is None:
+        notes, objects = write_report(run, summary, contents, -1), {}
+    else:
+        notes = write_report(run, summary, contents, experiment.jobs if experiment.plots else None)
+        objects = experiment.objects
+    estimates, tests = (frame.reset_index(drop=True) for frame in (summary.estimates, summary.tests))
+    return Study(estimates, tests, card, run, contents.shown, notes, objects)

@@ -1,0 +1,61 @@
+"""Running a Monte Carlo study."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from statedep.commands.precision import run_to_target
+from statedep.commands.report import Study, report_run
+from statedep.reports.render.table import slug
+from statedep.sims.config.build import build
+from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.overrides import from_keywords, parse
+from statedep.sims.config.sweep import points
+from statedep.sims.experiment.cells import Experiment
+from statedep.sims.experiment.describe import resolved_config
+from statedep.sims.experiment.identity import digest
+from statedep.sims.running.interrupts import interruptible
+from statedep.sims.store.directory import Run
+from statedep.sims.store.resume import resume
+from statedep.system.files import Place
+
+
+@interruptible()
+def run(
+    *overrides: str, out: Place | None = None, config_dir: Place | None = None, overwrite: bool = False, **settings: Any
+) -> Study:
+    """Run a Monte Carlo study, or the part of it that `out` does not hold yet, and write its report.
+
+    Overrides are Hydra's, such as `"dgp.lag=-1,1"`. Keywords set the same keys, and a list sweeps.
+    `dgp` and `estimators` also take your own functions and objects, alone, in a list or by name.
+    """
+    experiment = experiment_from(overrides, config_dir, settings)
+    directory = run_directory(out, experiment.cells[0].labels["dgp"], experiment)
+    with completed(directory, experiment, overwrite=overwrite) as stored:
+        return report_run(stored, experiment)
+
+
+def show_config(*overrides: str, config_dir: Place | None = None) -> str:
+    """Each design's resolved config, as `run` would use it."""
+    return resolved_config(experiment_from(overrides, config_dir, {}).cells)
+
+
+def experiment_from(overrides: Sequence[str], config_dir: Place | None, settings: Mapping[str, Any]) -> Experiment:
+    catalog = Catalog(config_dir)
+    return build(catalog, points(catalog, parse(overrides) + from_keywords(settings)))
+
+
+@contextmanager
+def completed(
+    directory: Path, experiment: Experiment, papers: Sequence[str] = (), overwrite: bool = False
+) -> Iterator[Run]:
+    """The locked run directory, once it holds every replication of the experiment."""
+    with resume(directory, experiment, papers, overwrite) as stored:
+        yield run_to_target(stored, experiment)
+
+
+def run_directory(out: Place | None, name: str, experiment: Experiment) -> Path:
+    """By default a folder named after the designs and estimators, so the same command resumes."""
+    keys = sorted({f"{cell.design.key} {member.key}" for cell in experiment.cells for member in cell.estimators})
+    return Path("runs", f"{slug(name)}-{digest(keys)[:8]}") if out is None else Path(out)

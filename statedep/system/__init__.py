@@ -1,0 +1,1 @@
+"""What touches the machine: files, the terminal, worker processes and source code."""
