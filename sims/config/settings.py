@@ -44,7 +44,7 @@ class Settings(Options):
         jobs: worker processes; -1 for every core, or none where the run is too short to gain.
         dask: `local`, or a Dask scheduler's address.
         limits: also fit on the exact history probabilities, where the process has them.
-        plots: draw the figures.
+        plots: draw the figures; `overview` leaves out those by design.
         estimands: those that the terminal, the plots and `target` attend to.
     """
 
@@ -55,7 +55,7 @@ class Settings(Options):
     jobs: int = -1
     dask: str | None = None
     limits: bool = True
-    plots: bool = True
+    plots: bool | Literal["overview"] = True
     estimands: tuple[str, ...] = ()
     hausman: Hausman = field(default_factory=Hausman)
     target: Target = field(default_factory=Target)

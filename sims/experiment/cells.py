@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -102,5 +102,5 @@ class Experiment:
     code: dict[str, str]
     jobs: int = -1
     dask: str | None = None
-    plots: bool = True
+    plots: bool | Literal["overview"] = True
     config_dir: str | None = None

@@ -31,7 +31,7 @@ def complete(run: Run, experiment: Experiment) -> None:
         while run.damaged:
             run.damaged.pop().unlink()
     total = sum(len(task.replications) for task in tasks if task.replications.start != LIMIT)
-    with threadpool_limits(1), announce_compilation(), progress(total) as advance:
+    with threadpool_limits(1), announce_compilation(), progress(total, wait=0) as advance:
 
         def store(results: Results) -> None:
             for task, columns in results:

@@ -15,6 +15,7 @@ from statedep.panels.panel import Panel
 from statedep.sims.experiment.cells import Member, stream
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.records import LIMIT, LIMIT_UNITS, Columns, as_columns, checksum, record
+from statedep.system.progress import muted
 
 _NO_LIMIT = Fit(status=Status.NO_INFORMATION, message="There are no exact probabilities to fit.")
 
@@ -39,6 +40,7 @@ class Task:
         return population and replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
 
     @interruptible()
+    @muted()
     def compute(self) -> dict[str, Columns]:
         """Each wanted member's results, a row for each replication, by member key."""
         rows: dict[str, list[dict[str, Any]]] = {member.key: [] for member in self.wanted}
