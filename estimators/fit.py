@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -68,6 +68,8 @@ class Fit:
         intervals: 95% intervals that are not Wald's, as (lower, upper) by estimand.
         interval: how those were found, such as `profile`.
         cautions: by estimand, why a value cannot be taken as it stands. Reports mark it wherever it is shown.
+        likelihood: returns what `interval=profile` needs, an `intervals.likelihood.Likelihood`. A family sets it,
+            and `Estimator.fit` removes it.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -83,6 +85,7 @@ class Fit:
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     interval: str = "wald"
     cautions: Mapping[str, str] = field(default_factory=dict)
+    likelihood: Callable[[], Any] | None = None
 
     @property
     def usable(self) -> bool:
@@ -113,6 +116,10 @@ class Fit:
         return {
             name: pd.DataFrame(columns() if callable(columns) else columns) for name, columns in self.details.items()
         }
+
+    def remarked(self, remark: str) -> Fit:
+        """The fit with one more sentence in its message."""
+        return replace(self, message=f"{self.message} {remark}".strip()) if remark else self
 
     def position(self, estimand: str) -> int:
         """The place of an estimand in `covariance` and `influence`."""

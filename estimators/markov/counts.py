@@ -77,6 +77,7 @@ def count(
         )
     else:
         cells, cell = np.unique(keys * np.append(1, -np.ones(len(names))), axis=0, return_inverse=True)
+        cell = cell.ravel()  # NumPy 2.0.0 gives it a second axis
         cells[:, 1:] *= -1  # sorted so that a cell of the saturated form has the same place as its parameter
     design, slots = _design(cells.astype(np.float64), names, order)
     share_names, share_values = _share_features(panel, names[: len(names) - (late is not None)], shares)

@@ -1,0 +1,1 @@
+"""Intervals other than Wald's, for every family: profile likelihood and the bootstrap."""
