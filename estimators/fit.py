@@ -121,6 +121,14 @@ class Fit:
         """The fit with one more sentence in its message."""
         return replace(self, message=f"{self.message} {remark}".strip()) if remark else self
 
+    def renamed(self, names: Mapping[str, str]) -> Fit:
+        """The fit with some estimands under new names."""
+        by_estimand: dict[str, Any] = {
+            part: {names.get(name, name): value for name, value in getattr(self, part).items()}
+            for part in ("estimates", "intervals", "cautions")
+        }
+        return replace(self, **by_estimand)
+
     def position(self, estimand: str) -> int:
         """The place of an estimand in `covariance` and `influence`."""
         if estimand not in self.estimates:
