@@ -6,6 +6,8 @@ from typing import ClassVar, Literal
 
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.options import Options, require
+from statedep.estimators.terms.cautions import flag_impossible
+from statedep.estimators.terms.dropping import fit_what_remains
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
 
@@ -23,6 +25,15 @@ class Estimator(Options):
     covariates: tuple[str, ...] | None = None
     reads_counts: ClassVar[bool] = True
 
+    @property
+    def takes_lag_terms(self) -> bool:
+        """Whether it knows that a covariate such as `lag:z` holds the last outcome."""
+        return False
+
+    def recovered(self, panel: Panel) -> Panel:
+        """The panel with those outcomes restored whose missing covariates this estimator does not need."""
+        return panel
+
     def check(self, panel: Panel) -> None:
         """Raise InputError if no panel of this shape can be fitted. It must not look at outcomes."""
 
@@ -30,14 +41,26 @@ class Estimator(Options):
         """The fit to a panel that passed `check`. Raises FitError where this sample gives none."""
         raise NotImplementedError
 
+    def admit(self, panel: Panel) -> Panel:
+        """The panel with this estimator's covariates. Raises InputError if it cannot be fitted."""
+        panel = panel.select(self.covariates)
+        if not self.takes_lag_terms:
+            require_no_lag_terms(panel)
+        self.check(panel)
+        return panel
+
     def fit(self, panel: Panel) -> Fit:
         """The fit to a panel. A sample that gives no estimate returns a named status."""
-        panel = panel.select(self.covariates)
-        self.check(panel)
-        try:
-            return self.estimate(panel)
-        except FitError as failure:
-            return Fit(status=failure.status, message=str(failure))
+        panel = self.admit(panel)
+        return flag_impossible(fit_what_remains(panel, self.recovered, self.estimate), panel)
+
+
+def require_no_lag_terms(panel: Panel) -> None:
+    if panel.lag_terms:
+        raise InputError(
+            f"It cannot take state dependence that differs by a variable ({', '.join(panel.lag_terms)}). "
+            "Leave that out of the formula, or out of this estimator's option 'covariates'."
+        )
 
 
 def require_periods(panel: Panel, least: int, what: str) -> None:

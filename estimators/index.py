@@ -9,6 +9,7 @@ import numpy as np
 from statedep.estimators import names
 from statedep.estimators.base import require_moves
 from statedep.estimators.fit import FitError, Status
+from statedep.estimators.terms.rank import require_full_rank
 from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
 
@@ -130,17 +131,3 @@ def _standardised(column: Column, centred: bool) -> Column:
     constant = sample.min() == sample.max()
     centre = float(sample[0] if constant else sample.mean()) if centred else 0.0
     return column._replace(centre=centre, scale=float(np.sqrt(np.mean((sample - centre) ** 2))) or 1.0)
-
-
-def require_full_rank(columns: Floats, labels: Sequence[str], absorber: str) -> None:
-    """Fail the fit, naming the columns, if one is zero (`absorber` took it) or some are collinear."""
-    gram = columns.T @ columns
-    size = np.sqrt(gram.diagonal())
-    absorbed = [name for name, norm in zip(labels, size, strict=True) if norm <= 1e-9 * np.sqrt(len(columns))]
-    if absorbed:
-        raise FitError(Status.NOT_IDENTIFIED, f"Not identified: {absorber} absorbs {', '.join(absorbed)}.")
-    roots, vectors = np.linalg.eigh(gram / size / size[:, None])
-    involved = np.abs(vectors[:, roots < 1e-11]).sum(axis=1) > 1e-5
-    if involved.any():
-        listed = ", ".join(name for name, is_in in zip(labels, involved, strict=True) if is_in)
-        raise FitError(Status.NOT_IDENTIFIED, f"Not identified: {listed} are collinear.")

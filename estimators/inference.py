@@ -10,7 +10,7 @@ from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.numerics.cholesky import factorise, substitute
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Optimum
-from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
 
@@ -18,7 +18,10 @@ SINGULAR = 1e-10
 """An information matrix with a unit diagonal and an eigenvalue under this counts as singular."""
 
 StandardErrors = Literal["auto", "hessian", "opg", "sandwich"]
-"""`auto` is `hessian`, or `sandwich` with sampling weights. `opg` and `sandwich` sum by unit."""
+"""`auto` is `hessian`, or `sandwich` with sampling weights. `opg` and `sandwich` sum by unit.
+
+With clusters, errors are always a sandwich by cluster.
+"""
 
 
 class Estimands(NamedTuple):
@@ -61,8 +64,11 @@ def average(panel: Panel, totals: Floats, sizes: Floats) -> tuple[Floats, Floats
 
 
 def spread(panel: Panel, influence: Floats) -> Floats:
-    """The covariance that influence functions imply, units being independent."""
-    return (influence.T * panel.variance_mass) @ influence
+    """The covariance that influence functions imply. With G clusters it sums by cluster, times G / (G - 1)."""
+    if panel.clusters is None:
+        return (influence.T * panel.variance_mass) @ influence
+    totals, size = sum_by(panel.clusters, influence * panel.mass[:, None]), panel.n_clusters
+    return totals.T @ totals * (size / (size - 1) if size > 1 else np.nan)
 
 
 def differentiate(function: Callable[[Floats], Floats], point: Floats, step: float = 1e-5) -> Floats:
@@ -118,6 +124,7 @@ def infer(
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"A covariate is called '{twice}', which is also an estimand's name. Rename it.")
     kind = ("sandwich" if panel.weighted else "hessian") if se == "auto" else se
+    kind = kind if panel.clusters is None else "sandwich"
     influence = np.zeros((len(scores), len(names))) if direct is None else direct.copy()
     free = np.arange(len(hessian)) if held is None else np.flatnonzero(~held)
     scores, hessian, jacobian = map(np.ascontiguousarray, (scores, hessian, jacobian))
@@ -125,6 +132,8 @@ def infer(
     covariance = _delta(scores, hessian, jacobian, free, panel.mass, panel.variance_mass, opg, sandwich, influence)
     if len(covariance) < len(names):
         raise FitError(Status.NOT_IDENTIFIED, "The model is not identified here: its information matrix is singular.")
+    if panel.clusters is not None:
+        covariance = spread(panel, influence)
     return Fit(dict(zip(names, values.tolist(), strict=True)), covariance, influence, **fields)
 
 

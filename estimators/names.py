@@ -23,6 +23,15 @@ def effect_of(covariate: str) -> str:
     return f"ame_{covariate}"
 
 
+def switch_of(variable: str) -> str:
+    """The change in P(y = 1) as a 0/1 variable goes from 0 to 1, or a category from its base to this level."""
+    return f"ate_{variable}"
+
+
+def of_lag(order: int) -> str:
+    return "lag" if order == 1 else f"lag{order}"
+
+
 def after_spell(length: int) -> str:
     """The lag coefficient after a spell of this many ones."""
     return "lag" if length == 1 else f"lag_d{length}"

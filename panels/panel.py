@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
+from statedep.panels.checks import checked_amounts, checked_clusters, checked_covariates, checked_outcomes
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.histories import MISSING, distinct_rows
-from statedep.panels.limits import MAX_ALTERNATIVES
+from statedep.panels.terms import Terms, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
+
+
+class Recorded(NamedTuple):
+    """All that the data hold: outcomes whose covariates are missing too, and covariates with NaN where they are."""
+
+    y: Outcomes
+    x: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +47,12 @@ class Panel:
         ids: the units' identifiers in that order, where the data had any.
         times: the label of each period, where the data had any.
         notes: what reading the data used, dropped and assumed.
+        clusters: the cluster of each row, where units are not independent.
+        terms: what the covariates are made of, where they are not each a variable.
+        recorded: where a covariate is missing. `y` leaves those outcomes out, until an estimator asks for them.
+        real: estimators drop the regressors that they cannot identify, and fit the rest.
+        dropped: the regressors that an estimator has dropped.
+        decided: the outcomes that those predicted perfectly. They serve only as lags.
     """
 
     y: Outcomes
@@ -51,6 +65,12 @@ class Panel:
     ids: Any = None
     times: tuple[Any, ...] = ()
     notes: tuple[str, ...] = ()
+    clusters: Ints | None = None
+    terms: Terms | None = None
+    recorded: Recorded | None = None
+    real: bool = False
+    dropped: frozenset[str] = frozenset()
+    decided: Bools | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     # Reading builds on the Panel, so the package's __init__ supplies these.
@@ -72,42 +92,74 @@ class Panel:
         counts: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         alternatives: Sequence[str] = (),
+        clusters: ArrayLike | None = None,
+        terms: Terms | None = None,
+        incomplete: bool = False,
     ) -> Panel:
-        """A panel from outcomes (units by periods; -1 or NaN where missing) and covariates."""
-        outcomes = _outcomes(y)
-        values, names = _covariates(x, covariates, outcomes)
-        number = _per_row("counts", counts, len(outcomes))
-        weight = _per_row("weights", weights, len(outcomes))
+        """A panel from outcomes (units by periods; -1 or NaN where missing) and covariates.
+
+        With `incomplete`, NaN marks every covariate's value that is not known. The covariates in
+        `terms.with_lag` are computed from the outcomes.
+        """
+        outcomes = checked_outcomes(y)
+        values, names = checked_covariates(x, covariates, outcomes, incomplete)
+        number = checked_amounts("counts", counts, len(outcomes))
+        weight = checked_amounts("weights", weights, len(outcomes))
+        groups = None if clusters is None else checked_clusters(clusters, len(outcomes))
         if counts is not None or weights is not None:
             used = (number > 0) & (weight > 0)
             if not used.any():
                 raise InputError("Every unit has a count or a weight of zero.")
             outcomes, values, number, weight = outcomes[used], values[used], number[used], weight[used]
+            groups, terms = None if groups is None else groups[used], terms and terms.map(lambda array: array[used])
             weight *= 1.0 if weights is None else number.sum() / (number @ weight)
         size = max(int(outcomes.max()) + 1, 2)
         if alternatives and len(alternatives) < size:
             raise InputError(f"The outcome takes {size} values but has {len(alternatives)} labels.")
         labels = tuple(alternatives) or tuple(map(str, range(size)))
-        return cls(outcomes, values, names, number, weight, labels, np.arange(len(outcomes)))._merged()
+        panel = cls(
+            outcomes, values, names, number, weight, labels, np.arange(len(outcomes)), clusters=groups, terms=terms
+        )
+        if not names:
+            return panel._merged()
+        if incomplete and not np.isfinite(values).all():
+            panel = replace(panel, recorded=Recorded(outcomes, np.where(np.isfinite(values), values, np.nan)))
+            return panel._with_outcomes(np.where(panel.known, outcomes, MISSING))
+        if incomplete and not panel.observed.all():
+            panel = replace(panel, recorded=Recorded(outcomes, values))
+        return panel._with_outcomes(outcomes) if panel.recorded or panel.lag_terms else panel
 
     def _merged(self) -> Panel:
-        """The same units, with equal rows merged where no covariates tell them apart."""
-        if self.covariates:
-            return self
+        """The same units, with equal histories merged where no weight or cluster tells them apart."""
         y, place = distinct_rows(self.y)
-        weights = np.full(len(y), self.weights[0])
-        if self.weighted:
-            levels, level = np.unique(self.weights, return_inverse=True)
-            found, place = np.unique(place * len(levels) + level, return_inverse=True)
-            y, weights = y[found // len(levels)], levels[found % len(levels)]
+        weights, clusters = np.full(len(y), self.weights[0]), self.clusters
+        if self.weighted or clusters is not None:
+            for key in (self.weights,) if clusters is None else (self.weights, clusters):
+                levels, level = np.unique(key, return_inverse=True)
+                _, example, place = np.unique(place * len(levels) + level, return_index=True, return_inverse=True)
+            y, weights, clusters = (
+                self.y[example],
+                self.weights[example],
+                None if clusters is None else clusters[example],
+            )
         return replace(
             self,
             y=y,
             x=np.zeros((*y.shape, 0)),
             counts=sum_by(place, self.counts),
             weights=weights,
+            clusters=clusters,
             unit_rows=None if self.unit_rows is None else place[self.unit_rows],
         )
+
+    def _with_outcomes(self, y: ArrayLike) -> Panel:
+        """The panel with other periods observed, and the covariates that go with them."""
+        outcomes = np.asarray(y, dtype=np.int8)
+        x = np.nan_to_num(self.recorded.x) if self.recorded else self.x.copy()
+        for name, factor in self.terms.with_lag.items() if self.terms else ():
+            x[:, :, self.covariates.index(name)] = factor * np.pad(outcomes[:, :-1] == 1, ((0, 0), (1, 0)))
+        x[outcomes == MISSING] = 0.0
+        return replace(self, y=outcomes, x=x)
 
     @property
     def periods(self) -> int:
@@ -164,6 +216,41 @@ class Panel:
         moves = self.lagged[row, period].astype(np.int64) * size + self.y[row, period]
         return sum_by(moves, self.mass[row], size * size).reshape(size, size)
 
+    @cached_property
+    def n_clusters(self) -> int:
+        """0 without clusters."""
+        return 0 if self.clusters is None else int(np.count_nonzero(np.bincount(self.clusters, self.counts)))
+
+    @cached_property
+    def known(self) -> Bools:
+        """Where no covariate is missing."""
+        return np.asarray(~np.isnan(self.recorded.x).any(axis=2)) if self.recorded else self.observed
+
+    @property
+    def lag_terms(self) -> tuple[str, ...]:
+        """The covariates that are the last outcome times a variable, such as `lag:z`."""
+        return tuple(self.terms.with_lag) if self.terms else ()
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        """What effects are taken in. Without `terms`, each covariate is a variable."""
+        if self.terms:
+            return self.terms.variables
+        columns = zip(self.covariates, np.moveaxis(self.x, 2, 0), strict=True)
+        return tuple(Variable.plain(name, bool(np.all((x == 0) | (x == 1)))) for name, x in columns)
+
+    @cached_property
+    def period_dummies(self) -> dict[str, int]:
+        """The covariates that mark one period, however they were made, each with that period."""
+        found = {}
+        for j, name in enumerate(self.covariates):
+            marked = np.flatnonzero(self.x[:, :, j].any(axis=0))
+            if len(marked) == 1 and name not in self.lag_terms:
+                period = int(marked[0])
+                if np.all(self.x[:, period, j][self.observed[:, period] & self.known[:, period]] == 1):
+                    found[name] = period
+        return found
+
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, once for each key: how estimators share work on one sample."""
         if key not in self._memo:
@@ -178,15 +265,62 @@ class Panel:
         for name in covariates:
             if name not in self.covariates:
                 raise unknown("covariate", name, self.covariates)
+        return self.remember(("select", *covariates), lambda: self._selected(tuple(covariates)))
+
+    def _selected(self, covariates: tuple[str, ...]) -> Panel:
         columns = [self.covariates.index(name) for name in covariates]
-        return self.remember(
-            tuple(columns), lambda: replace(self, x=self.x[:, :, columns], covariates=tuple(covariates))
-        )
+        terms = self.terms and self.terms.select(covariates)
+        recorded = self.recorded and Recorded(self.recorded.y, self.recorded.x[:, :, columns])
+        panel = replace(self, x=self.x[:, :, columns], covariates=covariates, terms=terms, recorded=recorded)
+        return panel._with_outcomes(np.where(panel.known & ~self.known, recorded.y, self.y)) if recorded else panel
+
+    def without(self, regressors: Collection[str], decided: Bools | None = None) -> Panel:
+        """The panel after an estimator has dropped some regressors, and the outcomes that they decide."""
+        if self.decided is not None:
+            decided = self.decided if decided is None else decided | self.decided
+        kept = self.select([name for name in self.covariates if name not in regressors])
+        return replace(kept, dropped=self.dropped | set(regressors), decided=decided)
+
+    def with_starts(self, lags: int) -> Panel:
+        """For a model that takes a stretch's first `lags` outcomes as given: with those that lack covariates too."""
+        if not self.recorded:
+            return self
+        kept, spare = self.observed.copy(), (self.recorded.y != MISSING) & ~self.observed
+        spare[:, 1:] &= ~self.observed[:, :-1]  # that one would pass for an outcome to explain
+        for _ in range(lags):
+            kept[:, :-1] |= spare[:, :-1] & kept[:, 1:]
+        return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
+
+    def with_all_outcomes(self) -> Panel:
+        """With every recorded outcome. A missing covariate is 0 in `x`, so the caller must heed `known`."""
+        return self._with_outcomes(self.recorded.y) if self.recorded else self
+
+    def keep(self, cells: Bools) -> Panel:
+        """The panel with the outcomes outside these cells missing. Its rows stay the same."""
+        recorded = self.recorded and self.recorded._replace(y=np.where(cells, self.recorded.y, np.int8(MISSING)))
+        return replace(self, recorded=recorded)._with_outcomes(np.where(cells, self.y, MISSING))
 
     def until_gap(self) -> Panel:
         """The panel without what follows each unit's first gap. Its rows stay the same."""
-        kept = self.observed & (np.cumsum(self.observed & ~self.has_lag, axis=1) == 1)
-        return replace(self, y=np.where(kept, self.y, MISSING).astype(np.int8), x=self.x * kept[:, :, None])
+        return self.keep(np.cumsum(self.observed & ~self.has_lag, axis=1) <= 1)
+
+    def take(self, rows: Ints, periods: Ints | None = None) -> Panel:
+        """These rows, which may repeat. `periods`, a row for each, says which periods it takes."""
+        place = rows if periods is None else (rows[:, None], periods)
+        return replace(
+            self,
+            y=self.y[place],
+            x=self.x[place],
+            counts=self.counts[rows],
+            weights=self.weights[rows],
+            unit_rows=None,
+            ids=None,
+            times=self.times if periods is None else (),
+            clusters=None if self.clusters is None else self.clusters[rows],
+            terms=self.terms and self.terms.map(lambda array: array[place]),
+            recorded=self.recorded and Recorded(self.recorded.y[place], self.recorded.x[place]),
+            decided=None if self.decided is None else self.decided[place],
+        )
 
     @cached_property
     def gaps(self) -> float:
@@ -200,14 +334,7 @@ class Panel:
         rows = self.unit_rows
         if rows is None or len(rows) != self.n_units:
             rows = np.repeat(np.arange(len(self.y)), self.counts.astype(np.int64))
-        return replace(
-            self,
-            y=self.y[rows],
-            x=self.x[rows],
-            counts=np.ones(len(rows)),
-            weights=self.weights[rows],
-            unit_rows=np.arange(len(rows)),
-        )
+        return replace(self.take(rows), counts=np.ones(len(rows)), unit_rows=np.arange(len(rows)), ids=self.ids)
 
     def to_frame(self) -> pd.DataFrame:
         """The long form, a row for each unit and observed period: `id`, `t`, `y`, covariates."""
@@ -222,50 +349,11 @@ class Panel:
         }
         if self.weighted:
             columns["weight"] = units.weights[row]
+        if units.clusters is not None:
+            columns["cluster"] = units.clusters[row]
         covariates = pd.DataFrame(units.x[row, period], columns=list(self.covariates))
         return pd.concat([pd.DataFrame(columns), covariates], axis=1)
 
     def __repr__(self) -> str:
         names = f", covariates {', '.join(self.covariates)}" if self.covariates else ""
         return f"Panel({self.n_units:,.0f} units in {len(self.y):,} rows, {self.periods} periods{names})"
-
-
-def _outcomes(y: ArrayLike) -> Outcomes:
-    values = np.asarray(y)
-    if values.ndim != 2 or values.size == 0 or values.dtype.kind not in "biuf":
-        raise InputError("Outcomes must be a non-empty numeric array of units by periods.")
-    if values.dtype.kind == "f":
-        values = np.where(np.isnan(values), MISSING, values)
-    whole = values.dtype.kind != "f" or bool(np.all(values == np.round(values)))
-    if not whole or values.min() < MISSING or values.max() >= MAX_ALTERNATIVES:
-        raise InputError(
-            f"Outcomes must be whole numbers from 0 to {MAX_ALTERNATIVES - 1}, with -1 or NaN where they are missing."
-        )
-    return values.astype(np.int8, order="C")
-
-
-def _covariates(x: ArrayLike | None, names: Sequence[str], y: Outcomes) -> tuple[Floats, tuple[str, ...]]:
-    values = np.zeros((*y.shape, 0)) if x is None else np.array(x, dtype=np.float64, order="C")
-    if values.ndim == 2:
-        values = values[:, :, None]
-    if values.ndim != 3 or values.shape[:2] != y.shape:
-        raise InputError(f"Covariates have shape {values.shape}, but outcomes have {y.shape}.")
-    size = values.shape[2]
-    labels = tuple(names) or (("x",) if size == 1 else tuple(f"x{j + 1}" for j in range(size)))
-    if len(labels) != size or len(set(labels)) != size:
-        raise InputError(f"{size} covariates need {size} distinct names, not {list(labels)}.")
-    if size:
-        values[y == MISSING] = 0.0
-        if not np.isfinite(values).all():
-            name = labels[np.flatnonzero(~np.isfinite(values).all(axis=(0, 1)))[0]]
-            raise InputError(f"Covariate '{name}' is missing or infinite in an observed period.")
-    return values, labels
-
-
-def _per_row(name: str, values: ArrayLike | None, rows: int) -> Floats:
-    if values is None:
-        return np.ones(rows)
-    array = np.array(values, dtype=np.float64)
-    if array.shape != (rows,) or not np.all(np.isfinite(array) & (array >= 0)):
-        raise InputError(f"The {name} must be {rows} finite numbers, none negative.")
-    return array

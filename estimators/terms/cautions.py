@@ -1,0 +1,25 @@
+"""Estimates that cannot be true."""
+
+import re
+from dataclasses import replace
+
+from statedep.estimators import names
+from statedep.estimators.fit import Fit
+from statedep.panels.panel import Panel
+
+_CHANGE_IN_PROBABILITY = re.compile(r"ate_.*|ame(_[thd]\d+)?(\|.*)?", re.DOTALL)
+
+
+def flag_impossible(fit: Fit, panel: Panel) -> Fit:
+    """The fit, with a caution on each change in a probability that is outside [-1, 1] or against the lag's sign."""
+    found = {}
+    for name, value in fit.estimates.items():
+        if abs(value) > 1 + 1e-9 and _CHANGE_IN_PROBABILITY.fullmatch(name) and not _is_a_slope(name, panel):
+            found[name] = "Impossible: a change in a probability lies between -1 and 1."
+    if fit.estimates.get("ame", 0.0) * fit.estimates.get("lag", 0.0) < -1e-12 and not panel.lag_terms:
+        found["ame"] = f"{found.get('ame', 'Impossible.')} It must have the sign of lag."
+    return replace(fit, cautions={**fit.cautions, **found}) if found else fit
+
+
+def _is_a_slope(name: str, panel: Panel) -> bool:
+    return name in panel.covariates or any(name == names.effect_of(variable.name) for variable in panel.variables)

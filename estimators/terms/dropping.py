@@ -1,0 +1,99 @@
+"""Fitting what remains once the regressors that cannot be identified are dropped."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from statedep.estimators.fit import Fit, FitError
+from statedep.estimators.terms.rank import Collinear
+from statedep.estimators.terms.separation import Separated
+from statedep.panels.arrays import Bools
+from statedep.panels.panel import Panel
+
+
+def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate: Callable[[Panel], Fit]) -> Fit:
+    """`estimate(panel)`, again after each Collinear or Separated that names regressors which can go.
+
+    Period dummies give way to their base in any panel. Other regressors go only on real data, so that a study
+    counts such a sample as failed.
+    """
+    remarks: list[str] = []
+    rows: Bools | None = None
+    while True:
+        shown = recovered(panel)
+        if panel.recorded:
+            rows = shown.observed.any(axis=1) & (True if rows is None else rows)
+        whole = rows is None or rows.all()
+        used = shown if rows is None or whole else shown.take(np.flatnonzero(rows))
+        try:
+            fit = estimate(used)
+        except FitError as failure:
+            names, remark = _to_drop(failure, used)
+            if names:
+                remarks.append(remark)
+                decided = failure.decided if isinstance(failure, Separated) else None
+                if decided is not None and rows is not None:
+                    decided = _in_all_rows(decided, rows)
+                if decided is not None and decided.ndim == 1:
+                    rows, decided = ~decided if rows is None else rows & ~decided, None
+                panel = panel.without(names, decided)
+                continue
+            fit = Fit(status=failure.status, message=str(failure))
+        if rows is not None and not whole and fit.influence is not None:
+            fit = replace(fit, influence=_in_all_rows(fit.influence, rows))
+        return replace(fit, message=" ".join([*remarks, fit.message]).strip()) if remarks else fit
+
+
+def _in_all_rows(values: np.ndarray, rows: Bools) -> np.ndarray:
+    spread = np.zeros((len(rows), *values.shape[1:]), dtype=values.dtype)
+    spread[rows] = values
+    return spread
+
+
+def _to_drop(failure: FitError, panel: Panel) -> tuple[list[str], str]:
+    """The regressors to go on without, if any, and a remark that says why."""
+    if not isinstance(failure, Collinear | Separated):
+        return [], ""
+    allowed = {*panel.covariates, *failure.optional} - panel.dropped
+    if isinstance(failure, Collinear):
+        names, remark = _redundant(failure, panel, allowed)
+        if not panel.real:
+            allowed &= panel.period_dummies.keys()
+    else:
+        names, remark = failure.names, _prediction(failure, panel)
+        allowed = allowed if panel.real else set()
+    return (names, remark) if allowed.issuperset(names) else ([], "")
+
+
+def _redundant(failure: Collinear, panel: Panel, allowed: set[str]) -> tuple[list[str], str]:
+    """Time effects outrank the covariates that they absorb, and the earliest is their base."""
+    dummies = panel.period_dummies
+
+    def rank(name: str) -> tuple[int, int]:
+        return (1, -dummies[name]) if name in dummies else (2 * (name in allowed), 0)
+
+    dependent = failure.dependent(sorted(failure.labels, key=rank))
+    bases = [name for name in failure.labels if name in dependent and name in dummies]
+    remarks = [f"The time effects leave out {_listed(bases)}."] if bases else []
+    if absorbed := [name for name in failure.absorbed if name not in dummies]:
+        remarks.append(f"Dropped {_listed(absorbed)}: absorbed by {failure.absorber}.")
+    for name, others in dependent.items():
+        if name not in dummies and name not in absorbed:
+            causes = dict.fromkeys("the time effects" if other in dummies else other for other in others)
+            remarks.append(f"Dropped {name}: collinear with {_listed(list(causes))}.")
+    return list(dependent), " ".join(remarks)
+
+
+def _prediction(failure: Separated, panel: Panel) -> str:
+    names, decided = _listed(failure.names), failure.decided
+    if decided is None:
+        return f"Dropped {names}: no finite slope."
+    if decided.ndim == 1:
+        return f"Dropped {names}, with the {panel.counts @ decided:,.0f} unit(s) predicted perfectly."
+    outcomes, units = panel.counts @ decided.sum(axis=1), panel.counts @ decided.any(axis=1)
+    return f"Dropped {names}, with the {outcomes:,.0f} outcome(s) of {units:,.0f} unit(s) predicted perfectly."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")

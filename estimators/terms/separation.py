@@ -1,0 +1,82 @@
+"""Regressors that predict some outcomes perfectly, alone or together."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from statedep.estimators.fit import FitError, Status
+from statedep.estimators.terms.rank import independent, whitening
+from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.panel import Panel
+
+_MARGIN = 1e-6
+_BATCH = 500
+
+
+class Separated(FitError):
+    """The likelihood has no maximum at finite slopes of `names`.
+
+    Attributes:
+        decided: the rows, or the cells (rows by periods), that they predict; None if they can go alone.
+        optional: names that can be dropped although they are not covariates.
+    """
+
+    def __init__(self, names: Sequence[str], decided: Bools | None, optional: Collection[str] = ()) -> None:
+        self.names, self.decided, self.optional = list(names), decided, optional
+        super().__init__(
+            Status.SEPARATION, f"Separation: the likelihood has no maximum at a finite value of {', '.join(names)}."
+        )
+
+
+def require_overlap(
+    panel: Panel,
+    signed: Floats,
+    labels: Sequence[str],
+    row: Ints,
+    period: Ints | None = None,
+    optional: Collection[str] = (),
+) -> None:
+    """On real data, raise Separated if some slopes b have `signed @ b` never negative and sometimes positive.
+
+    `signed` has full rank, and a row for each comparison that the likelihood wants positive: regressors times
+    ±1 for the outcome, or the contrast of two histories. Each comes from a panel's `row`, whose units are then
+    dropped; with `period`, only that outcome is. Of columns that predict together, the later ones are named.
+    """
+    if not panel.real or not signed.size:
+        return
+    scaled = signed / np.sqrt(np.mean(signed**2, axis=0))
+    mixing = whitening(scaled)
+    regular = scaled if mixing is None else scaled @ mixing
+    certain, first = np.zeros(len(signed), dtype=np.bool_), None
+    while not certain.all() and (direction := _direction(regular[~certain])) is not None:
+        first = direction if first is None else first
+        certain[~certain] = regular[~certain] @ direction > _MARGIN
+    if first is None:
+        return
+    if certain.all():
+        slopes = np.abs(first if mixing is None else mixing @ first)
+        named = ", ".join(name for name, slope in zip(labels, slopes, strict=True) if slope > 0.1 * slopes.max())
+        raise FitError(Status.SEPARATION, f"Separation: every outcome is predicted perfectly, by {named}.")
+    kept = independent(scaled[~certain])
+    decided = np.zeros(len(panel.y) if period is None else panel.y.shape, dtype=np.bool_)
+    decided[row[certain] if period is None else (row[certain], period[certain])] = True
+    if names := [name for j, name in enumerate(labels) if j not in kept]:
+        raise Separated(names, decided, optional)
+
+
+def _direction(signed: Floats) -> Floats | None:
+    """Slopes that separate, by a linear programme that takes in the constraints as they are broken."""
+    from scipy.optimize import linprog
+
+    active, goal = signed[:: max(len(signed) // _BATCH, 1)], -signed.mean(axis=0)
+    goal /= np.abs(goal).max() or 1.0
+    for _ in range(100):
+        found = linprog(goal, A_ub=-active, b_ub=np.zeros(len(active)), bounds=(-1, 1))
+        if not found.success:
+            return None
+        margins = signed @ found.x
+        broken = np.flatnonzero(margins < -_MARGIN)
+        if not broken.size:
+            return np.asarray(found.x) if margins.max() > 1e3 * _MARGIN else None
+        active = np.vstack([active, signed[broken[np.argsort(margins[broken])[:_BATCH]]]])
+    return None
