@@ -5,17 +5,23 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.options import Options, require
+from statedep.estimators.intervals.options import IntervalOptions
+from statedep.estimators.options import require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import fit_what_remains
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
 
-Gaps = Literal["restart", "stop"]
+Gaps = Literal["restart", "first", "stop"]
+"""What a dynamic model does with the outcome after a gap.
+
+`restart`: it follows from the last one seen, by summing over those between or by an equation of its own.
+`first`: it counts as a first outcome, which is biased. `stop`: it is left out, with all that follows.
+"""
 
 
 @dataclass(frozen=True)
-class Estimator(Options):
+class Estimator(IntervalOptions):
     """Options with `fit(panel) -> Fit`. A family implements `check` and `estimate`.
 
     Attributes:
@@ -51,7 +57,9 @@ class Estimator(Options):
 
     def fit(self, panel: Panel) -> Fit:
         """The fit to a panel. A sample that gives no estimate returns a named status."""
-        panel = self.admit(panel)
+        return self.with_intervals(self.admit(panel), self._attempt)
+
+    def _attempt(self, panel: Panel) -> Fit:
         return flag_impossible(fit_what_remains(panel, self.recovered, self.estimate), panel)
 
 

@@ -322,6 +322,11 @@ class Panel:
             decided=None if self.decided is None else self.decided[place],
         )
 
+    def recounted(self, counts: Floats) -> Panel:
+        """The panel with other numbers of units in its rows, and without the rows that have none."""
+        rows = np.flatnonzero(counts)
+        return replace(self.take(rows), counts=np.asarray(counts[rows], dtype=np.float64))
+
     @cached_property
     def gaps(self) -> float:
         """The number of times that a unit is observed again after a missing period."""

@@ -34,7 +34,7 @@ def is_missing(text: pd.Series, codes: Collection[str] = ()) -> Bools:
     """`codes` are the user's further missing values, such as -99."""
     lower = text.str.lower()
     return np.asarray(
-        lower.str.fullmatch(_MISSING)
+        lower.str.fullmatch(f"(?:{_MISSING})")
         | lower.str.replace(r"[.,]0+$", "", regex=True).isin([code.lower() for code in codes]),
         dtype=bool,
     )
@@ -50,7 +50,7 @@ def decimal_mark(text: pd.Series) -> str | None:
     """The mark that values such as 0,5 or 1,234.5 show. 1,234 alone shows none."""
     bare = _bare(text)
     bare = bare[~bare.str.fullmatch(_EITHER)]
-    shown = [mark for mark, form in _SHOWS.items() if bare.str.fullmatch(form).any()]
+    shown = [mark for mark, form in _SHOWS.items() if bare.str.fullmatch(f"(?:{form})").any()]
     return shown[0] if len(shown) == 1 else None
 
 
@@ -80,7 +80,7 @@ def numbers(column: Column, decimal: str | None, hint: str | None, codes: Collec
                 f"In the column '{column.name}', {text[doubtful].iloc[0]} could be a fraction or a whole number with a "
                 "thousands separator. Settle it with --decimal . or --decimal ,"
             )
-        if mark is None and bare.str.contains(",").any() and bare.str.fullmatch(_SHOWS["."]).any():
+        if mark is None and bare.str.contains(",").any() and bare.str.fullmatch(f"(?:{_SHOWS['.']})").any():
             bare = bare.str.replace(r"^([^.,]*),([^.,]*)$", r"\1.\2", regex=True)  # both marks, and neither in doubt
         group = r"\." if mark == "," else ","
         grouped = bare.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:{group}\d{{3}})+(?:[.,]\d*)?") & ~typed

@@ -28,7 +28,7 @@ def identifiers(column: Column) -> tuple[Ints, Any]:
     if values.dtype.kind not in "iu":
         values = texts(values)
         values = values.mask(values.isin(["", "."]))
-        if values.dropna().str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
+        if values.dropna().str.fullmatch(r"(?:0|-?[1-9]\d{0,17})").all():
             values = values.astype("int64[pyarrow]")
     unit, ids = pd.factorize(values, sort=True)
     return unit, np.asarray(ids)
