@@ -8,8 +8,9 @@ import numpy as np
 from statedep.estimators import names
 from statedep.estimators.base import require_moves
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
-from statedep.estimators.fixed.strata import alternation, search, stratum_weights, summarise
+from statedep.estimators.fixed.strata import alternation, loglik, search, stratum_weights, summarise
 from statedep.estimators.inference import Estimands, StandardErrors, average, infer, join, require_maximum, wald
+from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import group
@@ -62,13 +63,23 @@ class Stretches:
             [names.at_horizon(horizon)], *self.mean(factor**horizon * chance, slopes, 2 * horizon + 1, members)
         )
 
+    def at(self, lag: float, horizons: int) -> tuple[Floats, Estimands]:
+        """Each stratum's mean and variance of pairs, and all the estimands."""
+        moments, weights, slopes = stratum_weights(self.strata, lag)
+        estimands = Estimands(NAMES, *self.mean(weights, slopes, 3))
+        estimands.values[0], estimands.jacobian[0] = lag, 1.0
+        if horizons > 1:
+            estimands = join(self.panel, estimands, *(self.horizon_effect(lag, n) for n in range(2, horizons + 1)))
+        return moments, estimands
+
 
 def fit_chamberlain(panel: Panel, se: StandardErrors, horizons: int = 1, overidentification: bool = False) -> Fit:
     """Maximise (27) with each stretch of consecutive periods as a stratum, then average as in (45)."""
     require_moves(panel)
     stretches, rows = Stretches(panel), len(panel.y)
     row, place, mass = stretches.row, stretches.place, panel.mass[stretches.row]
-    optimum = Optimum(*search((stretches.strata, sum_by(place, mass), sum_by(place, mass * stretches.pairs))))
+    data = stretches.strata, sum_by(place, mass), sum_by(place, mass * stretches.pairs)
+    optimum = Optimum(*search(data))
     if optimum.hessian[0, 0] == 0:
         raise FitError(
             Status.NO_INFORMATION,
@@ -77,14 +88,21 @@ def fit_chamberlain(panel: Panel, se: StandardErrors, horizons: int = 1, overide
         )
     require_maximum(optimum, NAMES[:1])
     lag = float(optimum.theta[0])
-    moments, weights, slopes = stratum_weights(stretches.strata, lag)
-    estimands = Estimands(NAMES, *stretches.mean(weights, slopes, 3))
-    estimands.values[0], estimands.jacobian[0] = lag, 1.0
-    if horizons > 1:
-        estimands = join(panel, estimands, *(stretches.horizon_effect(lag, n) for n in range(2, horizons + 1)))
+    moments, estimands = stretches.at(lag, horizons)
     scores = sum_by(row, stretches.pairs - moments[place, 0], rows)[:, None]
     informative = float(panel.counts @ (sum_by(row, moments[place, 1], rows) > 0))
-    fit = infer(panel, estimands, scores, optimum.hessian, se, loglik=optimum.value, n_informative=informative)
+    fit = infer(
+        panel,
+        estimands,
+        scores,
+        optimum.hessian,
+        se,
+        loglik=optimum.value,
+        n_informative=informative,
+        likelihood=lambda: Likelihood(
+            optimum.theta, lambda theta: loglik(theta, data), lambda theta: stretches.at(theta[0], horizons)[1]
+        ),
+    )
     if overidentification:
         fit = replace(fit, tests={"overidentification": _window_test(panel, lag, scores / -optimum.hessian)})
     return fit

@@ -1,7 +1,7 @@
 """The fixed-effects logit."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class FeCml(Estimator):
     overidentification: bool = False
     exact: tuple[str, ...] | None = None
     bandwidth: float = 2.0
+    has_likelihood: ClassVar[bool] = True
 
     def validate(self) -> None:
         require(self.horizons >= 1, "'horizons' must be at least 1.")

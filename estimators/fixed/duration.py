@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from statedep.estimators.base import Estimator, require_binary, require_moves, r
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.chain import Chain
 from statedep.estimators.fixed.lattice import Conditional
-from statedep.estimators.inference import Estimands, average, infer, join
+from statedep.estimators.inference import Estimands, average, join
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.histories import cut, distinct_rows, spell_lengths, windows
@@ -32,6 +32,7 @@ class FeDuration(Estimator):
 
     longest: int = 2
     initial_spell: Literal["unknown", "fresh"] = "unknown"
+    has_likelihood: ClassVar[bool] = True
 
     def validate(self) -> None:
         require(2 <= self.longest <= 5, f"'longest' must be from 2 to 5, not {self.longest}. With 1 it is fe_cml.")
@@ -54,15 +55,12 @@ class FeDuration(Estimator):
         y = cut(panel.y, row[long], start[long], length[long], panel.periods)
         spells = spell_lengths(np.pad(y, ((0, 0), (0, 1))))[:, 1:]
         states = np.where(y < 0, -1, np.minimum(spells, self.longest)).astype(np.int64)[:, self.skipped :]
-        conditional = Conditional(chain, row[long], states)
-        optimum = conditional.maximise(panel.mass)
-        theta = optimum.theta
-        scores, informative = conditional.scores(panel, theta)
-        slopes = Estimands(chain.labels, theta, np.eye(theta.size))
-        estimands = join(panel, slopes, *_effects(panel, chain, theta, row[long], states))
-        return infer(
-            panel, estimands, scores, optimum.hessian, "sandwich", loglik=optimum.value, n_informative=informative
-        )
+
+        def estimands(theta: Floats) -> Estimands:
+            slopes = Estimands(chain.labels, theta, np.eye(theta.size))
+            return join(panel, slopes, *_effects(panel, chain, theta, row[long], states))
+
+        return Conditional(chain, row[long], states).fit(panel, estimands)
 
 
 @cache

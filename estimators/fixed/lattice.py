@@ -1,13 +1,15 @@
 """The conditional likelihood (27) of a Chain, by a recursion over visit counts and never over histories."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fit import FitError, Status
+from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import FREE_OF_BETA, IMPOSSIBLE, Chain
-from statedep.estimators.inference import require_maximum
+from statedep.estimators.inference import Estimands, infer, require_maximum
+from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.panels.arrays import Floats, Ints, sum_by
@@ -116,9 +118,12 @@ class Conditional:
             -np.tensordot(by_stratum, spread, 1),
         )
 
+    def _totals(self, mass: Floats) -> tuple[Floats, Floats]:
+        return sum_by(self.place, mass[self.row]), mass[self.row] @ self.features
+
     def maximise(self, mass: Floats, start: Floats | None = None) -> Optimum:
         """The optimum where the panel's rows have these masses."""
-        by_stratum, features = sum_by(self.place, mass[self.row]), mass[self.row] @ self.features
+        by_stratum, features = self._totals(mass)
         if start is None:
             start = np.zeros(len(features))
             flat = -self.objective(start, by_stratum, features)[2].diagonal() < 1e-12 * by_stratum.sum()
@@ -131,8 +136,24 @@ class Conditional:
         require_maximum(optimum, self.chain.labels)
         return optimum
 
-    def scores(self, panel: Panel, theta: Floats) -> tuple[Floats, float]:
-        """Each row's score, and the number of units that inform the likelihood."""
-        _, mean, spread = self.moments(theta)
-        varies = sum_by(self.row, np.trace(spread, axis1=1, axis2=2)[self.place] > 1e-12, len(panel.y)) > 0
-        return sum_by(self.row, self.features - mean[self.place], len(panel.y)), float(panel.counts @ varies)
+    def fit(self, panel: Panel, estimands: Callable[[Floats], Estimands], **fields: Any) -> Fit:
+        """The fit of `estimands`, a function of the chain's parameters. `fields` go to the Fit."""
+        optimum, rows = self.maximise(panel.mass), len(panel.y)
+        _, mean, spread = self.moments(optimum.theta)
+        varies = sum_by(self.row, np.trace(spread, axis1=1, axis2=2)[self.place] > 1e-12, rows) > 0
+
+        def likelihood() -> Likelihood:
+            totals = self._totals(panel.mass)
+            return Likelihood(optimum.theta, lambda theta: self.objective(theta, *totals), estimands)
+
+        return infer(
+            panel,
+            estimands(optimum.theta),
+            sum_by(self.row, self.features - mean[self.place], rows),
+            optimum.hessian,
+            "sandwich",
+            loglik=optimum.value,
+            n_informative=float(panel.counts @ varies),
+            likelihood=likelihood,
+            **fields,
+        )

@@ -11,7 +11,8 @@ from statedep.estimators.base import Estimator, require_no_covariates, require_p
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import Chain, Switching
 from statedep.estimators.fixed.lattice import Conditional
-from statedep.estimators.inference import Estimands, infer
+from statedep.estimators.inference import Estimands
+from statedep.estimators.intervals.bootstrap import resampled_counts
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import unknown
@@ -42,6 +43,7 @@ class FeMultinomial(Estimator):
     seed: int = 1
     jobs: int = -1
     takes_hausman: ClassVar[bool] = False
+    has_likelihood: ClassVar[bool] = True
 
     def validate(self) -> None:
         require(self.window is None or self.window >= 4, "'window' must be at least 4 periods.")
@@ -63,32 +65,26 @@ class FeMultinomial(Estimator):
             panel.alternatives, self.habits if len(panel.alternatives) > 2 else "restricted", base
         )
         sample = Sample(panel, chain, self.window)
-        optimum = sample.conditional.maximise(panel.mass)
-        scores, informative = sample.conditional.scores(panel, optimum.theta)
         facts = {"histories": float(panel.counts[sample.conditional.row].sum())}
-        estimands = sample.estimands(optimum.theta, panel.mass, linearise=True)
-        fit = infer(
-            panel,
-            estimands,
-            scores,
-            optimum.hessian,
-            "sandwich",
-            loglik=optimum.value,
-            n_informative=informative,
-            facts=facts,
+        fit = sample.conditional.fit(
+            panel, lambda theta: sample.estimands(theta, panel.mass, linearise=True), facts=facts
         )
-        return self._bootstrapped(fit, panel, sample, optimum.theta) if self.bootstrap else fit
+        return self._bootstrapped(fit, panel, sample) if self.bootstrap else fit
 
-    def _bootstrapped(self, fit: Fit, panel: Panel, sample: "Sample", theta: Floats) -> Fit:
+    def _bootstrapped(self, fit: Fit, panel: Panel, sample: "Sample") -> Fit:
+        theta = np.array([fit.estimates[label] for label in sample.chain.labels])
         blocks = (range(first, min(first + _BLOCK, self.bootstrap)) for first in range(0, self.bootstrap, _BLOCK))
-        calls = (delayed(_resample)(sample, panel.counts, panel.weights, theta, self.seed, block) for block in blocks)
+        # A copy remembers no shared work, which would otherwise travel to each worker.
+        calls = (delayed(_resample)(sample, replace(panel), theta, self.seed, block) for block in blocks)
         jobs = self.jobs if self.bootstrap > 4 * _BLOCK else 1
         draws = [draw for block in in_parallel(calls, jobs) for draw in block]
         failed = self.bootstrap - len(draws)
         if len(draws) < 2:
             raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
-        message = f"{failed} of {self.bootstrap} bootstrap resamples gave no estimate and are left out." * bool(failed)
-        return replace(fit, covariance=np.cov(np.array(draws).T), message=message)
+        fit = replace(fit, covariance=np.cov(np.array(draws).T))
+        if failed:
+            return fit.remarked(f"{failed} of {self.bootstrap} bootstrap resamples gave no estimate and are left out.")
+        return fit
 
 
 class Sample:
@@ -148,13 +144,14 @@ def stay_weights(chain: Chain, theta: Floats) -> tuple[Floats, Floats]:
     return counts * np.exp(exponent @ theta)[:, None], counts[:, :, None] * exponent[:, None]
 
 
-def _resample(sample: Sample, counts: Floats, weights: Floats, theta: Floats, seed: int, block: range) -> list[Floats]:
+def _resample(sample: Sample, panel: Panel, theta: Floats, seed: int, block: range) -> list[Floats]:
     draws = []
     for number in block:
-        mass = np.random.default_rng([seed, number]).multinomial(round(counts.sum()), counts / counts.sum()) * weights
+        mass = resampled_counts(panel, seed, number) * panel.weights
         try:
             values = sample.estimands(sample.conditional.maximise(mass, theta).theta, mass).values
         except FitError:
             continue
-        draws += [values] if np.isfinite(values).all() else []
+        if np.isfinite(values).all():
+            draws.append(values)
     return draws
