@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: replicate test lint benchmark baseline
+.PHONY: replicate test test-oldest check-papers lint benchmark baseline
 
 replicate: $(VENV)/.statedep
 	$(BIN)/statedep replicate $(ARGS)
 
 test: $(VENV)/.statedep-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-oldest:
+	$(PYTHON) -m venv --clear $(VENV)-oldest
+	$(PYTHON) .ci/oldest.py > $(VENV)-oldest/oldest.txt
+	$(VENV)-oldest/bin/python -m pip install --quiet -c $(VENV)-oldest/oldest.txt -e ".[test]"
+	$(VENV)-oldest/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+check-papers: $(VENV)/.statedep
+	$(BIN)/python tests/check_papers.py $(ARGS)
 
 lint: $(VENV)/.statedep-dev
 	$(BIN)/ruff check .
