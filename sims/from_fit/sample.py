@@ -12,7 +12,7 @@ from statedep.estimators import names
 from statedep.estimators.fit import Fit
 from statedep.estimators.markov import chains
 from statedep.estimators.numerics.links import cdf, density
-from statedep.estimators.options import Options, require
+from statedep.estimators.options import require
 from statedep.panels.arrays import Bools, Floats, Outcomes
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.panel import Panel
@@ -20,6 +20,11 @@ from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.parts import Initial
 from statedep.sims.latent.truth import coefficients
 from statedep.sims.markov.process import MarkovChains
+from statedep.sims.missing.pattern import Missing
+from statedep.sims.missing.process import Process
+
+SAMPLE_OPTIONS = ("given_start",)
+"""The keys of a process's config that say how it runs on its `sample`."""
 
 
 def pack_sample(panel: Panel) -> bytes:
@@ -31,7 +36,7 @@ def pack_sample(panel: Panel) -> bytes:
 
 
 @dataclass(frozen=True, eq=False)
-class LikeData(Options):
+class LikeData(Process):
     """`process`, drawn on the units of a sample. With another n, units are drawn from it with replacement.
 
     Besides the sample's covariates, a latent-index process may use `first_outcome` and `mean_NAME`.
@@ -48,19 +53,18 @@ class LikeData(Options):
     given_start: bool = False
 
     @classmethod
-    def load(cls, process: Any, path: str, given_start: bool) -> "LikeData":
+    def load(cls, process: Any, path: str, given_start: bool = False) -> "LikeData":
         require(isinstance(process, LatentModel | MarkovChains), "'sample' needs a latent-index or Markov process.")
         try:
             with np.load(Path(path), allow_pickle=False) as file:
-                return cls(
-                    process, file["y"], file["x"], file["weights"], tuple(file["covariates"].tolist()), given_start
-                )
+                arrays = file["y"], file["x"], file["weights"], tuple(file["covariates"].tolist())
+                return cls(replace(process, missing=Missing()), *arrays, given_start, missing=process.missing)
         except (OSError, ValueError, KeyError, BadZipFile, EOFError) as error:
             raise InputError(
                 f"Cannot read the sample {path}, which `statedep fit` writes beside the config: {error}"
             ) from None
 
-    def simulate(self, n: int, t: int, rng: np.random.Generator) -> Panel:
+    def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         rows = np.arange(n) if n == len(self.y) else rng.integers(len(self.y), size=n)
         y, x = self.y[rows], self.regressors()[rows]
         drawn = (
@@ -70,9 +74,6 @@ class LikeData(Options):
 
     def align(self, fit: Fit) -> Fit:
         return self.process.align(fit) if isinstance(self.process, MarkovChains) else fit
-
-    def population(self, t: int) -> None:
-        return None
 
     def regressors(self) -> Floats:
         """The process's covariates, in its order."""

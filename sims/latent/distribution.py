@@ -12,6 +12,7 @@ import numpy as np
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Floats, Ints
 
+MAX_COMPONENTS = 2000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
@@ -93,7 +94,7 @@ class Distribution(Options):
 
 
 def weighted_sum(terms: Iterable[tuple[float, Distribution]]) -> Distribution | None:
-    """The law of a linear combination of independent normal mixtures; None past 2,000 components."""
+    """The law of a linear combination of independent normal mixtures; None past `MAX_COMPONENTS`."""
     law = {(0.0, 0.0): 1.0}
     for factor, term in terms:
         combined: dict[tuple[float, float], float] = {}
@@ -102,7 +103,7 @@ def weighted_sum(terms: Iterable[tuple[float, Distribution]]) -> Distribution | 
                 key = round(centre + factor * mean, 14), round(variance + (factor * sd) ** 2, 14)
                 combined[key] = combined.get(key, 0.0) + share * mass
         law = combined
-        if len(law) > 2000:
+        if len(law) > MAX_COMPONENTS:
             return None
     total = sum(law.values())
     means, sds = tuple(mean for mean, _ in law), tuple(math.sqrt(variance) for _, variance in law)

@@ -5,23 +5,33 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from statedep.estimators.options import Options, require
+from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints, Outcomes
 from statedep.panels.errors import unknown
 from statedep.panels.histories import MISSING
 from statedep.panels.panel import Panel
+from statedep.panels.terms import Terms, Variable
+from statedep.sims.latent.covariates import Covariate, draw_regressors
 from statedep.sims.latent.distribution import Distribution
 from statedep.sims.latent.errors import Errors
-from statedep.sims.latent.parts import Covariate, Dynamics, Initial, draw_regressors
+from statedep.sims.latent.parts import Dynamics, Initial
+from statedep.sims.missing.process import Process
+
+
+def lag_term(covariate: str) -> str:
+    return f"lag:{covariate}"
 
 
 @dataclass(frozen=True)
-class LatentModel(Options):
-    """y_t = 1{intercept_t + loading_t · effect + lag · y_{t-1} + dynamics + x_t · slopes_t + error_t > 0}.
+class LatentModel(Process):
+    """y_t = 1{intercept_t + loading_t · effect + lag_t · y_{t-1} + dynamics + x_t · slopes_t + error_t > 0}.
+
+    lag_t is `lag`, plus each covariate times its own `lag`.
 
     Attributes:
         intercept, loadings: one value, or one for each observed period.
         absorbing: a unit is no longer observed after its first 0 (the birth–death environment).
+        trend: added to the intercept for each period since the first observed one.
     """
 
     lag: float = 0.0
@@ -33,6 +43,7 @@ class LatentModel(Options):
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     initial: Initial = field(default_factory=Initial)
     absorbing: bool = False
+    trend: float = field(default=0.0, kw_only=True)
 
     def validate(self) -> None:
         size, points = len(self.heterogeneity.means), len(self.initial.points)
@@ -50,13 +61,42 @@ class LatentModel(Options):
             require(len(values) in (1, t), f"'{name}' has {len(values)} values; t={t} needs 1 or {t}.")
         rows, total = len(self.errors.covariance), t + self.initial.presample
         require(rows in (0, total), f"'errors.covariance' has {rows} rows, but the process runs {total} periods.")
+        for name, covariate in self.covariates.items():
+            furthest = max(covariate.selection_periods, key=abs, default=1)
+            require(abs(furthest) <= t, f"'covariates.{name}.selection_periods' names period {furthest}, but t={t}.")
+        self.missing.check(t)
+
+    @property
+    def lag_slopes(self) -> Floats:
+        """What each covariate adds to the lag's coefficient."""
+        return np.array([covariate.lag or 0.0 for covariate in self.covariates.values()])
+
+    @property
+    def interacts(self) -> bool:
+        return any(covariate.lag for covariate in self.covariates.values())
+
+    @property
+    def static(self) -> bool:
+        """Whether past outcomes play no part."""
+        return self.lag == 0 and self.dynamics.first_order and not self.interacts
+
+    @property
+    def same_equation(self) -> bool:
+        """Whether the coefficients are the same in every period after the first."""
+        paths = (self.intercept, self.loadings, *(covariate.slope for covariate in self.covariates.values()))
+        return not self.trend and all(len(path) == 1 for path in paths)
+
+    def times(self, t: int) -> Ints:
+        """The periods that the process runs, with 0 for the first observed one."""
+        return np.arange(-self.initial.presample, t)
 
     def schedule(self, t: int) -> tuple[Floats, Floats, Floats]:
         """Intercepts, loadings and slopes by period. The presample repeats the first observed period's."""
         self.check(t)
-        period = np.maximum(np.arange(-self.initial.presample, t), 0)
+        period = np.maximum(self.times(t), 0)
         columns = [self.intercept, self.loadings, *(covariate.slope for covariate in self.covariates.values())]
         table = np.array([np.array(values)[period % len(values)] for values in columns])
+        table[0] += self.trend * self.times(t)
         table[0, 0] = self.initial.shift + (0.0 if self.initial.points else table[0, 0])
         table[1, 0] *= 0.0 if self.initial.points else self.initial.loading
         for j, name in enumerate(self.covariates, start=2):
@@ -67,9 +107,9 @@ class LatentModel(Options):
         """The index without dynamics or error, periods by units. `x` includes the presample."""
         presample = self.initial.presample
         intercepts, loadings, slopes = self.schedule(x.shape[1] - presample)
-        selection = np.array([covariate.selection for covariate in self.covariates.values()])
-        if selection.any():
-            effect = effect + x[:, presample:].mean(axis=1) @ selection
+        for j, covariate in enumerate(self.covariates.values()):
+            if covariate.selects:
+                effect = effect + covariate.added_effect(x[:, presample:, j])
         index = intercepts[:, None] + loadings[:, None] * effect
         if self.covariates:
             index += np.einsum("itk,tk->ti", x, slopes)
@@ -77,14 +117,21 @@ class LatentModel(Options):
             index[0] += np.array(self.initial.points)[component]
         return index
 
-    def outcomes(self, x: Floats, rng: np.random.Generator) -> Outcomes:
-        """Draw the observed periods' outcomes, given covariates that include the presample."""
+    def dynamic_index(self, past: Outcomes, x: Floats) -> Floats:
+        """What each row of `past` adds to the next period's index, in which the covariates are `x`."""
+        total = self.dynamics.term(self.lag, past)
+        if self.interacts and past.shape[1]:
+            total += past[:, -1] * (x @ self.lag_slopes)
+        return total
+
+    def histories(self, x: Floats, rng: np.random.Generator) -> Outcomes:
+        """Draw the outcomes of every period, given its covariates. Both include the presample."""
         n, periods = x.shape[:2]
         index = self.static_index(x, *self.heterogeneity.draw(n, rng)) + self.errors.draw(n, periods, rng)
         y = np.empty((periods, n), dtype=np.int8)
         for t in range(periods):
-            y[t] = index[t] + self.dynamics.term(self.lag, y[:t].T) > 0
-        return self.observe(y.T)
+            y[t] = index[t] + self.dynamic_index(y[:t].T, x[:, t]) > 0
+        return y.T
 
     def observe(self, y: Outcomes) -> Outcomes:
         """What is seen of whole histories: no presample and, if absorbing, nothing after a 0."""
@@ -93,6 +140,26 @@ class LatentModel(Options):
             seen[:, 1:][np.cumsum(seen == 0, axis=1)[:, :-1] > 0] = MISSING
         return seen
 
-    def simulate(self, n: int, t: int, rng: np.random.Generator) -> Panel:
-        x = draw_regressors(self.covariates, n, t + self.initial.presample, rng)
-        return Panel.from_array(self.outcomes(x, rng), x[:, self.initial.presample :], tuple(self.covariates))
+    def outcomes(self, x: Floats, rng: np.random.Generator) -> Outcomes:
+        """Draw the observed periods' outcomes, given covariates that include the presample."""
+        return self.observe(self.histories(x, rng))
+
+    def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
+        x = draw_regressors(self.covariates, n, self.times(t), rng)
+        return self.as_panel(self.outcomes(x, rng), x)
+
+    def as_panel(self, y: Outcomes, x: Floats, counts: Floats | None = None) -> Panel:
+        """Observed outcomes with their covariates, which include the presample, and the terms `lag:NAME`."""
+        x = x[:, self.initial.presample :]
+        with_lag, variables = {}, []
+        for j, (name, covariate) in enumerate(self.covariates.items()):
+            carriers = [name]
+            if covariate.lag is not None:
+                with_lag[lag_term(name)] = x[:, :, j]
+                carriers.append(lag_term(name))
+            ones, zeros = dict.fromkeys(carriers, 1.0), dict.fromkeys(carriers, 0.0)
+            variables.append(Variable(name, ones, zeros, ones) if covariate.binary else Variable(name, ones, {}, {}))
+        if not with_lag:
+            return Panel.from_array(y, x, tuple(self.covariates), counts=counts)
+        x, terms = np.pad(x, ((0, 0), (0, 0), (0, len(with_lag)))), Terms(tuple(variables), with_lag)
+        return Panel.from_array(y, x, (*self.covariates, *with_lag), counts=counts, terms=terms)

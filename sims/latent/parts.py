@@ -1,4 +1,4 @@
-"""The dynamics, covariates and initial condition of the latent-index process."""
+"""The dynamics and the initial condition of the latent-index process."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,6 @@ import numpy as np
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Floats, Outcomes
 from statedep.panels.histories import experience, spell_lengths
-from statedep.sims.latent.distribution import Distribution
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,14 @@ class Dynamics(Options):
 
     @property
     def first_order(self) -> bool:
-        return not (any(self.higher) or self.cumulative or self.geometric or self.renewal or self.duration)
+        return self.order == 1
+
+    @property
+    def order(self) -> int | None:
+        """The last lag with a coefficient; None where the past matters in another way too."""
+        if self.cumulative or self.geometric or self.renewal or self.duration:
+            return None
+        return max((order for order, value in enumerate(self.higher, start=2) if value), default=1)
 
     def term(self, lag: float, past: Outcomes) -> Floats:
         """The index's dynamic part after each row of `past`. Outcomes before it count as 0."""
@@ -53,38 +59,6 @@ class Dynamics(Options):
             extra = np.array([lag, lag, *self.duration]) - lag
             total += self.renewal * spell + extra[np.minimum(spell, len(extra) - 1).astype(np.int64)]
         return total
-
-
-@dataclass(frozen=True)
-class Regressor(Distribution):
-    """A strictly exogenous variable, standard normal by default. It is drawn in each period, or once if `fixed`."""
-
-    sds: tuple[float, ...] = (1.0,)
-    fixed: bool = False
-
-    def validate(self) -> None:
-        super().validate()
-        require(self.shape == "normal", "A covariate is a mixture of normals or points, not exponential.")
-
-
-def draw_regressors(regressors: Mapping[str, Regressor], n: int, periods: int, rng: np.random.Generator) -> Floats:
-    x = np.empty((n, periods, len(regressors)))
-    for j, regressor in enumerate(regressors.values()):
-        x[:, :, j] = regressor.draw((n, 1 if regressor.fixed else periods), rng)[0]
-    return x
-
-
-@dataclass(frozen=True)
-class Covariate(Regressor):
-    """A regressor with its place in the index.
-
-    Attributes:
-        slope: one coefficient, or one for each period.
-        selection: times the unit's mean of this covariate is added to its effect.
-    """
-
-    slope: tuple[float, ...] = (1.0,)
-    selection: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,14 @@
 
 import math
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from statedep.estimators.numerics.cubature import cube_rule
 from statedep.estimators.numerics.links import cdf
-from statedep.panels.arrays import Floats
+from statedep.panels.arrays import Floats, Outcomes
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
 from statedep.sims.latent.model import LatentModel
@@ -17,36 +18,41 @@ MAX_CELLS = 2**13
 MAX_CORRELATED_CELLS = 2**8
 
 
+class Units(NamedTuple):
+    """Covariates and outcomes of every period, the presample included, and the share of units with each row."""
+
+    x: Floats
+    y: Outcomes
+    shares: Floats
+
+
 def population(model: LatentModel, t: int) -> Panel | None:
     """Every history, with its probability as its count. None where there are too many to list."""
-    periods = t + model.initial.presample
-    draws = [(covariate, 1 if covariate.fixed else periods) for covariate in model.covariates.values()]
-    cells = 2**periods * math.prod(len(covariate.means) ** number for covariate, number in draws)
-    independent = model.errors.independent
-    if any(any(covariate.sds) for covariate, _ in draws) or cells > (
-        MAX_CELLS if independent else MAX_CORRELATED_CELLS
-    ):
+    units = every_unit(model, t)
+    if units is None:
+        return None
+    return model.as_panel(model.observe(units.y), units.x, units.shares)
+
+
+def every_unit(model: LatentModel, t: int) -> Units | None:
+    """Every pair of a covariate path and a history. None where there are too many to list."""
+    times, covariates, independent = model.times(t), model.covariates.values(), model.errors.independent
+    periods, limit = len(times), MAX_CELLS if independent else MAX_CORRELATED_CELLS
+    if 2**periods > limit or 2**periods * math.prod(c.path_count(periods) for c in covariates) > limit:
         return None
     if not independent and model.heterogeneity.shape != "normal":
         return None
 
-    histories = all_histories(periods)
-    dynamic = [model.dynamics.term(model.lag, all_histories(s)) if s else np.zeros(1) for s in range(periods)]
-    paths, counts = [], []
-    for choice in product(*(product(range(len(covariate.means)), repeat=number) for covariate, number in draws)):
-        x, share = np.empty((periods, len(draws))), 1.0
-        for j, ((covariate, _), picks) in enumerate(zip(draws, choice, strict=True)):
-            means, _, masses = covariate.components
-            x[:, j] = means[list(picks)]
-            share *= masses[list(picks)].prod()
-        paths.append(x[model.initial.presample :])
-        counts.append(share * (_independent if independent else _correlated)(model, x, dynamic))
-    return Panel.from_array(
-        np.tile(model.observe(histories), (len(paths), 1)),
-        np.repeat(np.array(paths), len(histories), axis=0),
-        tuple(model.covariates),
-        counts=np.concatenate(counts),
-    )
+    pasts = [np.zeros((1, 0), dtype=np.int8), *(all_histories(s) for s in range(1, periods + 1))]
+    chances = _independent if independent else _correlated
+    paths, shares = [], []
+    for choice in product(*(zip(*covariate.every_path(times), strict=True) for covariate in covariates)):
+        x = np.array([path for path, _ in choice]).reshape(-1, periods).T
+        dynamic = [model.dynamic_index(pasts[s], x[s]) for s in range(periods)]
+        paths.append(x)
+        shares.append(math.prod(share for _, share in choice) * chances(model, x, dynamic))
+    histories = pasts[-1]
+    return Units(np.repeat(paths, len(histories), axis=0), np.tile(histories, (len(paths), 1)), np.concatenate(shares))
 
 
 def _independent(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats:

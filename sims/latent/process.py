@@ -16,7 +16,7 @@ class LatentIndex(LatentModel):
     def truth(self, t: int) -> dict[str, float]:
         return truth(self, t)
 
-    def population(self, t: int) -> Panel | None:
+    def complete_population(self, t: int) -> Panel | None:
         return population(self, t)
 
     def predictions(self, t: int, predict: Predict) -> dict[str, float]:

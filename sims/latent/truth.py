@@ -1,15 +1,16 @@
-"""The true value of each estimand under the latent-index model, by quadrature."""
+"""The true value of each estimand under the latent-index model."""
 
+import math
 from itertools import combinations, product
 
 import numpy as np
 
 from statedep.estimators import names
-from statedep.estimators.numerics.links import cdf, density
+from statedep.estimators.numerics.links import cdf
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Floats
-from statedep.sims.latent.distribution import Distribution, weighted_sum
-from statedep.sims.latent.model import LatentModel
+from statedep.sims.latent.averages import Averages
+from statedep.sims.latent.model import LatentModel, lag_term
 
 Truth = dict[str, float]
 HORIZONS = 12
@@ -19,9 +20,10 @@ def truth(model: LatentModel, t: int) -> Truth:
     """Coefficients always; an average effect where the model defines it."""
     model.check(t)
     values = coefficients(model, t)
-    if not model.absorbing:
-        values |= _average_effects(model, t)
-    if all(len(path) == 1 for path in (model.intercept, model.loadings, *(c.slope for c in model.covariates.values()))):
+    if not (model.absorbing or model.errors.covariance):
+        averages = Averages(model, t)
+        values |= averages.of_lag() | averages.of_covariates()
+    if model.same_equation:
         values |= _stationary_effects(model, t)
     return {name: float(value) for name, value in values.items()}
 
@@ -32,14 +34,15 @@ def coefficients(model: LatentModel, t: int) -> Truth:
     for name, covariate in model.covariates.items():
         values |= {name: covariate.slope[0]} if len(covariate.slope) == 1 else {}
         values |= {names.at_period(name, s): covariate.slope[s % len(covariate.slope)] for s in range(t)}
-    if not any(covariate.selection for covariate in model.covariates.values()):
+        values |= {} if covariate.lag is None else {lag_term(name): covariate.lag}
+    if not any(covariate.selects for covariate in model.covariates.values()):
         values["sigma"] = abs(model.loadings[0]) * effect.sd
         values["intercept"] = model.intercept[0] + model.loadings[0] * effect.mean
     if model.loadings[0]:
         loadings = np.resize(model.loadings, t) / model.loadings[0]
         values |= {names.at_period("loading", s): loadings[s] for s in range(1, t)}
     higher = (*dynamics.higher, *[0.0] * 4)
-    values |= {f"lag{order}": value for order, value in enumerate(higher, start=2)}
+    values |= {names.of_lag(order): value for order, value in enumerate(higher, start=2)}
     values |= {"cumulative": dynamics.cumulative, "geometric": dynamics.geometric, "renewal": dynamics.renewal}
     values |= {"decay": dynamics.decay} if dynamics.geometric else {}
     by_spell = (model.lag, *dynamics.duration)
@@ -54,50 +57,6 @@ def coefficients(model: LatentModel, t: int) -> Truth:
     return values
 
 
-def _index_law(model: LatentModel, t: int, period: int) -> tuple[Floats, Floats] | None:
-    """Nodes and weights of the index without dynamics or error, in an observed period."""
-    intercepts, loadings, slopes = (table[model.initial.presample + period] for table in model.schedule(t))
-    terms: list[tuple[float, Distribution]] = []
-    for slope, covariate in zip(slopes, model.covariates.values(), strict=True):
-        draws = 1 if covariate.fixed else t
-        shared = loadings * covariate.selection / draws
-        terms += [(slope + shared, covariate)] + [(shared, covariate)] * (draws - 1 if shared else 0)
-    normal = model.heterogeneity.shape == "normal"
-    law = weighted_sum([*terms, (loadings, model.heterogeneity)] if normal else terms)
-    if law is None:
-        return None
-    nodes, weights, _ = law.quadrature()
-    if not normal:
-        effects, shares, _ = model.heterogeneity.quadrature()
-        nodes, weights = np.add.outer(nodes, loadings * effects).ravel(), np.outer(weights, shares).ravel()
-    return intercepts + nodes, weights
-
-
-def _average_effects(model: LatentModel, t: int) -> Truth:
-    """The lag's effect in each period after the first and on average; a covariate's in a static model."""
-    if not model.dynamics.first_order or model.errors.covariance:
-        return {}
-    link, static = model.errors.link, model.lag == 0 and not model.initial.points
-    changing = max(map(len, (model.intercept, model.loadings, *(c.slope for c in model.covariates.values())))) > 1
-    effects, densities = np.zeros(t), np.zeros(t)
-    for period in range(t):
-        if period > 1 and not changing:
-            effects[period], densities[period] = effects[1], densities[1]
-            continue
-        law = _index_law(model, t, period)
-        if law is None:
-            return {}
-        nodes, weights = law
-        effects[period] = weights @ (cdf(link, nodes + model.lag) - cdf(link, nodes))
-        densities[period] = weights @ density(link, nodes)
-    values = {"ame": effects[1:].mean()} if t > 1 else {}
-    values |= {names.at_period("ame", period): effects[period] for period in range(1, t)}
-    if static:
-        slopes = model.schedule(t)[2][model.initial.presample :]
-        values |= dict(zip(map(names.effect_of, model.covariates), densities @ slopes / t, strict=True))
-    return values
-
-
 def _stationary_effects(model: LatentModel, t: int) -> Truth:
     """Effects that need the same equation in every period: those of Aguirregabiria and Carro."""
     link, dynamics = model.errors.link, model.dynamics
@@ -106,7 +65,7 @@ def _stationary_effects(model: LatentModel, t: int) -> Truth:
     if not model.errors.independent or model.absorbing:
         return {}
     if model.covariates:
-        return _effects_at_constant_covariates(model, level, weights) if dynamics.first_order else {}
+        return _effects_at_constant_covariates(model, t, level, weights) if dynamics.first_order else {}
     if any(dynamics.higher) or dynamics.cumulative or dynamics.geometric:
         return {}
     by_spell = np.array([0.0, model.lag, (*dynamics.duration, model.lag)[0]]) + dynamics.renewal * np.arange(3)
@@ -125,22 +84,23 @@ def _stationary_effects(model: LatentModel, t: int) -> Truth:
     return values | {"pi11": pi11, "pi01": pi01, "ate11": pi11 - mean, "ate01": pi01 - mean}
 
 
-def _effects_at_constant_covariates(model: LatentModel, level: Floats, weights: Floats) -> Truth:
-    """AME(x) of (15), and a static model's sequence probabilities, for units whose x never moves."""
+def _effects_at_constant_covariates(model: LatentModel, t: int, level: Floats, weights: Floats) -> Truth:
+    """AME(x) of (15), for units whose x never moves."""
     link, covariates = model.errors.link, list(model.covariates.values())
     values = {}
-    if not any(any(c.sds) for c in covariates) and np.prod([len(c.means) for c in covariates]) <= 64:
-        slopes = [c.slope[0] + model.loadings[0] * c.selection for c in covariates]
-        for point in product(*(c.means for c in covariates)):
-            index = level + np.dot(slopes, point)
+    if math.prod(len(covariate.points) for covariate in covariates) <= 64:
+        for point in product(*(covariate.points for covariate in covariates)):
+            index, lag = level.copy(), model.lag + model.lag_slopes @ point
+            for covariate, value in zip(covariates, point, strict=True):
+                index += covariate.slope[0] * value + model.loadings[0] * covariate.added_effect(np.full((1, t), value))
             name = names.at_point("ame", model.covariates, point)
-            values[name] = float(weights @ (cdf(link, index + model.lag) - cdf(link, index)))
+            values[name] = float(weights @ (cdf(link, index + lag) - cdf(link, index)))
     return values
 
 
 def sequence_probabilities(model: LatentModel, t: int, predict: Predict) -> Truth:
     """The true values of a static estimator's predictions, where the model is static too."""
-    static = model.lag == 0 and model.dynamics.first_order and model.errors.independent
+    static = model.static and model.errors.independent
     if not static or model.initial.presample or set(predict.at) != set(model.covariates):
         return {}
     nodes, weights, component = model.heterogeneity.quadrature()

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +17,10 @@ from statedep.panels.arrays import Bools, Floats, Outcomes
 from statedep.panels.errors import unknown
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
+from statedep.sims.latent.covariates import Regressor, draw_regressors
 from statedep.sims.latent.distribution import require_masses
-from statedep.sims.latent.parts import Regressor, draw_regressors
 from statedep.sims.latent.population import MAX_CELLS
+from statedep.sims.missing.process import Process
 
 SPELLS = 20
 
@@ -62,7 +63,7 @@ class Type(Options):
 
 
 @dataclass(frozen=True)
-class MarkovChains(Options):
+class MarkovChains(Process):
     """Each unit belongs to one of the `types`, and follows that type's chain."""
 
     types: tuple[Type, ...]
@@ -103,15 +104,15 @@ class MarkovChains(Options):
             table, (*x.shape[:2], *self.table[1].shape)
         )
 
-    def simulate(self, n: int, t: int, rng: np.random.Generator) -> Panel:
-        x = draw_regressors(self.covariates, n, t, rng)
+    def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
+        x = draw_regressors(self.covariates, n, np.arange(t), rng)
         return Panel.from_array(self.outcomes(x, rng), x, tuple(self.covariates))
 
     def outcomes(self, x: Floats, rng: np.random.Generator, observed: Bools | None = None) -> Outcomes:
         observed = np.ones(x.shape[:2], dtype=np.bool_) if observed is None else observed
         return chains.draw(*self.given(x, observed), observed, rng)
 
-    def population(self, t: int) -> Panel | None:
+    def complete_population(self, t: int) -> Panel | None:
         if self.covariates or 2**t > MAX_CELLS:
             return None
         y, (shares, table) = all_histories(t), self.table
@@ -120,6 +121,11 @@ class MarkovChains(Options):
 
     def truth(self, t: int) -> dict[str, float]:
         """With covariates, only the coefficients; `LikeData` adds the average effect at given ones."""
+        self.missing.check(t)
+        return dict(self._truth)
+
+    @cached_property
+    def _truth(self) -> dict[str, float]:
         shares, table = self.table
         moving = [
             k for k in chains.canonical_order(table, self.order) if len(set(table[k]) - {0.0, 1.0}) or np.ptp(table[k])
@@ -162,8 +168,4 @@ class MarkovChains(Options):
                 costs[int(match[2]) - 1] += np.nan_to_num((fit.estimates[name] - targets) ** 2)
             numbers = [str(k + 1) for k in linear_sum_assignment(costs)[1]]
         renamed = {name: f"{match[1]}_{numbers[int(match[2]) - 1]}{match[3] or ''}" for name, match in found.items()}
-        return replace(fit, estimates={renamed.get(name, name): value for name, value in fit.estimates.items()})
-
-    @cached_property
-    def _truth(self) -> dict[str, float]:
-        return self.truth(0)
+        return fit.renamed(renamed)

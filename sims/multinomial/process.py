@@ -7,18 +7,19 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from statedep.estimators.options import Options, require
+from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
 from statedep.sims.latent.distribution import choose, require_masses
 from statedep.sims.latent.population import MAX_CELLS
+from statedep.sims.missing.process import Process
 
 Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
-class Multinomial(Options):
+class Multinomial(Process):
     """After k, a unit picks j with probability proportional to exp(effect_j + habit_j · 1{j = k} + switching_kj).
 
     Attributes:
@@ -58,7 +59,7 @@ class Multinomial(Options):
             effects[:, None] + self.beta, axis=2
         )
 
-    def simulate(self, n: int, t: int, rng: np.random.Generator) -> Panel:
+    def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         first, moves = (chances.cumsum(axis=-1)[..., :-1] for chances in self.chains)
         kind, y = choose(self.masses, n, rng), np.empty((n, t), dtype=np.int8)
         for period in range(t):
@@ -66,7 +67,7 @@ class Multinomial(Options):
             y[:, period] = (rng.random((n, 1)) >= edges).sum(axis=1)
         return Panel.from_array(y, alternatives=list(map(str, range(len(self.beta)))))
 
-    def population(self, t: int) -> Panel | None:
+    def complete_population(self, t: int) -> Panel | None:
         if len(self.beta) ** t > MAX_CELLS:
             return None
         (first, moves), y = self.chains, all_histories(t, len(self.beta))
@@ -75,6 +76,7 @@ class Multinomial(Options):
         )
 
     def truth(self, t: int) -> dict[str, float]:
+        self.missing.check(t, len(self.beta))
         beta, (first, moves), masses = self.beta, self.chains, np.array(self.masses)
         costs = beta - beta[:, :1] - beta[:1] + beta[0, 0]
         values = {f"switch_{k}_{j}": costs[k, j] for k, j in product(range(1, len(beta)), repeat=2)}

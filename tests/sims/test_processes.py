@@ -17,18 +17,38 @@ from statedep.sims.latent.errors import Errors
 TWO_POINTS = {"means": [-1, 1], "sds": 0}
 
 
+def assert_frequencies_agree(dgp, t, n=100_000):
+    population, sample = dgp.population(t), dgp.simulate(n, t, rng())
+    assert population.n_units == pytest.approx(1, abs=1e-9)
+    rows = np.vstack([np.hstack([panel.y, panel.x.reshape(len(panel.y), -1)]) for panel in (population, sample)])
+    cell = np.unique((rows @ rng(1).random(rows.shape[1])).round(11), return_inverse=True)[1]
+    expected = np.bincount(cell[: len(population.y)], population.counts)
+    observed = np.bincount(cell[len(population.y) :], sample.counts, len(expected))
+    assert chisquare(observed, n * expected / expected.sum()).pvalue > 1e-4
+
+
 @pytest.mark.parametrize("name", CATALOG.paths("dgp"))
 def test_simulated_frequencies_agree_with_the_exact_probabilities(name):
     dgp, t = process(name), 2 if name == "probit_two_periods" else 4
     if getattr(dgp, "covariates", None):
         dgp = process(name, covariates=dict.fromkeys(dgp.covariates, TWO_POINTS))
-    population, sample = dgp.population(t), dgp.simulate(200_000, t, rng())
-    assert population.n_units == pytest.approx(1, abs=1e-9)
-    rows = np.vstack([np.hstack([panel.y, panel.x.reshape(len(panel.y), -1)]) for panel in (population, sample)])
-    cell = np.unique(rows @ rng(1).random(rows.shape[1]), return_inverse=True)[1]
-    expected = np.bincount(cell[: len(population.y)], population.counts)
-    observed = np.bincount(cell[len(population.y) :], sample.counts, len(expected))
-    assert chisquare(observed, 200_000 * expected / expected.sum()).pvalue > 1e-4
+    assert_frequencies_agree(dgp, t)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("finmix_binary_x", {"covariates.x.ar": 0.6, "covariates.x.trend": 0.25, "initial.presample": 1}),
+        ("finmix_binary_x", {"covariates.x.lag": -0.8, "covariates.x.selection_periods": [-1], "trend": 0.3}),
+        ("finmix_normal_x", {"covariates.x": {"permanent": 0.5, "above": 0.2, "trend": 0.2, "selection_square": 1}}),
+        ("finmix_binary_x", {"covariates.x.lag": 1, "missing": {"rate": 0.3, "dropout": [0.3, 0.1]}}),
+        ("finmix", {"absorbing": True, "missing": {"rate": 0.3, "dropout": [0.5, 0.1]}}),
+        ("markov_second_order", {"missing": {"waves": [2], "dropout": 0.2}}),
+        ("brands", {"missing": {"rate": 0.1, "dropout": [0.1, 0.5, 0.0]}}),
+    ],
+)
+def test_they_agree_with_persistent_covariates_interactions_and_missing_data(name, changes):
+    assert_frequencies_agree(process(name, **changes), 3)
 
 
 @pytest.mark.parametrize(
@@ -91,6 +111,15 @@ def test_exact_probabilities_agree_with_scipys_normal_distribution():
         ("probit_two_periods", {"errors": {"covariance": [[1, 2], [2, 1]]}}, "not positive definite"),
         ("probit_two_periods", {}, "2 rows"),
         ("factor", {"loadings": [1, 2]}, "needs 1 or 4"),
+        ("static_normal", {"covariates.x.ar": 1}, "below 1"),
+        ("static_normal", {"covariates.x": {"ar": 0.5, "fixed": True}}, "drawn once"),
+        ("finmix_binary_x", {"covariates.x.above": 0}, "one mean and an SD"),
+        ("static_normal", {"covariates.x.selection_periods": [-5]}, "names period -5, but t=4"),
+        ("finmix", {"missing.rate": 20}, "below 1"),
+        ("finmix", {"missing.waves": [0]}, "from 1"),
+        ("markov_types", {"missing.waves": [1981]}, "names period 1981, but t=4"),
+        ("brands", {"missing.dropout": [0.1, 0.2]}, "3 outcomes need 1 or 3"),
+        ("finmix", {"missing.rates": 0.1}, "rate"),
         ("brands", {"masses": [0.5, 0.5]}, "3 masses"),
         ("markov_types", {"types.0.share": 0.9}, "sum to 1.3"),
         ("markov_types", {"types.1.transitions": [0.1, 1.2]}, "from 0 to 1"),

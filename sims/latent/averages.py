@@ -1,0 +1,122 @@
+"""The true average effects of the latent-index model: of the lag, and of each covariate."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from statedep.estimators import names
+from statedep.estimators.numerics.links import Link, cdf, density
+from statedep.panels.arrays import Floats
+from statedep.sims.latent.covariates import Covariate
+from statedep.sims.latent.effects import Effects
+from statedep.sims.latent.index_law import index_law
+from statedep.sims.latent.model import LatentModel
+from statedep.sims.latent.population import Units
+from statedep.sims.latent.units import representative_units
+
+
+class NoClosedFormError(Exception):
+    """The index's law has too many components, or none that is known."""
+
+
+class Averages:
+    """Means over the cells that estimators average over: those that are observed together with their lags.
+
+    An effect that does not involve past outcomes is integrated over the index's exact law, where there
+    is one. The others are averaged over `representative_units`.
+    """
+
+    def __init__(self, model: LatentModel, t: int) -> None:
+        self.model, self.t = model, t
+        self.slopes = model.schedule(t)[2][model.initial.presample :]
+        covariates = model.covariates.values()
+        self.stationary = model.same_equation and not any(c.trend or _depends_on_period(c) for c in covariates)
+        # Where dropout follows the outcome, those who stay have other covariates than the population.
+        self.selected = model.missing.selective and bool(model.covariates)
+
+    def of_lag(self) -> dict[str, float]:
+        """`ame`, and the same in each period that has all its lags."""
+        model, lags = self.model, self.model.dynamics.order
+        if lags is None or lags >= self.t:
+            return {}
+        try:
+            by_period = self._by_period(cdf, self.slopes + model.lag_slopes, model.lag)
+            by_period -= self._by_period(cdf, self.slopes)
+            values = self._mean("ame", self._effects.of_lag() if self.selected else by_period, lags)
+        except NoClosedFormError:
+            by_cell = self._effects.of_lag()
+            by_period, values = self._units.shares @ by_cell, self._mean("ame", by_cell, lags)
+        return values | {names.at_period("ame", period): by_period[period] for period in range(lags, self.t)}
+
+    def of_covariates(self) -> dict[str, float]:
+        """`ame_x` for each covariate, and `ate_x` for one that is 0 or 1."""
+        model = self.model
+        if model.static and not model.initial.points:
+            if not self.selected:
+                with suppress(NoClosedFormError):
+                    return self._of_covariates_without_a_past()
+            lags = 0
+        else:
+            lags = model.dynamics.order or 1
+        values: dict[str, float] = {}
+        for j, (name, covariate) in enumerate(model.covariates.items()):
+            values |= self._mean(names.effect_of(name), self._effects.derivative({j: 1.0}), lags)
+            if covariate.binary:
+                values |= self._mean(names.switch_of(name), self._effects.change({j: 0.0}, {j: 1.0}), lags)
+        return values
+
+    def _of_covariates_without_a_past(self) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for j, (name, covariate) in enumerate(self.model.covariates.items()):
+            values |= self._mean(names.effect_of(name), self._densities * self.slopes[:, j], 0)
+            if covariate.binary:
+                others = np.where(np.arange(self.slopes.shape[1]) == j, 0.0, self.slopes)
+                change = self._by_period(cdf, others, self.slopes[:, j]) - self._by_period(cdf, others)
+                values |= self._mean(names.switch_of(name), change, 0)
+        return values
+
+    @cached_property
+    def _densities(self) -> Floats:
+        return self._by_period(density, self.slopes)
+
+    def _by_period(
+        self, function: Callable[[Link, Floats], Floats], slopes: Floats, shift: Floats | float = 0.0
+    ) -> Floats:
+        """The exact mean of function(index + shift) in each period, if the covariates had these slopes."""
+        means, shifts = np.empty(self.t), np.broadcast_to(shift, self.t)
+        for period in range(self.t):
+            if period > 1 and self.stationary:
+                means[period] = means[1]
+                continue
+            law = index_law(self.model, self.t, period, slopes[period])
+            if law is None:
+                raise NoClosedFormError
+            nodes, weights = law
+            means[period] = weights @ function(self.model.errors.link, nodes + shifts[period])
+        return means
+
+    def _mean(self, name: str, effects: Floats, lags: int) -> dict[str, float]:
+        """The mean of effects by period, or by unit and period. Nothing if no cell is seen with its lags."""
+        missing = self.model.missing
+        if effects.ndim == 1 and not missing.selective:
+            weights = missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags)
+        else:
+            y = self._units.y[:, self.model.initial.presample :]
+            weights = self._units.shares[:, None] * missing.chance_seen(y, lags)
+        return {name: float((weights * effects).sum() / weights.sum())} if weights.any() else {}
+
+    @cached_property
+    def _units(self) -> Units:
+        return representative_units(self.model, self.t)
+
+    @cached_property
+    def _effects(self) -> Effects:
+        return Effects(self.model, self._units.x, self._units.y)
+
+
+def _depends_on_period(covariate: Covariate) -> bool:
+    """Whether its correlation with the effect differs between periods."""
+    uneven = covariate.ar or covariate.selection_periods
+    return bool(covariate.selection_square or (covariate.selection and uneven))

@@ -1,0 +1,97 @@
+"""Effects on P(y = 1) in each period of given units, with the unit effect integrated over its population law."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from statedep.estimators.numerics.links import Link, cdf, density
+from statedep.panels.arrays import Floats, Outcomes
+from statedep.sims.latent.model import LatentModel
+
+STEP = 1 / 128
+"""Of the grid that integrals over the effect are interpolated from, to about 1e-10."""
+TAIL = 40.0
+"""Beyond this index, both links are flat to machine precision."""
+
+
+class Effects:
+    """Every result is units by observed periods. `x` and `y` include the presample, and `y` has no gaps."""
+
+    def __init__(self, model: LatentModel, x: Floats, y: Outcomes) -> None:
+        self.model, self.x, self.y = model, x, y
+        self.first, n = model.initial.presample, len(x)
+        _, loadings, slopes = model.schedule(x.shape[1] - self.first)
+        self.loadings, self.slopes = loadings[self.first :], slopes[self.first :]
+        self.level = model.static_index(x, np.zeros(n), np.zeros(n, dtype=np.int64))[self.first :].T
+        self.nodes, self.weights, _ = model.heterogeneity.quadrature()
+
+    def of_lag(self) -> Floats:
+        """The change as the last outcome goes from 0 to 1, earlier ones being 0."""
+        lag = self.model.lag + self.x[:, self.first :] @ self.model.lag_slopes
+        return self._mean(cdf, self.level + lag) - self._mean(cdf, self.level)
+
+    def derivative(self, rates: dict[int, Floats | float]) -> Floats:
+        """The derivative in a variable that moves the covariates with these numbers at these rates."""
+        return self._density * self._shift(rates)
+
+    def change(self, low: dict[int, Floats | float], high: dict[int, Floats | float]) -> Floats:
+        """The change as the covariates with these numbers go from the `low` values to the `high` ones."""
+
+        def chance(values: dict[int, Floats | float]) -> Floats:
+            moves = {j: value - self.x[:, self.first :, j] for j, value in values.items()}
+            return self._mean(cdf, self._index + self._shift(moves))
+
+        return chance(high) - chance(low)
+
+    def _shift(self, moves: dict[int, Floats] | dict[int, Floats | float]) -> Floats:
+        """What these moves of covariates add to the index. What covariates add to the effect stays as it is."""
+        total = np.zeros(self.level.shape)
+        for j, move in moves.items():
+            total += move * (self.slopes[:, j] + self.model.lag_slopes[j] * self._lagged)
+        return total
+
+    @cached_property
+    def _lagged(self) -> Outcomes:
+        return np.pad(self.y, ((0, 0), (1, 0)))[:, self.first : -1]
+
+    @cached_property
+    def _index(self) -> Floats:
+        periods = range(self.first, self.y.shape[1])
+        return self.level + np.column_stack([self.model.dynamic_index(self.y[:, :t], self.x[:, t]) for t in periods])
+
+    @cached_property
+    def _density(self) -> Floats:
+        return self._mean(density, self._index)
+
+    def _mean(self, function: Callable[[Link, Floats], Floats], index: Floats) -> Floats:
+        """The mean of function(index + loading · effect) over the effect."""
+        means = np.empty(index.shape)
+        for loading in np.unique(self.loadings):
+            periods = self.loadings == loading
+            means[:, periods] = self._integral(function, index[:, periods], loading * self.nodes)
+        return means
+
+    def _integral(self, function: Callable[[Link, Floats], Floats], index: Floats, nodes: Floats) -> Floats:
+        """Computed on a grid and interpolated, where that takes fewer points."""
+
+        def at(points: Floats) -> Floats:
+            total = np.zeros(points.shape)
+            for node, weight in zip(nodes, self.weights, strict=True):
+                total += weight * function(self.model.errors.link, points + node)
+            return total
+
+        index = np.clip(index, -nodes.max() - TAIL, -nodes.min() + TAIL)
+        low, size = index.min(), int(np.ptp(index) / STEP) + 4
+        if len(nodes) * index.size <= len(nodes) * size + 4 * index.size:
+            return at(index)
+        return _cubic(at(low + STEP * np.arange(-1, size)), (index - low) / STEP)
+
+
+def _cubic(table: Floats, place: Floats) -> Floats:
+    """Lagrange's cubic through the four entries around each place. The table starts at place -1."""
+    cell = place.astype(np.int64)
+    u = place - cell
+    inner = (u + 1) * (u - 2) * ((u - 1) * table[cell + 1] - u * table[cell + 2]) / 2
+    outer = u * (u - 1) * ((u + 1) * table[cell + 3] - (u - 2) * table[cell]) / 6
+    return np.asarray(inner + outer)

@@ -1,0 +1,60 @@
+"""A weighted set of units that stands for the population, for the averages that have no closed form."""
+
+import math
+from typing import cast
+
+import numpy as np
+from scipy.special import ndtri
+
+from statedep.estimators.numerics.cubature import sobol
+from statedep.panels.arrays import Floats
+from statedep.sims.latent.covariates import draw_regressors
+from statedep.sims.latent.model import LatentModel
+from statedep.sims.latent.population import Units, every_unit
+
+CELLS = 2**19
+"""About how many unit-periods are drawn."""
+MAX_SOBOL = 256
+"""Beyond this many dimensions, Sobol points are no better than random ones."""
+
+
+def representative_units(model: LatentModel, t: int) -> Units:
+    """Every unit where they can be listed. Otherwise the same quasi-random draw on every call."""
+    listed = every_unit(model, t)
+    if listed is not None:
+        return listed
+    times = model.times(t)
+
+    def draw(source: _Columns) -> Units:
+        rng, n = cast(np.random.Generator, source), len(source.points)
+        x = draw_regressors(model.covariates, n, times, rng)
+        return Units(x, model.histories(x, rng), np.full(n, 1 / n))
+
+    trial = _Columns(np.empty((len(times) + 1, 0)))
+    draw(trial)
+    n = 2 ** max(int(math.log2(CELLS / t)), int(math.log2(len(times))) + 1)
+    return draw(_Columns(sobol(min(trial.used, MAX_SOBOL), n)))
+
+
+class _Columns:
+    """Stands in for a random generator: hands out the columns of `points`, and then random ones.
+
+    There is a point for each unit, and more units than periods, which tells the axes of a shape apart.
+    """
+
+    def __init__(self, points: Floats) -> None:
+        self.points, self.used, self._rest = points, 0, np.random.default_rng(0)
+
+    def random(self, shape: int | tuple[int, ...]) -> Floats:
+        n, sizes = len(self.points), (shape,) if isinstance(shape, int) else shape
+        width = math.prod(sizes) // n
+        taken = self.points[:, self.used : self.used + width]
+        self.used += width
+        columns = np.hstack([taken, self._rest.random((n, width - taken.shape[1]))])
+        return columns.reshape(sizes) if sizes[0] == n else columns.T
+
+    def standard_normal(self, shape: int | tuple[int, ...]) -> Floats:
+        return np.asarray(ndtri(self.random(shape)))
+
+    def standard_exponential(self, shape: int | tuple[int, ...]) -> Floats:
+        return -np.log1p(-self.random(shape))
