@@ -36,8 +36,6 @@ def test_effects_agree_with_a_plain_average_over_a_sample(kind):
     cells["ame_t4"] = cells["ame"][:, 2:]
     if covariate.binary:
         cells["ate_x"] = chance(1, last) - chance(0, last)
-        {"ate_x": chance(1, last) - chance(0, last)} if covariate.binary else {}
-    )
     truth = dgp.truth(4)
     assert ("ate_x" in truth) == (kind in ("threshold", "sticky points"))
     for name, values in cells.items():
