@@ -25,8 +25,9 @@ def choose(masses: Sequence[float] | Floats, shape: int | tuple[int, ...], rng: 
     """Draw component numbers with these probabilities."""
     if len(masses) == 1:
         return np.zeros(shape, dtype=np.int64)
-    uniform, component = rng.random(shape), np.zeros(shape, dtype=np.int64)
-    for edge in accumulate(masses[:-1]):
+    uniform, (first, *edges) = rng.random(shape), accumulate(masses[:-1])
+    component = (uniform >= first).astype(np.int64)
+    for edge in edges:
         component += uniform >= edge
     return component
 
@@ -71,11 +72,11 @@ class Distribution(Options):
     def draw(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> tuple[Floats, Ints]:
         """Values, and the component that each came from."""
         means, sds, masses = self.components
-        component = choose(masses, shape, rng)
+        component = choose(masses.tolist(), shape, rng)
         if not any(self.sds):
-            return means[component], component
+            return means.take(component), component
         noise = rng.standard_normal(shape) if self.shape == "normal" else rng.standard_exponential(shape) - 1
-        return means[component] + sds[component] * noise, component
+        return means.take(component) + sds.take(component) * noise, component
 
     def quadrature(self) -> tuple[Floats, Floats, Ints]:
         """Nodes, weights and components that integrate a logit or probit probability to about 1e-13."""

@@ -63,7 +63,12 @@ class Errors(Options):
     def draw(self, n: int, periods: int, rng: np.random.Generator) -> Floats:
         """Errors, periods by units."""
         if self.link == "logit":
-            uniform = rng.random((periods, n)) + 2.0**-54  # never 0, and rounds to below 1
-            return np.log(uniform / (1.0 - np.minimum(uniform, 1.0 - 2.0**-53)))
+            odds = rng.random((periods, n))
+            odds += 2.0**-54  # never 0
+            rest = np.subtract(1.0, odds)
+            if rest.min() == 0:  # the largest draw rounds up to 1
+                rest[rest == 0] = 2.0**-53
+            odds /= rest
+            return np.log(odds, out=odds)
         noise = rng.standard_normal((periods, n))
         return noise if self.independent else np.linalg.cholesky(self.matrix(periods)) @ noise

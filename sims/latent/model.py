@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -15,11 +16,21 @@ from statedep.sims.latent.covariates import Covariate, draw_regressors
 from statedep.sims.latent.distribution import Distribution
 from statedep.sims.latent.errors import Errors
 from statedep.sims.latent.parts import Dynamics, Initial
+from statedep.sims.latent.tally import tally
 from statedep.sims.missing.process import Process
 
 
 def lag_term(covariate: str) -> str:
     return f"lag:{covariate}"
+
+
+def _first_order_outcomes(index: Floats, lag: float) -> Outcomes:
+    """y_t = 1{index_t + lag · y_{t-1} > 0}, periods by units: those after a 0, flipped where a 1 matters."""
+    y = index > 0
+    flips = (index > -lag) ^ y
+    for t in range(1, len(y)):
+        y[t] ^= flips[t] & y[t - 1]
+    return y.view(np.int8)
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,15 @@ class LatentModel(Process):
 
     def schedule(self, t: int) -> tuple[Floats, Floats, Floats]:
         """Intercepts, loadings and slopes by period. The presample repeats the first observed period's."""
+        if t not in self._schedules:
+            self._schedules[t] = self._schedule(t)
+        return self._schedules[t]
+
+    @cached_property
+    def _schedules(self) -> dict[int, tuple[Floats, Floats, Floats]]:
+        return {}
+
+    def _schedule(self, t: int) -> tuple[Floats, Floats, Floats]:
         self.check(t)
         period = np.maximum(self.times(t), 0)
         columns = [self.intercept, self.loadings, *(covariate.slope for covariate in self.covariates.values())]
@@ -101,6 +121,7 @@ class LatentModel(Process):
         table[1, 0] *= 0.0 if self.initial.points else self.initial.loading
         for j, name in enumerate(self.covariates, start=2):
             table[j, 0] = self.initial.slopes.get(name, table[j, 0])
+        table.flags.writeable = False
         return table[0], table[1], table[2:].T
 
     def static_index(self, x: Floats, effect: Floats, component: Ints) -> Floats:
@@ -110,7 +131,8 @@ class LatentModel(Process):
         for j, covariate in enumerate(self.covariates.values()):
             if covariate.selects:
                 effect = effect + covariate.added_effect(x[:, presample:, j])
-        index = intercepts[:, None] + loadings[:, None] * effect
+        index = np.multiply.outer(loadings, effect)
+        index += intercepts[:, None]
         if self.covariates:
             index += np.einsum("itk,tk->ti", x, slopes)
         if self.initial.points:
@@ -127,7 +149,10 @@ class LatentModel(Process):
     def histories(self, x: Floats, rng: np.random.Generator) -> Outcomes:
         """Draw the outcomes of every period, given its covariates. Both include the presample."""
         n, periods = x.shape[:2]
-        index = self.static_index(x, *self.heterogeneity.draw(n, rng)) + self.errors.draw(n, periods, rng)
+        index = self.static_index(x, *self.heterogeneity.draw(n, rng))
+        index += self.errors.draw(n, periods, rng)
+        if self.dynamics.first_order and not self.interacts:
+            return _first_order_outcomes(index, self.lag).T
         y = np.empty((periods, n), dtype=np.int8)
         for t in range(periods):
             y[t] = index[t] + self.dynamic_index(y[:t].T, x[:, t]) > 0
@@ -135,7 +160,7 @@ class LatentModel(Process):
 
     def observe(self, y: Outcomes) -> Outcomes:
         """What is seen of whole histories: no presample and, if absorbing, nothing after a 0."""
-        seen = y[:, self.initial.presample :].copy()
+        seen = y[:, self.initial.presample :].copy(order="K")
         if self.absorbing:
             seen[:, 1:][np.cumsum(seen == 0, axis=1)[:, :-1] > 0] = MISSING
         return seen
@@ -146,7 +171,8 @@ class LatentModel(Process):
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         x = draw_regressors(self.covariates, n, self.times(t), rng)
-        return self.as_panel(self.outcomes(x, rng), x)
+        y = self.outcomes(x, rng)
+        return self.as_panel(y, x) if self.covariates or self.absorbing else tally(y)
 
     def as_panel(self, y: Outcomes, x: Floats, counts: Floats | None = None) -> Panel:
         """Observed outcomes with their covariates, which include the presample, and the terms `lag:NAME`."""

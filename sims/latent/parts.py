@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Dynamics(Options):
     def validate(self) -> None:
         require(0 < self.decay <= 1, f"'decay' must be above 0 and at most 1, not {self.decay}.")
 
-    @property
+    @cached_property
     def first_order(self) -> bool:
         return self.order == 1
 
