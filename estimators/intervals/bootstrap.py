@@ -1,4 +1,4 @@
-"""The bootstrap over units."""
+"""The bootstrap over units or clusters. A resample is the same rows with other counts."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,27 +7,56 @@ import numpy as np
 
 from statedep.estimators.fit import Fit
 from statedep.panels.arrays import Floats
+from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
+from statedep.system.progress import progress
+
+LEAST_DRAWS = 39
+"""The fewest values whose smallest and largest hold a further one with a probability of 95%."""
+TOLERATED = 0.05
+"""The share of resamples that may fail before an interval is marked: the failures are often its tails."""
 
 
 def resampled_counts(panel: Panel, seed: int, number: int) -> Floats:
-    """How many units of each row one resample has."""
+    """How many units of each row one resample has. Clusters are drawn whole."""
     rng = np.random.default_rng([seed, number])
-    return rng.multinomial(round(panel.n_units), panel.counts / panel.n_units).astype(np.float64)
+    if panel.clusters is None:
+        return rng.multinomial(round(panel.n_units), panel.counts / panel.counts.sum()).astype(np.float64)
+    labels, place = np.unique(panel.clusters, return_inverse=True)
+    return panel.counts * rng.multinomial(len(labels), np.full(len(labels), 1 / len(labels)))[place]
+
+
+def attempted(estimate: Callable[[Panel], Fit], sample: Panel) -> Fit | None:
+    """The fit to a drawn sample, if it has one. A sample may lack what the data had, such as a covariate's value."""
+    try:
+        fit = estimate(sample)
+    except InputError:
+        return None
+    return fit if fit.usable else None
 
 
 def percentile_intervals(
-    fit: Fit, panel: Panel, attempt: Callable[[Panel], Fit], names: Sequence[str], draws: int, seed: int
+    fit: Fit, panel: Panel, estimate: Callable[[Panel], Fit], names: Sequence[str], draws: int, seed: int
 ) -> Fit:
-    """The fit with the 2.5% and 97.5% points of the resamples' estimates."""
-    values = np.empty((draws, len(names)))
-    for number in range(draws):
-        counts = resampled_counts(panel, seed, number)
-        rows = counts > 0
-        sample = replace(
-            panel, y=panel.y[rows], x=panel.x[rows], counts=counts[rows], weights=panel.weights[rows], unit_rows=None
-        )
-        estimates = attempt(sample).estimates
-        values[number] = [estimates.get(name, np.nan) for name in names]
-    lower, upper = np.nanquantile(values, [0.025, 0.975], axis=0, method="weibull").tolist()
-    return replace(fit, intervals=dict(zip(names, zip(lower, upper, strict=True), strict=True)), interval="bootstrap")
+    """The fit with the 2.5% and 97.5% points of the estimates from resamples, each fitted from the beginning."""
+    values = np.full((draws, len(names)), np.nan)
+    with progress(draws, "resamples") as advance:
+        for number in range(draws):
+            if again := attempted(estimate, panel.recounted(resampled_counts(panel, seed, number))):
+                values[number] = [again.estimates.get(name, np.nan) for name in names]
+            advance(1)
+
+    intervals, cautions = dict(fit.intervals), dict(fit.cautions)
+    for name, column in zip(names, values.T, strict=True):
+        found = column[np.isfinite(column)]
+        share = f"{draws - found.size} of {draws} resamples gave no estimate"
+        if found.size < min(LEAST_DRAWS, 0.9 * draws) or found.size < draws / 2:
+            cautions.setdefault(name, f"{share}, so this interval is Wald's.")
+            continue
+        lower, upper = np.quantile(found, [0.025, 0.975], method="weibull").tolist()
+        intervals[name] = (lower, upper)
+        if found.size < (1 - TOLERATED) * draws:
+            cautions.setdefault(name, f"{share}, so this interval may be too short.")
+    fit = replace(fit, intervals=intervals, interval="bootstrap", cautions=cautions)
+    failed = np.isnan(values).all(axis=1).sum()
+    return fit.remarked(f"{failed} of {draws} resamples gave no estimate and are left out.") if failed else fit

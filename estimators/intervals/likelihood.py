@@ -1,6 +1,6 @@
 """What a family offers so that its estimands can be profiled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,10 @@ class Likelihood(NamedTuple):
         objective: the whole sample's value, gradient and Hessian, as `maximise` takes them.
         estimands: named as in the Fit, with `direct` terms for those that also average over the sample.
         lower, upper: the parameters' bounds.
+        loosened: moves parameters off a boundary, where they have no gradient and a search would leave them.
+        rivals: given parameters that maximise loglik + pull · estimand, the estimand and the pull: other starts
+            or larger models that may do better, each with its start as `theta`.
+        wider: the model to profile, at its maximum, where that is not the fitted one.
     """
 
     theta: Floats
@@ -25,3 +29,6 @@ class Likelihood(NamedTuple):
     estimands: Callable[[Floats], Estimands]
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf
+    loosened: Callable[[Floats], Floats] = np.copy
+    rivals: Callable[[Floats, str, float], Iterable["Likelihood"]] | None = None
+    wider: "Likelihood | None" = None

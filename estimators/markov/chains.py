@@ -12,6 +12,10 @@ import numpy as np
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 
 EQUATIONS = {1: ("P", "G", "H"), 2: ("P", "P0", "P1", "pi00", "pi01", "pi10", "pi11")}
+FOLLOWING = {1: ((1, 2),) * 3, 2: ((1, 2), (3, 5), (4, 6), (3, 5), (3, 5), (4, 6), (4, 6))}
+"""For each equation, the next one after a 0 and after a 1."""
+MIRROR = {1: (0, 2, 1), 2: (0, 2, 1, 6, 5, 4, 3)}
+"""For each equation, the one that it becomes when 0 and 1 are swapped."""
 
 
 def initial_equations(order: int) -> int:
@@ -64,26 +68,40 @@ def survivor(transitions: Floats, state: int, spells: int) -> Floats:
     return np.cumprod(np.stack(chances, axis=-1), axis=-1, dtype=np.float64)
 
 
-def estimands(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, float]:
-    """What a mixture without covariates implies, on average and for its first `named` types."""
-    transitions = chains[:, initial_equations(order) :]
+def implied(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, Floats]:
+    """What mixtures without covariates imply, on average and for their first `named` types; NaN where undefined.
+
+    `shares` is by mixtures and types, and `chains` by mixtures, types and equations.
+    """
+
+    def mean(values: Floats) -> Floats:
+        return np.asarray((shares * values).sum(axis=1))
+
+    def covariance(first: Floats, second: Floats) -> Floats:
+        return mean((first - mean(first)[:, None]) * (second - mean(second)[:, None]))
+
+    transitions, types = chains[:, :, initial_equations(order) :], shares.shape[1]
     enter, stay = moves(transitions)
     effect, level = stay - enter, long_run(transitions)
-    values = {"ame": shares @ effect} if order == 1 else {}
-    values |= {"lambda": shares @ effect, "long_run": shares @ level}
-    centred = np.array([enter - shares @ enter, stay - shares @ stay])
-    covariance = (centred * shares) @ centred.T
-    if len(shares) > 1:
-        values["effect_sd"] = np.sqrt(shares @ (effect - shares @ effect) ** 2)
-    if order == 1 and len(shares) > 2 and covariance.diagonal().all():
-        values["corr_gh"] = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
+    values = {"ame": mean(effect)} if order == 1 else {}
+    values |= {"lambda": mean(effect), "long_run": mean(level)}
+    if types > 1:
+        values["effect_sd"] = np.sqrt(covariance(effect, effect))
+    if order == 1 and types > 2:
+        product = covariance(enter, enter) * covariance(stay, stay)
+        values["corr_gh"] = covariance(enter, stay) / np.sqrt(np.where(product > 0, product, np.nan))
     for label, state in (("1" * order, 2**order - 1), ("0" * order, 0)) if spells else ():
-        averages = shares @ survivor(transitions, state, spells)
-        values |= {f"survivor{label}_s{s}": value for s, value in enumerate(averages, start=1)}
-    for k in range(len(shares))[:named]:
-        own = {"share": shares[k], **dict(zip(EQUATIONS[order], chains[k], strict=True)), "M": effect[k], "L": level[k]}
-        values |= {f"{name}_{k + 1}": value for name, value in own.items()}
-    return {name: float(value) for name, value in values.items() if np.isfinite(value)}
+        chances = survivor(transitions, state, spells)
+        values |= {f"survivor{label}_s{s + 1}": mean(chances[:, :, s]) for s in range(spells)}
+    probabilities = dict(zip(EQUATIONS[order], np.moveaxis(chains, 2, 0), strict=True))
+    by_type = {"share": shares, **probabilities, "M": effect, "L": level}
+    return values | {f"{name}_{k + 1}": own[:, k] for k in range(types)[:named] for name, own in by_type.items()}
+
+
+def estimands(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, float]:
+    """What one mixture implies, where that is defined."""
+    values = implied(shares[None], chains[None], order, spells, named)
+    return {name: float(value[0]) for name, value in values.items() if np.isfinite(value[0])}
 
 
 def features(names: Sequence[str], x: Floats, covariates: Sequence[str]) -> Floats:
@@ -103,7 +121,7 @@ def features(names: Sequence[str], x: Floats, covariates: Sequence[str]) -> Floa
 def mean_paths(chances: Floats, observed: Bools, order: int) -> Floats:
     """P(y_t = 1) by rows, periods and types, from `chances` by rows, periods, types and equations."""
     rows, periods, types, size = chances.shape
-    following = np.array([[1, 2]] * 3 if order == 1 else [[1, 2], [3, 5], [4, 6], [3, 5], [3, 5], [4, 6], [4, 6]])
+    following = np.array(FOLLOWING[order])
     state, paths = np.zeros((rows, types, size)), np.empty((rows, periods, types))
     for t in range(periods):
         state[~observed[:, t - 1] if t else slice(None)] = np.eye(size)[0]

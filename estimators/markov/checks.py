@@ -30,17 +30,20 @@ class PathCounts:
     """A balanced panel's paths, in the classes that any mixture of Markov chains makes equally likely (Lemma 2.1)."""
 
     def __init__(self, panel: Panel, order: int) -> None:
-        places = 2 * equations(panel.y, order) + panel.y
-        table = np.stack([(places == place).sum(axis=1) for place in range(2 * len(EQUATIONS[order]))], axis=1)
+        y, place = distinct_rows(panel.y)  # rows repeat where covariates were set aside
+        places = 2 * equations(y, order) + y
+        table = np.stack([(places == code).sum(axis=1) for code in range(2 * len(EQUATIONS[order]))], axis=1)
         seen, self.group = distinct_rows(table)
         self.classes = path_classes(panel.periods, order)
-        self.counts, self.sizes = panel.counts, np.array([float(self.classes[tuple(row)]) for row in seen.tolist()])
+        self.counts, self.sizes = (
+            sum_by(place, panel.counts),
+            np.array([float(self.classes[tuple(row)]) for row in seen.tolist()]),
+        )
 
     @staticmethod
     def applies(panel: Panel, order: int) -> bool:
-        return (
-            bool(panel.observed.all()) and not (panel.covariates or panel.weighted) and panel.periods <= LONGEST[order]
-        )
+        alike = not (panel.covariates or panel.weighted) and panel.clusters is None
+        return bool(panel.observed.all()) and alike and panel.periods <= LONGEST[order]
 
     def saturated(self) -> Saturated:
         units, totals = self.counts.sum(), sum_by(self.group, self.counts)

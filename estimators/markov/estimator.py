@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -16,20 +16,23 @@ from statedep.estimators.base import (
     require_periods,
 )
 from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.inference import StandardErrors, differentiate, infer, require_maximum
+from statedep.estimators.inference import StandardErrors, require_maximum
+from statedep.estimators.intervals.options import Interval
 from statedep.estimators.markov import search
 from statedep.estimators.markov.chains import EQUATIONS
 from statedep.estimators.markov.counts import Form, ShareModel, count
+from statedep.estimators.markov.gaps import Course, courses_through
 from statedep.estimators.markov.identification import distinct_paths, path_classes
 from statedep.estimators.markov.likelihood import Model
-from statedep.estimators.markov.results import Columns, Fitted
+from statedep.estimators.markov.results import Fitted
 from statedep.estimators.markov.selection import Ladder
-from statedep.estimators.numerics.maximise import Optimum
+from statedep.estimators.markov.summary import held_parameters, to_fit
 from statedep.estimators.options import require
-from statedep.panels.arrays import Bools
 from statedep.panels.panel import Panel
 
 MAX_TYPES = 30
+VAGUE_SHARE = 0.15
+"""With this standard error a share's interval spans more than half of all that is possible."""
 
 
 @dataclass(frozen=True)
@@ -77,54 +80,20 @@ class MarkovOptions(Estimator):
             "See `statedep identify`.",
         )
 
-    def result(self, fitted: Fitted, optimum: Optimum, held: Bools, hard: bool = False, **fields: Any) -> Fit:
-        """The Fit, with the tables of types, paths, survivor gaps and posterior probabilities."""
-        panel, model, theta = fitted.panel, fitted.model, fitted.theta
-        found, estimands = model.evaluate(theta, hard), fitted.estimands()
-        infinite = (np.abs(estimands.jacobian @ optimum.step) > 0.02) & [":" in name for name in estimands.names]
-        lost, estimands = ", ".join(np.array(estimands.names)[infinite]), estimands.select(~infinite)
-        scores = found.scores[model.counts.place]
-        fit = infer(
-            panel,
-            estimands,
-            scores,
-            found.hessian,
-            self.se,
-            held,
-            loglik=optimum.value,
-            n_informative=panel.n_units,
-            **fields,
-        )
+    def estimate(self, panel: Panel) -> Fit:
+        if not panel.gaps or self.gaps != "restart":
+            return across_gaps(panel, self.gaps, lambda kept: self.maximised(kept, ["anew"]))
+        if courses := self.courses(panel):
+            return self.maximised(panel, courses)
+        fit = across_gaps(panel, "stop", lambda kept: self.maximised(kept, ["anew"]))
+        return fit.remarked("The covariates are not known inside the gaps.")
 
-        def survivors() -> Columns:
-            gaps = fitted.survivor_gaps(theta)
-            asked = estimands._replace(
-                names=list(map(str, range(gaps.size))), values=gaps, jacobian=differentiate(fitted.survivor_gaps, theta)
-            )
-            errors = list(infer(panel, asked, scores, found.hessian, self.se, held).se.values())
-            return {
-                "spell": np.arange(gaps.size) + 1,
-                "structural": gaps,
-                "structural_se": errors,
-                "empirical": fitted.empirical_gaps(gaps.size),
-            }
+    def courses(self, panel: Panel) -> list[Course]:
+        """The ways through the panel's gaps, of which the likeliest is taken."""
+        return courses_through(panel)
 
-        details = (
-            {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
-            if fitted.plain
-            else {
-                "logits": lambda: dict(
-                    zip(("name", "value"), zip(*fitted.coefficients(theta).items(), strict=True), strict=True)
-                )
-            }
-        )
-        details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
-        if held.any():
-            message = "A probability or a share is on a boundary; standard errors take it as known."
-            fit = replace(
-                fit, status=Status.BOUNDARY, message=message + f" Infinite, and left out: {lost}." * bool(lost)
-            )
-        return replace(fit, details={**details, **fit.details})
+    def maximised(self, panel: Panel, courses: list[Course]) -> Fit:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -146,6 +115,8 @@ class MarkovMixture(MarkovOptions):
     form: Form = "index"
     shares: ShareModel = "independent"
     checks: bool = True
+    has_likelihood: ClassVar[bool] = True
+    best_interval: ClassVar[Interval] = "profile"
 
     def check(self, panel: Panel) -> None:
         self.require_identified(panel, self.types if isinstance(self.types, int) else 1, self.bound(panel))
@@ -166,7 +137,8 @@ class MarkovMixture(MarkovOptions):
             "With covariates, 'bounds' needs form=cells.",
         )
         require(
-            self.types != "bootstrap" or not panel.weighted, "The bootstrap takes no sampling weights. Use types=bic."
+            self.types != "bootstrap" or (not panel.weighted and panel.clusters is None),
+            "types=bootstrap takes no sampling weights or clusters. Use types=bic.",
         )
 
     def bound(self, panel: Panel) -> int:
@@ -189,21 +161,18 @@ class MarkovMixture(MarkovOptions):
             )
         return min((known + 1 - len(self.stayers)) // (own + 1), MAX_TYPES)
 
-    def estimate(self, panel: Panel) -> Fit:
-        return across_gaps(panel, self.gaps, self._estimate)
+    def for_resamples(self) -> Self:
+        return replace(super().for_resamples(), checks=False)
 
-    def _estimate(self, panel: Panel) -> Fit:
+    def courses(self, panel: Panel) -> list[Course]:
+        # The equation after a gap holds an outcome, so samples cannot be drawn from it with the regressors fixed.
+        return [course for course in courses_through(panel) if course != "own_equation" or self.types != "bootstrap"]
+
+    def maximised(self, panel: Panel, courses: list[Course]) -> Fit:
         require_moves(panel)
-        model = Model(
-            count(panel, self.order, self.form, self.shares),
-            1,
-            self.stayers,
-            self.initial == "stationary",
-            self.bounds,
-            self.least_share,
-        )
-        room = math.ceil(1 / self.least_share) - 1 - len(self.stayers) if self.least_share else MAX_TYPES
-        ladder = Ladder(panel, model, self.starts, self.seed, min(self.bound(panel), room), self.form, self.shares)
+        ladders = [self._ladder(panel, course) for course in courses]
+        compared = self.types if isinstance(self.types, int) else min(2, ladders[0].most)
+        ladder = max(ladders, key=lambda each: each.at(compared).optimum.value) if len(ladders) > 1 else ladders[0]
         types = (
             self.types if isinstance(self.types, int) else ladder.choose(self.types, self.most_types, self.resamples)
         )
@@ -212,16 +181,36 @@ class MarkovMixture(MarkovOptions):
             "facts": {"types": types, "starts_at_best": reached},
             "details": {"fit_by_types": lambda: ladder.table(max(types + 1, 4))} | ladder.saturated_table(),
         }
-        theta, held = optimum.theta, _held(model, optimum)
+        fitted, held = Fitted(panel, model, optimum.theta, self.spells), held_parameters(model, optimum)
         try:
             require_maximum(optimum, ())
-            if model.shares(model.split(theta)[1])[1][:, :types].max(axis=0).min() < 1e-7:
+            if model.shares(model.split(optimum.theta)[1])[1][:, :types].max(axis=0).min() < 1e-7:
                 raise FitError(Status.NOT_IDENTIFIED, "A type's share vanishes.")
             tests = ladder.checks(types) if self.checks else {}
-            return self.result(Fitted(panel, model, theta, self.spells), optimum, held, tests=tests, **fields)
+            fit = to_fit(fitted, optimum, held, self.se, tests=tests, likelihood=fitted.likelihood, **fields)
         except FitError as failure:
             advice = f"{failure} Try fewer than {types} types, or the options 'stayers' and 'bounds'."
             return Fit(status=failure.status, message=advice, loglik=optimum.value, **fields)
+        return fit.remarked(self._doubt(fit, ladder, types))
+
+    def _ladder(self, panel: Panel, course: Course) -> Ladder:
+        counts = count(panel, self.order, self.form, self.shares, course=course)
+        model = Model(counts, 1, self.stayers, self.initial == "stationary", self.bounds, self.least_share)
+        room = math.ceil(1 / self.least_share) - 1 - len(self.stayers) if self.least_share else MAX_TYPES
+        return Ladder(panel, model, self.starts, self.seed, min(self.bound(panel), room), self.form, self.shares)
+
+    def _doubt(self, fit: Fit, ladder: Ladder, types: int) -> str:
+        """Why the data barely tell the types apart, if so. A search with one type fewer is cheap only for two."""
+        vaguest = max(fit.se[f"share_{k + 1}"] for k in range(types))
+        if (
+            types > 1
+            and (self.checks or types == 2)
+            and ladder.criteria(types - 1)["bic"] < ladder.criteria(types)["bic"]
+        ):
+            return "Barely identified: BIC prefers one type fewer, so intervals may be too short."
+        if vaguest > VAGUE_SHARE:
+            return f"Barely identified: a share has a standard error of {vaguest:.2g}, so intervals may be too short."
+        return ""
 
 
 @dataclass(frozen=True)
@@ -238,50 +227,30 @@ class MarkovHard(MarkovOptions):
         require_no_covariates(panel, "Hard assignment")
         self.require_identified(panel, self.types, MarkovMixture(order=self.order, stayers=self.stayers).bound(panel))
 
-    def estimate(self, panel: Panel) -> Fit:
-        return across_gaps(panel, self.gaps, self._estimate)
-
-    def _estimate(self, panel: Panel) -> Fit:
+    def maximised(self, panel: Panel, courses: list[Course]) -> Fit:
         require_moves(panel)
-        model = Model(count(panel, self.order), self.types, self.stayers, False, self.bounds, self.least_share)
-        state = search.random_states(model, self.starts, np.random.default_rng([self.seed, self.types]), hard=True)
-        best = int(state.values.argmax())
-        theta = search.parameters(model, model.counts, state.chances[best], state.shares[best])
-        members = model.counts.mass[:, None] * model.evaluate(theta, hard=True).posterior[:, : self.types]
-        if not (model.counts.trials.T @ members).all():
+        plain = Model(count(panel, self.order), self.types, self.stayers, False, self.bounds, self.least_share)
+        rng = np.random.default_rng([self.seed, self.types])
+        state = search.random_states(plain, self.starts, rng, hard=True, mirrored=_mostly_ones(panel))
+        models = [
+            plain if course == "anew" else replace(plain, counts=count(panel, self.order, course=course))
+            for course in courses
+        ]
+        found = [(model, *search.best_assignment(model, plain.counts, state)) for model in models]
+        model, optimum, reached = max(found, key=lambda each: each[1].value)
+        theta = optimum.theta
+        members = panel.mass[:, None] * model.evaluate(theta, hard=True).posterior[model.counts.place, : self.types]
+        if not (plain.counts.trials[plain.counts.place].T @ members).all():
             raise FitError(Status.NOT_IDENTIFIED, "A type has no units, or none that visit one of the states.")
         lower, upper = model.limits
         held = (theta <= lower + 1e-3) | (theta >= upper - 1e-3)
-        facts = {"starts_at_best": int(np.sum(state.values > state.values[best] - search.SAME))}
-        optimum = Optimum(theta, float(state.values[best]), np.empty(0), np.zeros(theta.size), True)
-        return self.result(Fitted(panel, model, theta, self.spells), optimum, held, hard=True, facts=facts)
+        fitted = Fitted(panel, model, theta, self.spells)
+        fit = to_fit(fitted, optimum, held, self.se, hard=True, facts={"starts_at_best": reached})
+        alone = reached == 1 and self.starts > 1 and model.classes > 1
+        return fit.remarked("Only one start reached this assignment; more 'starts' may find a better." if alone else "")
 
 
-def _types(fit: Fit, fitted: Fitted, held: Bools) -> Columns:
-    """A row for each type, M being its dynamic effect and L its long-run share, with what is on a boundary."""
-    model = fitted.model
-    labels, numbers = EQUATIONS[model.counts.order], range(1, model.types + 1)
-    table: Columns = {"type": [*map(str, numbers), *(f"always {y}" for y in model.stayers)]}
-    for name in ("share", *labels, "M", "L"):
-        keys = [*(f"{name}_{k}" for k in numbers), *(f"{name}_always_{y}" for y in model.stayers)]
-        table |= {
-            name: [fit.estimates.get(key, math.nan) for key in keys],
-            f"{name}_se": [fit.se.get(key, math.nan) for key in keys],
-        }
-    edges = held[: model.types * model.width].reshape(model.types, -1)[fitted.ranking[: model.types]]
-    flags = [" ".join(np.array(labels[model.first :])[row]) for row in edges] + [""] * len(model.stayers)
-    return table | ({"boundary": flags} if edges.any() else {})
-
-
-def _held(model: Model, optimum: Optimum) -> Bools:
-    """The parameters at a bound, and one for each direction in which the likelihood rises for ever."""
-    lower, upper = model.limits
-    bounded = (optimum.theta <= lower) | (optimum.theta >= upper)
-    held = bounded | optimum.drifting if np.abs(optimum.theta[optimum.drifting]).max(initial=0) > 4 else bounded
-    for j in np.flatnonzero(held & ~bounded):
-        free = ~held
-        explained = (
-            optimum.hessian[j, free] @ np.linalg.lstsq(optimum.hessian[np.ix_(free, free)], optimum.hessian[free, j])[0]
-        )
-        held[j] = explained - optimum.hessian[j, j] < 1e-8 * model.counts.mass.sum()
-    return held
+def _mostly_ones(panel: Panel) -> bool:
+    """True for exactly one of a panel and its image with 0 and 1 swapped, unless every period is tied."""
+    excess = panel.mass @ ((2.0 * panel.y - 1) * panel.observed)
+    return next((bool(value > 0) for value in (excess.sum(), *excess) if abs(value) > 1e-9 * panel.n_units), False)

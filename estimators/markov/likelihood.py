@@ -1,6 +1,8 @@
 """The likelihood of a mixture of Markov chains (Browning and Carro, 4.3 and 5.11), and its derivatives.
 
-    L_i = sum_k share_ik prod_cells p_kc^ones_ic (1 - p_kc)^(trials_ic - ones_ic)
+    L_i = sum_k share_ik prod_cells p_kc^ones_ic (1 - p_kc)^(trials_ic - ones_ic) prod_bridges q_kb^crossings_ib
+
+where q_kb is type k's chance of the outcomes around a gap, summed over the unseen ones.
 
 The parameters are each free type's logit coefficients in turn, and then the coefficients of the shares'
 log-odds against the first type. Stayers come after the free types, and have no parameters of their own.
@@ -77,10 +79,7 @@ class Model:
     @cached_property
     def stayer_logs(self) -> Floats:
         """Distinct units by stayers: 0 where a unit could be that stayer, and -inf elsewhere."""
-        ones, trials = (
-            np.asarray(table.sum(axis=1)).reshape(-1, 1) for table in (self.counts.ones, self.counts.trials)
-        )
-        return np.where(ones == trials * np.array(self.stayers), 0.0, -np.inf)
+        return np.where(self.counts.constant[:, None] == np.array(self.stayers), 0.0, -np.inf)
 
     def coefficients(self, own: Floats) -> Floats:
         """Types by the design's columns, from types by their free parameters."""
@@ -104,10 +103,13 @@ class Model:
         index = self.counts.share_regressors @ odds.T
         free = np.exp(index - index.max(axis=1, keepdims=True))
         free /= free.sum(axis=1, keepdims=True)
-        return free, self.least_share + (1 - self.classes * self.least_share) * free
+        return free, self.floored(free)
 
-    def objective(self, theta: Floats) -> Derivatives:
-        found = self.evaluate(theta)
+    def floored(self, free: Floats) -> Floats:
+        return self.least_share + (1 - self.classes * self.least_share) * free
+
+    def objective(self, theta: Floats, hard: bool = False) -> Derivatives:
+        found = self.evaluate(theta, hard)
         return found.value, self.counts.mass @ found.scores, found.hessian
 
     def evaluate(self, theta: Floats, hard: bool = False) -> Evaluation:
@@ -116,23 +118,32 @@ class Model:
         own, odds = self.split(theta)
         index = counts.design @ self.coefficients(own).T
         free, shares = self.shares(odds)
-        joint = np.hstack([counts.ones @ index + counts.trials @ log_expit(-index), self.stayer_logs]) + np.log(
-            shares + 1e-300
-        )
+        logs = counts.ones @ index + counts.trials @ log_expit(-index)
+        if counts.bridges:
+            bridge_logs, bridge_slopes, bridge_bends = counts.bridges.cross(index, counts.design)
+            logs += counts.crossings @ bridge_logs
+        joint = np.hstack([logs, self.stayer_logs]) + np.log(shares + 1e-300)
         peak = joint.max(axis=1, keepdims=True)
         posterior = np.eye(self.classes)[joint.argmax(axis=1)] if hard else np.exp(joint - peak)
         total = posterior.sum(axis=1, keepdims=True)
         posterior /= total
         weight, chance = mass[:, None] * posterior, expit(index)
 
-        design = np.broadcast_to(counts.design[:, None], (len(index), types, counts.design.shape[1]))
+        # Each type's own derivatives, first in the design's columns and then in its free parameters.
+        columns = counts.design.shape[1]
+        flat = np.tile(counts.design, types)
+        by_type = counts.ones @ flat - counts.trials @ (flat * np.repeat(chance, columns, axis=1))
+        variances = (counts.trials.T @ weight[:, :types]) * chance * expit(-index)
+        bends = -(counts.design.T * variances.T[:, None]) @ counts.design
+        if counts.bridges:
+            by_type += counts.crossings @ bridge_slopes.reshape(-1, types * columns)
+            bends += np.einsum("bk,bkde->kde", counts.crossings.T @ weight[:, :types], bridge_bends)
+        by_type = by_type.reshape(-1, types, columns)
         if self.stationary:
-            design = np.einsum("cd,kde->cke", counts.design, self._slopes(own))
-        flat = design.reshape(len(index), -1)
-        by_type = (counts.ones @ flat - counts.trials @ (flat * np.repeat(chance, width, axis=1))).reshape(
-            -1, types, width
-        )
-        trials = counts.trials.T @ weight[:, :types]
+            slopes, residuals = self._slopes(own), np.einsum("ik,ikd->kd", weight[:, :types], by_type)
+            curves = differentiate(lambda shift: self._slopes(own + shift), np.zeros(width), 1e-3)
+            bends = slopes.swapaxes(1, 2) @ bends @ slopes + np.einsum("kd,kdef->kef", residuals, curves)
+            by_type = np.einsum("ikd,kde->ike", by_type, slopes)
 
         pull = 1 - self.least_share / (shares + 1e-300)  # how much of a share's logarithm follows the softmax
         gaps = np.eye(self.classes)[:, 1:] - free[:, None, 1:]
@@ -142,17 +153,7 @@ class Model:
         hessian = np.zeros((self.size, self.size))
         for k in range(types):
             block = slice(k * width, (k + 1) * width)
-            each[:, k, block] = by_type[:, k]
-            hessian[block, block] = (
-                -(design[:, k].T * (trials[:, k] * chance[:, k] * expit(-index[:, k]))) @ design[:, k]
-            )
-        if self.stationary:
-            residuals = counts.design.T @ (counts.ones.T @ weight[:, :types] - trials * chance)
-            bends = differentiate(lambda shift: self._slopes(own + shift), np.zeros(width), 1e-3)
-            for k in range(types):
-                hessian[k * width : (k + 1) * width, k * width : (k + 1) * width] += np.tensordot(
-                    residuals[:, k], bends[k], 1
-                )
+            each[:, k, block], hessian[block, block] = by_type[:, k], bends[k]
         bend = (weight * pull * (1 - pull) - (weight * pull).sum(axis=1, keepdims=True) * free).ravel()
         stacked = by_share.reshape(len(bend), -1)
         hessian[types * width :, types * width :] = (stacked.T * bend) @ stacked

@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
-from statedep.estimators.inference import Estimands, average, differentiate
-from statedep.estimators.markov import chains
+from statedep.estimators.inference import Estimands, join, spread
+from statedep.estimators.intervals.likelihood import Likelihood
+from statedep.estimators.markov import chains, effects, gaps
 from statedep.estimators.markov.likelihood import Model
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.histories import spell_lengths
@@ -40,8 +41,9 @@ class Fitted:
     def logits(self, theta: Floats) -> Floats:
         """Free types by equations by features: the coefficients on the standardised features."""
         counts = self.model.counts
-        table = np.zeros((self.model.types, len(chains.EQUATIONS[counts.order]), len(counts.feature_names)))
-        table[:, counts.slots[:, 0], counts.slots[:, 1]] = self.model.coefficients(self.model.split(theta)[0])
+        table = np.zeros((self.model.types, len(chains.EQUATIONS[counts.order]), counts.regressors.shape[2]))
+        coefficients = self.model.coefficients(self.model.split(theta)[0]) @ counts.mixing.T
+        table[:, counts.slots[:, 0], counts.slots[:, 1]] = coefficients
         return table
 
     def chances(self, theta: Floats, ranking: Ints, rows: slice = slice(None)) -> Floats:
@@ -62,64 +64,61 @@ class Fitted:
         """Without covariates: the shares, and a chain for each."""
         return self.shares(theta)[0], self.chances(theta, self.ranking, slice(1))[0, 0]
 
-    def estimands(self) -> Estimands:
+    def estimands(self, theta: Floats) -> Estimands:
+        """At any parameters, with the types numbered as they are at the fitted ones."""
         if self.plain:
-            order, labels = self.model.counts.order, list[str]()
+            return self._implied(theta)
+        found, slopes = self.coefficients(theta), self._coefficient_slopes
+        coefficients = Estimands(list(found), np.array(list(found.values())), slopes)
+        averages = effects.averages(self.panel, self.model, self._effects, self.ranking, theta, self.logits(theta))
+        return join(self.panel, averages, coefficients)
 
-            def implied(theta: Floats) -> Floats:
-                found = chains.estimands(*self.mixture(theta), order, self.spells, self.model.types)
-                found |= {
-                    f"share_always_{y}": share
-                    for y, share in zip(self.model.stayers, self.shares(theta)[0, self.model.types :], strict=True)
-                }
-                labels.extend([] if labels else found)
-                return np.array([found.get(name, np.nan) for name in labels])
+    def likelihood(self) -> Likelihood:
+        lower, upper = self.model.limits
+        return Likelihood(self.theta, self.model.objective, self.estimands, lower, upper, _loosened)
 
-            return Estimands(labels, implied(self.theta), differentiate(implied, self.theta))
+    def _implied(self, theta: Floats) -> Estimands:
+        """Differentiated by central differences, for which all the mixtures are evaluated at once."""
+        model, step = self.model, 1e-5
+        points = theta + step * np.vstack([np.zeros(theta.size), np.eye(theta.size), -np.eye(theta.size)])
+        own, odds = np.split(points, [model.types * model.width], axis=1)
+        free = expit(model.coefficients(own.reshape(-1, model.width))).reshape(len(points), model.types, -1)
+        stayers = np.ones((len(points), len(model.stayers), free.shape[2])) * np.array(model.stayers)[:, None]
+        table = np.concatenate([free, stayers], axis=1)[:, self.ranking]
+        shares = model.floored(softmax(np.pad(odds, ((0, 0), (1, 0))), axis=1))[:, self.ranking]
+        found = chains.implied(shares, table, model.counts.order, self.spells, model.types)
+        found |= {f"share_always_{y}": shares[:, k] for k, y in enumerate(model.stayers, start=model.types)}
+        values, above, below = np.split(np.array(list(found.values())), [1, 1 + theta.size], axis=1)
+        return Estimands(list(found), values[:, 0], (above - below) / (2 * step)).select(np.isfinite(values[:, 0]))
 
-        values, direct = self._averages(self.theta)
-        labels = [
-            "ame" if self.model.counts.order == 1 else "lambda",
-            *(f"share_{k + 1}" for k in range(self.model.types)),
-        ]
-        coefficients = self.coefficients(self.theta)
-        jacobian = differentiate(
-            lambda theta: np.append(self._averages(theta)[0], list(self.coefficients(theta).values())), self.theta
-        )
-        values = np.append(values, list(coefficients.values()))
-        return Estimands([*labels, *coefficients], values, jacobian, np.pad(direct, ((0, 0), (0, len(coefficients)))))
+    @cached_property
+    def _effects(self) -> list[effects.Effect]:
+        return list(effects.effects(self.panel, self.model.counts))
+
+    @cached_property
+    def _coefficient_slopes(self) -> Floats:
+        """The coefficients are linear in the parameters."""
+        return np.array([list(self.coefficients(unit).values()) for unit in np.eye(self.theta.size)]).T
 
     def coefficients(self, theta: Floats) -> dict[str, float]:
         """Logit coefficients in the covariates' own units, such as `G_2:x`, and the shares' against type 1."""
         model, counts = self.model, self.model.counts
-        table, labels = self.logits(theta) @ counts.original.T, chains.EQUATIONS[counts.order]
+        names, labels = counts.feature_names, chains.EQUATIONS[counts.order]
+        table, slots = self.logits(theta)[:, :, : len(names)] @ counts.original.T, counts.slots.tolist()
         found: dict[str, float] = {}
         for k, kind in enumerate(self.ranking[: model.types], start=1):
-            found |= {f"{labels[e]}_{k}:{counts.feature_names[j]}": table[kind, e, j] for e, j in counts.slots}
+            found |= {f"{labels[e]}_{k}:{names[j]}": table[kind, e, j] for e, j in slots if j < len(names)}
         odds = (model.split(theta)[1] @ counts.share_original.T)[self.ranking]
         for k, row in enumerate(odds[1:] - odds[0], start=2):
             found |= {f"share_{k}:{name}": value for name, value in zip(counts.share_names, row, strict=True)}
         return found
 
-    def _averages(self, theta: Floats) -> tuple[Floats, Floats]:
-        """The dynamic effect at each unit's own covariates, and the free types' shares, over the sample."""
-        panel, order = self.panel, self.model.counts.order
-        enter, stay = chains.moves(self.chances(theta, self.ranking)[..., chains.initial_equations(order) :])
-        shares = self.shares(theta)[self.model.counts.place]
-        effects = np.einsum("itk,ik,it->i", stay - enter, shares, panel.has_lag)
-        parts = (
-            average(panel, effects[:, None], panel.has_lag.sum(axis=1) * 1.0),
-            average(panel, shares[:, : self.model.types], np.ones(len(shares))),
-        )
-        return np.concatenate([values for values, _ in parts]), np.hstack([direct for _, direct in parts])
-
     def paths(self) -> Columns:
         """By period: each type's chance of a 1, their mixture, and the observed mean."""
         panel = self.panel
         chances = self.chances(self.theta, self.ranking)
-        means = chains.mean_paths(
-            np.broadcast_to(chances, (*panel.y.shape, *chances.shape[2:])), panel.observed, self.model.counts.order
-        )
+        chances, counts = np.broadcast_to(chances, (*panel.y.shape, *chances.shape[2:])), self.model.counts
+        means = chains.mean_paths(chances, gaps.running(panel, counts.course), counts.order)
         seen = np.flatnonzero(panel.observed.any(axis=0))
         weight = (panel.mass[:, None] * panel.observed)[:, seen]
         shares = weight[:, :, None] * self.shares(self.theta)[self.model.counts.place, None]
@@ -128,13 +127,13 @@ class Fitted:
             (weight * panel.y[:, seen]).sum(axis=0) / weight.sum(axis=0),
         )
         types = {f"type_{k + 1}": ones[:, k] / shares[:, :, k].sum(axis=0) for k in range(self.model.types)}
-        error = np.sqrt(panel.weights @ (weight * (panel.y[:, seen] - observed) ** 2)) / weight.sum(axis=0)
+        influence = panel.observed[:, seen] * (panel.y[:, seen] - observed) / weight.sum(axis=0)
         return {
             "period": seen + 1,
             **types,
             "fitted": ones.sum(axis=1) / weight.sum(axis=0),
             "observed": observed,
-            "observed_se": error,
+            "observed_se": np.sqrt(spread(panel, influence).diagonal()),
         }
 
     def survivor_gaps(self, theta: Floats) -> Floats:
@@ -146,7 +145,7 @@ class Fitted:
     def empirical_gaps(self, spells: int) -> Floats:
         """The same among the units that begin in those states, which also differ in type."""
         panel, order = self.panel, self.model.counts.order
-        ahead, gaps = spell_lengths(np.pad(panel.y[:, order:][:, ::-1], ((0, 0), (0, 1))))[:, -1], np.zeros(spells)
+        ahead, found = spell_lengths(np.pad(panel.y[:, order:][:, ::-1], ((0, 0), (0, 1))))[:, -1], np.zeros(spells)
         for s in range(1, spells + 1):
             for outcome, sign in ((1, 1), (0, -1)):
                 mass = (
@@ -154,8 +153,8 @@ class Fitted:
                     * (panel.y[:, :order] == outcome).all(axis=1)
                     * panel.observed[:, order : order + s].all(axis=1)
                 )
-                gaps[s - 1] += sign * (mass @ (ahead >= s)) / mass.sum() if mass.any() else np.nan
-        return gaps
+                found[s - 1] += sign * (mass @ (ahead >= s)) / mass.sum() if mass.any() else np.nan
+        return found
 
     def posterior(self, posterior: Floats) -> Columns:
         panel, table = self.panel, posterior[self.model.counts.place][:, self.ranking]
@@ -165,3 +164,8 @@ class Fitted:
             "id": np.arange(len(rows)) + 1 if panel.ids is None else panel.ids,
             **dict(zip(labels, table[rows].T, strict=True)),
         }
+
+
+def _loosened(theta: Floats) -> Floats:
+    """Logits that stand for a probability of 0 or 1, brought to where the likelihood has a slope in them."""
+    return np.where(np.abs(theta) > 10, np.copysign(7.0, theta), theta)

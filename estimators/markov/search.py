@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
+from statedep.estimators.markov.chains import MIRROR
 from statedep.estimators.markov.counts import Counts
 from statedep.estimators.markov.likelihood import FAR, Model
 from statedep.estimators.numerics.maximise import Optimum, maximise
@@ -60,13 +62,21 @@ def _floored(shares: Floats, floor: float) -> Floats:
     return shares
 
 
-def random_states(model: Model, starts: int, rng: np.random.Generator, hard: bool = False) -> State:
-    """Where EM gets from random starts around the pooled probabilities."""
+def random_states(
+    model: Model, starts: int, rng: np.random.Generator, hard: bool = False, mirrored: bool = False
+) -> State:
+    """Where EM gets from random starts around the pooled probabilities.
+
+    `mirrored` starts are those that the same draws give when 0 and 1 are swapped. Hard assignment has many local
+    maxima, and only so does it find the same one under either coding.
+    """
     counts = model.counts
     pooled = logit((counts.ones.T @ counts.mass + 0.5) / (counts.trials.T @ counts.mass + 1))
     size = starts if model.classes > 1 else 1
     # A common shift makes a type more or less prone to ones, which is how types differ most.
     noise = rng.normal(size=(size, model.types, 1)) + rng.normal(size=(size, model.types, len(pooled)))
+    if mirrored:
+        noise = -noise[:, :, MIRROR[counts.order]]
     chances = np.clip(expit(pooled + noise), *np.clip(model.bounds, 1e-3, 1 - 1e-3))
     steps = em(model, chances, np.full((size, model.classes), 1 / model.classes), hard)
     state = next(steps)
@@ -81,8 +91,8 @@ def parameters(model: Model, plain: Counts, chances: Floats, shares: Floats, rea
     """The model's parameters at one EM state on `plain`, which has the model's cells or no covariates."""
     counts, logits = model.counts, np.clip(logit(chances), -reach, reach)
     if plain is not counts:
-        levels = counts.slots[:, 1] == 0 if counts.feature_names[0] == "1" else True
-        logits = logits[:, counts.slots[:, 0]] * levels
+        levels = 1 if counts.feature_names[0] == "1" else len(counts.feature_names)
+        logits = np.linalg.solve(counts.mixing, (logits[:, counts.slots[:, 0]] * (counts.slots[:, 1] < levels)).T).T
     free = np.maximum(shares - model.least_share, np.exp(-reach))
     odds = np.outer(np.log(free[1:] / free[0]), np.eye(len(counts.share_names))[0])
     return np.concatenate([logits[:, model.first :].ravel(), odds.ravel()])
@@ -107,3 +117,19 @@ def best_of(model: Model, plain: Counts, starts: int, seed: int) -> tuple[Optimu
     best = climb(model, max(optima.values(), key=lambda optimum: optimum.value).theta)
     reached = sum(value >= best.value - max(SAME, 1e-8 * abs(best.value)) for value in values)
     return best, starts if model.classes == 1 else reached
+
+
+def best_assignment(model: Model, plain: Counts, state: State) -> tuple[Optimum, int]:
+    """The best of hard EM's states on `plain`, and how many reached it. Newton steps take each through any gaps."""
+    starts = [parameters(model, plain, *each) for each in zip(state.chances, state.shares, strict=True)]
+    values = state.values
+    if model.counts.bridges:
+        lower, upper = model.limits
+        for number, start in enumerate(starts):
+            optimum = maximise(partial(model.objective, hard=True), np.clip(start, -8, 8), lower, upper)
+            ends = np.where(optimum.theta > 0, upper, lower)
+            starts[number] = np.where(optimum.drifting & (np.abs(optimum.theta) > 8), ends, optimum.theta)
+        values = np.array([model.evaluate(theta, hard=True).value for theta in starts])
+    best = int(np.argmax(values >= values.max() - 1e-12 * abs(values.max())))  # rounding must not decide a tie
+    optimum = Optimum(starts[best], float(values[best]), np.empty(0), np.zeros(model.size), True)
+    return optimum, int(np.sum(values > values[best] - SAME))

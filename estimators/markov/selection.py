@@ -1,20 +1,25 @@
 """Mixtures of Markov chains with 1, 2, ... types: choosing among them, and checking one."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from statedep.estimators.fit import FitError, SpecTest
-from statedep.estimators.inference import chi_squared
+from statedep.estimators.inference import chi_squared, spread
+from statedep.estimators.intervals.simulated import simulated
+from statedep.estimators.markov import gaps
 from statedep.estimators.markov.chains import draw
 from statedep.estimators.markov.checks import PathCounts
-from statedep.estimators.markov.counts import Form, ShareModel, count
+from statedep.estimators.markov.counts import Counts, Form, ShareModel, count
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.markov.search import best_of, climb
 from statedep.estimators.numerics.maximise import Optimum
+from statedep.panels.arrays import Bools, Floats
+from statedep.panels.histories import MISSING
 from statedep.panels.panel import Panel
 
 
@@ -35,6 +40,9 @@ class Ladder:
         self.plain = model.counts if model.counts.saturated else count(panel.select(()), self.order)
         self._rungs: dict[int, Rung] = {}
         self._p_values: dict[int, float] = {}
+
+    def _count(self, panel: Panel, late: int | None = None) -> Counts:
+        return count(panel, self.order, self.form, self.shares, late, self.model.counts.course)
 
     def at(self, types: int) -> Rung:
         if types not in self._rungs:
@@ -87,11 +95,9 @@ class Ladder:
         return {"saturated_loglik": table} if PathCounts.applies(self.panel, self.order) else {}
 
     def checks(self, types: int) -> dict[str, SpecTest]:
-        tests = (
-            {"markov": PathCounts(self.panel, self.order).test(self.seed)}
-            if PathCounts.applies(self.panel, self.order)
-            else {}
-        )
+        tests = {}
+        if PathCounts.applies(self.panel, self.order):
+            tests["markov"] = PathCounts(self.panel, self.order).test(self.seed)
         if self.panel.periods >= self.order + 3:
             tests |= self._stability(types)
         return {name: test for name, test in tests.items() if test.df}
@@ -107,35 +113,48 @@ class Ladder:
         null = climb(free, np.append(np.clip(model.coefficients(own), -8, 8), odds[1:]), 1e-10)
         late = self.panel.periods - (self.panel.periods - self.order) // 2
         try:
-            wider = replace(free, counts=count(self.panel, self.order, self.form, self.shares, late))
+            wider = replace(free, counts=self._count(self.panel, late))
         except FitError:  # the covariates already allow the shift
             return {}
-        old = wider.counts.slots[:, 1] < len(model.counts.feature_names)
+        old = wider.counts.slots[:, 1] != len(model.counts.feature_names)
+        if old.sum() != free.width:  # the shift takes the place of a coefficient after gaps
+            return {}
         own, odds = free.split(null.theta)
         start = np.zeros((types, wider.width))
-        start[:, old] = np.clip(own, -8, 8)
-        shifted = climb(wider, np.append(start, odds[1:]), 1e-10)
-        return {"stability": chi_squared(2 * (shifted.value - null.value), wider.size - free.size)}
+        start[:, old] = np.clip(own, -8, 8) @ model.counts.mixing.T
+        start = np.append(np.linalg.solve(wider.counts.mixing, start.T).T, odds[1:])
+        shifted = climb(wider, start, 1e-10)
+        ratio = 2 * (shifted.value - null.value)
+        if self.panel.weighted or self.panel.clusters is not None:
+            shifts = np.append(np.tile(~old, types), np.zeros(odds[1:].size, dtype=np.bool_))
+            ratio /= _design_effect(self.panel, wider, shifted.theta, shifts)
+        return {"stability": chi_squared(ratio, wider.size - free.size)}
 
     def _bootstrap(self, types: int, resamples: int) -> float:
         """The p-value of `types` against one more, from samples of the fit with the data's covariates and gaps."""
         units, (model, optimum, _) = self.panel.expand(), self.at(types)
-        fitted = Fitted(
-            units, replace(model, counts=count(units, self.order, self.form, self.shares)), optimum.theta, 0
-        )
+        fitted = Fitted(units, replace(model, counts=self._count(units)), optimum.theta, 0)
         chances = fitted.chances(optimum.theta, fitted.ranking)
         chances = np.broadcast_to(chances, (*units.y.shape, *chances.shape[2:]))
-        shares, rng = (
-            fitted.shares(optimum.theta)[fitted.model.counts.place],
-            np.random.default_rng([self.seed, types, 1]),
-        )
-        gain, larger = self.at(types + 1).optimum.value - optimum.value, 0
-        for _ in range(resamples):
-            sample = Panel.from_array(draw(shares, chances, units.observed, rng), units.x, units.covariates)
-            try:
-                drawn = replace(model, counts=count(sample, self.order, self.form, self.shares))
+        shares = fitted.shares(optimum.theta)[fitted.model.counts.place]
+        running, rng = gaps.running(units, model.counts.course), np.random.default_rng([self.seed, types, 1])
+        gains = np.full(resamples, np.inf)  # a sample that cannot be fitted counts against the extra type
+        for number in range(resamples):
+            y = np.where(units.observed, draw(shares, chances, running, rng), np.int8(MISSING))
+            sample = replace(units, y=y, recorded=units.recorded and units.recorded._replace(y=y))
+            with suppress(FitError):
+                drawn = replace(model, counts=self._count(sample))
                 ladder = Ladder(sample, drawn, self.starts, self.seed, self.most, self.form, self.shares)
-                larger += ladder.at(types + 1).optimum.value - ladder.at(types).optimum.value >= gain - 1e-6
-            except FitError:  # a sample that cannot be fitted counts against the extra type
-                larger += 1
-        return (1 + larger) / (1 + resamples)
+                gains[number] = ladder.at(types + 1).optimum.value - ladder.at(types).optimum.value
+        gain = self.at(types + 1).optimum.value - optimum.value
+        return simulated(SpecTest(gain - 1e-6, math.nan, math.nan), gains).p_value
+
+
+def _design_effect(panel: Panel, model: Model, theta: Floats, tested: Bools) -> float:
+    """The mean factor by which weights and clusters raise the variance of the tested parameters (Rao and Scott)."""
+    found = model.evaluate(theta)
+    inverse = np.linalg.pinv(-found.hessian, 1e-9, hermitian=True)
+    sandwich = spread(panel, found.scores[model.counts.place] @ inverse[:, tested])
+    implied = inverse[np.ix_(tested, tested)]
+    rank = np.linalg.matrix_rank(implied, 1e-9 * np.abs(implied).max(), hermitian=True)
+    return float(np.trace(np.linalg.pinv(implied, 1e-9, hermitian=True) @ sandwich) / max(rank, 1)) or math.nan

@@ -9,8 +9,9 @@ from scipy.special import xlogy
 from statedep.estimators.base import Estimator, require_binary, require_periods
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.inference import chi_squared
+from statedep.estimators.intervals.simulated import sign_flipped, simulated
 from statedep.estimators.options import require
-from statedep.estimators.runs.uniformity import PValue, is_sparse, simulated, uniform_within
+from statedep.estimators.runs.uniformity import PValue, is_sparse, uniform_within
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import all_histories, pattern
 from statedep.panels.panel import Panel
@@ -40,8 +41,12 @@ def complete_patterns(panel: Panel) -> tuple[Bools, Ints, str]:
     if not whole.any():
         raise FitError(Status.NO_INFORMATION, "No unit is observed in every period.")
     left_out = panel.counts[~whole].sum()
-    remark = f"{left_out:,.0f} units with a missing period are left out." * bool(left_out)
+    remark = f"{left_out:,.0f} units with a missing period are left out." if left_out else ""
     return whole, panel.y[whole].astype(np.int64) @ 2 ** np.arange(panel.periods)[::-1], remark
+
+
+def cluster_remark(clusters: int, draws: int) -> str:
+    return f"P-values allow for the {clusters:,} clusters, by {draws:,} draws of a sign for each."
 
 
 def hypotheses(periods: int) -> dict[str, Ints]:
@@ -57,7 +62,7 @@ class Runs(PatternTest):
 
     `homogeneous`: independent trials with one probability. `exchangeable`: the order of outcomes does
     not matter, as with a permanent effect. `mirror`: a pattern is as likely as its reverse, as with any
-    stationary normal error. Covariates are ignored.
+    stationary normal error. Covariates are ignored. With clusters there is only Pearson's form.
     """
 
     p_value: PValue = "auto"
@@ -69,6 +74,13 @@ class Runs(PatternTest):
             19 <= self.draws <= 20_000 and self.seed >= 0, "'draws' must be from 19 to 20,000, and 'seed' not negative."
         )
 
+    @property
+    def takes_lag_terms(self) -> bool:
+        return True  # as it ignores every covariate
+
+    def recovered(self, panel: Panel) -> Panel:
+        return panel.select(())
+
     def estimate(self, panel: Panel) -> Fit:
         whole, codes, remark = complete_patterns(panel)
         counts, groups = sum_by(codes, panel.counts[whole], 2**panel.periods), hypotheses(panel.periods)
@@ -76,33 +88,53 @@ class Runs(PatternTest):
         if not 0 < counts @ ones < counts.sum() * panel.periods:
             raise FitError(Status.NO_INFORMATION, "The outcome never varies.")
         rng = np.random.default_rng([self.seed, *np.round(counts[:64]).astype(np.int64)])
-        found, expected = (
-            {"homogeneous": self._homogeneous(counts, ones, rng)},
-            {"homogeneous": _bernoulli(counts, ones)},
-        )
+        expected = {"homogeneous": _bernoulli(counts, ones)}
+        expected |= {name: (sum_by(group, counts) / np.bincount(group))[group] for name, group in groups.items()}
+        if panel.clusters is None:
+            tests, method = self._independent(counts, groups, rng)
+        else:
+            cluster = np.unique(panel.clusters[whole], return_inverse=True)[1]
+            table = np.zeros((cluster.max() + 1, counts.size))
+            np.add.at(table, (cluster, codes), panel.counts[whole])
+            tests = {name: self._clustered(table, expected[name], groups.get(name), ones, rng) for name in expected}
+            method = cluster_remark(cluster.max() + 1, self.draws)
+
+        def patterns() -> dict[str, object]:
+            return {"pattern": list(map(pattern, all_histories(panel.periods))), "count": counts, **expected}
+
+        fit = Fit(tests=tests, n_informative=counts.sum(), message=remark, details={"patterns": patterns})
+        return fit.remarked(method)
+
+    def _independent(
+        self, counts: Floats, groups: dict[str, Ints], rng: np.random.Generator
+    ) -> tuple[dict[str, SpecTest], str]:
+        """The tests for independent units, and a remark on those whose p-values are simulated."""
+        found = {"homogeneous": self._homogeneous(counts, groups["exchangeable"], rng)}
         for name, group in groups.items():
             sizes = np.bincount(group).astype(np.float64)
             found[name] = uniform_within(counts, group, sizes, self.p_value, self.draws, rng)
-            expected[name] = (sum_by(group, counts) / sizes)[group]
-        tests = {
-            name + form: test
-            for name, tried in found.items()
-            for form, test in zip(("", "_lr"), tried[:2], strict=True)
-        }
-        sparse = ", ".join(name for name, tried in found.items() if tried[2])
-        remark += f" P-values of {sparse} are simulated, from {self.draws:,} draws." * bool(sparse)
-        return Fit(
-            tests=tests,
-            n_informative=counts.sum(),
-            message=remark.strip(),
-            details={
-                "patterns": lambda: {
-                    "pattern": list(map(pattern, all_histories(panel.periods))),
-                    "count": counts,
-                    **expected,
-                }
-            },
-        )
+        tests = {}
+        for name, (pearson, ratio, _) in found.items():
+            tests |= {name: pearson, f"{name}_lr": ratio}
+        drawn = ", ".join(name for name, (_, _, is_simulated) in found.items() if is_simulated)
+        return tests, f"P-values of {drawn} are simulated, from {self.draws:,} draws." if drawn else ""
+
+    def _clustered(
+        self, table: Floats, expected: Floats, group: Ints | None, ones: Ints, rng: np.random.Generator
+    ) -> SpecTest:
+        """Pearson's test from counts by cluster and pattern. Without `group`, the null is `homogeneous`.
+
+        A cluster's part is its standardised counts, less their projection on what the null leaves free.
+        """
+        seen = expected > 0
+        root = np.sqrt(expected[seen])
+        free = np.column_stack([np.ones(ones.size), ones]) if group is None else np.eye(group.max() + 1)[group]
+        free = free[seen][:, free[seen].any(axis=0)] * root[:, None]
+        basis = np.linalg.qr(free)[0] if group is None else free / np.linalg.norm(free, axis=0)
+        parts = table[:, seen] / root
+        parts -= parts @ basis @ basis.T
+        test = chi_squared(float(np.sum(parts.sum(axis=0) ** 2)), int(seen.sum()) - basis.shape[1])
+        return sign_flipped(test, parts, self.draws, rng) if test.df else test
 
     def _homogeneous(self, counts: Floats, ones: Ints, rng: np.random.Generator) -> tuple[SpecTest, SpecTest, bool]:
         """Its simulated p-value is a parametric bootstrap, which estimates the probability anew in each draw."""

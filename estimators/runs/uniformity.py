@@ -7,6 +7,7 @@ from scipy.special import xlogy
 
 from statedep.estimators.fit import SpecTest
 from statedep.estimators.inference import chi_squared
+from statedep.estimators.intervals.simulated import simulated
 from statedep.panels.arrays import Floats, Ints, sum_by
 
 PValue = Literal["auto", "asymptotic", "simulated"]
@@ -15,11 +16,6 @@ PValue = Literal["auto", "asymptotic", "simulated"]
 def is_sparse(expected: Floats, cells: Floats) -> bool:
     """Cochran's rule: an expected count under 1, or a fifth of them under 5. `cells` have each expected count."""
     return bool(np.any(expected < 1) or cells[expected < 5].sum() > 0.2 * cells.sum())
-
-
-def simulated(observed: SpecTest, draws: Floats) -> SpecTest:
-    """The p-value counts the sample itself among the draws, which keeps the test's size exact or below."""
-    return observed._replace(p_value=(1 + np.count_nonzero(draws >= observed.statistic - 1e-9)) / (1 + draws.size))
 
 
 def uniform_within(

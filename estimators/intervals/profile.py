@@ -1,0 +1,123 @@
+"""Profile-likelihood intervals: the values of an estimand that a likelihood-ratio test does not reject."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from statedep.estimators.fit import Z95, Fit
+from statedep.estimators.inference import SINGULAR, Estimands, spread
+from statedep.estimators.intervals.likelihood import Likelihood
+from statedep.estimators.intervals.trace import Trace
+from statedep.panels.arrays import Floats
+from statedep.panels.panel import Panel
+
+
+class Sources(NamedTuple):
+    """How an estimand's variance in a Fit comes about.
+
+    Attributes:
+        inflation: the variance from the parameters over the one that the likelihood's curvature implies. It is 1
+            unless the errors are a sandwich, as with weights, clusters or a composite likelihood.
+        direct: the standard error from averaging over the sample, the parameters being known.
+        correlation: of those two errors.
+    """
+
+    inflation: float
+    direct: float
+    correlation: float
+
+
+def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Sequence[str]) -> Fit:
+    """The fit with profile intervals for `names`.
+
+    The deviance's critical value is scaled by the inflation (Rao and Scott). The error from averaging is added
+    to each side as errors add, so that in a large sample the interval is the fit's own Wald interval.
+    """
+    sources = _sources(fit, panel, likelihood)
+    likelihood = likelihood.wider or likelihood
+    top, at_top = likelihood.objective(likelihood.theta)[0], likelihood.estimands(likelihood.theta)
+    units, weights = _units(fit, likelihood, at_top), _linear_weights(likelihood, at_top)
+    intervals, lost = dict(fit.intervals), []
+    for name in names:
+        if name not in sources or not units.get(name, 0.0) > 0:
+            continue  # the parameters do not move it
+        estimate, centre = fit.estimates[name], float(at_top.values[at_top.names.index(name)])
+        inflation, direct, correlation = sources[name]
+        ends = []
+        for side in (-1, 1):
+            trace = Trace(name, top, centre, side * units[name] / math.sqrt(inflation), weights.get(name))
+            with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+                end = trace.end(likelihood, Z95 * math.sqrt(inflation))
+            # An estimate from fewer types than the profile's may lie beyond its end.
+            end = estimate if side * (end - estimate) < 0 else end
+            if direct and math.isfinite(end):
+                own, added = abs(end - estimate), Z95 * direct
+                end = estimate + side * math.sqrt(own**2 + added**2 + 2 * correlation * own * added)
+            ends.append(end)
+        if np.isnan(ends).any():
+            lost.append(name)
+        else:
+            intervals[name] = (ends[0], ends[1])
+    fit = replace(fit, intervals=intervals, interval="profile")
+    return fit.remarked(f"The profile of {', '.join(lost)} was lost, so Wald's interval stands.") if lost else fit
+
+
+def _curvature_variances(likelihood: Likelihood, theta: Floats, jacobian: Floats) -> Floats:
+    """The delta method's variances from the Hessian, over the parameters that are not on a bound."""
+    hessian = likelihood.objective(theta)[2]
+    free = (theta > likelihood.lower) & (theta < likelihood.upper) & (hessian.diagonal() != 0)
+    scale = 1 / np.sqrt(np.abs(hessian.diagonal()[free]))
+    roots, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] * scale * scale[:, None])
+    kept = np.abs(roots) > SINGULAR
+    return np.asarray(((jacobian[:, free] * scale) @ vectors[:, kept]) ** 2 @ (1 / np.abs(roots[kept])))
+
+
+def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Sources]:
+    estimands = likelihood.estimands(likelihood.theta)
+    estimands = estimands.select(np.array([name in fit.estimates for name in estimands.names]))
+    total = np.array([fit.se[name] for name in estimands.names]) ** 2
+    direct, shared = np.zeros((2, total.size))
+    if estimands.direct is not None and estimands.direct.any() and fit.influence is not None:
+        influence = fit.influence[:, [fit.position(name) for name in estimands.names]]
+        direct, sandwich = spread(panel, estimands.direct).diagonal(), spread(panel, influence).diagonal()
+        if np.allclose(sandwich[total > 0], total[total > 0], rtol=1e-6, atol=0):  # other errors have no such term
+            shared = (sandwich - direct - spread(panel, influence - estimands.direct).diagonal()) / 2
+    own, implied = total - direct - 2 * shared, _curvature_variances(likelihood, likelihood.theta, estimands.jacobian)
+    known = (own > 1e-8 * total) & (implied > 0)
+    inflation = np.divide(own, implied, out=np.ones(total.size), where=known)
+    if known.any() and not known.all():  # an estimand on a boundary has no variance to compare
+        inflation[~known] = np.median(inflation[known])
+    product = np.sqrt(np.where(known, own * direct, 0.0))
+    correlation = np.divide(shared, product, out=np.zeros(total.size), where=product > 0).clip(-1, 1)
+    rows = np.column_stack([inflation, np.sqrt(direct), correlation]).tolist()
+    return {name: Sources(*row) for name, row in zip(estimands.names, rows, strict=True)}
+
+
+def _units(fit: Fit, likelihood: Likelihood, at_top: Estimands) -> dict[str, float]:
+    """A first step for each estimand: its standard error, or on a boundary the one just inside."""
+    errors = np.array([fit.se.get(name, 0.0) for name in at_top.names])
+    units = dict(zip(at_top.names, np.where(at_top.jacobian.any(axis=1), errors, 0.0).tolist(), strict=True))
+    inside = likelihood.loosened(likelihood.theta)
+    if not np.array_equal(inside, likelihood.theta) or np.isnan(errors).any():
+        names, _, jacobian, _ = likelihood.estimands(inside)
+        unbounded = likelihood._replace(lower=-np.inf, upper=np.inf)
+        for name, variance in zip(names, _curvature_variances(unbounded, inside, jacobian), strict=True):
+            if not units.get(name, 0.0) > 0.01 * math.sqrt(variance):
+                units[name] = math.sqrt(variance)
+    return units
+
+
+def _linear_weights(likelihood: Likelihood, at_top: Estimands) -> dict[str, Floats]:
+    """The estimands that are linear in the parameters, as slopes are. Tracing them needs no further effects."""
+    theta = likelihood.theta
+    moved = np.clip(theta + 0.1 * np.sin(1 + np.arange(theta.size)), likelihood.lower, likelihood.upper)
+    elsewhere = likelihood.estimands(moved)
+    gradients = dict(zip(elsewhere.names, elsewhere.jacobian, strict=True))
+    return {
+        name: np.trim_zeros(row, "b")
+        for name, value, row in zip(at_top.names, at_top.values, at_top.jacobian, strict=True)
+        if np.array_equal(row, gradients.get(name, ())) and math.isclose(row @ theta, value, rel_tol=1e-12)
+    }

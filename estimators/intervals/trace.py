@@ -1,0 +1,165 @@
+"""Following the profile likelihood of one estimand, in one direction, until it has fallen far enough.
+
+The estimand g is any smooth function of the parameters. With u its distance from the maximum, in units of about
+a standard error, each search maximises
+
+    loglik - (u - target)² / (2 SLACK²).
+
+Whatever u it ends at, no other parameters with that u have a higher likelihood, so the point lies on the profile,
+and the profile's slope there is -(target - u) / SLACK². Newton's method on the root of the deviance, which is
+nearly linear in u, then moves the target.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from statedep.estimators.intervals.likelihood import Likelihood
+from statedep.estimators.numerics.maximise import Derivatives, maximise
+from statedep.panels.arrays import Floats
+
+SLACK = 0.4
+CLOSE = 0.03
+"""A root of the deviance this near the wanted one leaves an error of about its square after a last Newton step."""
+GAIN = 5e-3
+"""What a rival must add to the log-likelihood to be followed."""
+ENDLESS = 1000.0
+"""A profile that has not fallen this many standard errors away never will."""
+STEPS = 40
+
+
+class Point(NamedTuple):
+    """Where one search ended. `root` is the root of the deviance, and `height` the value maximised."""
+
+    likelihood: Likelihood
+    theta: Floats
+    target: float
+    distance: float
+    root: float
+    height: float
+
+    @property
+    def slope(self) -> float:
+        """How fast the log-likelihood falls with the distance."""
+        return (self.target - self.distance) / SLACK**2
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One side of one estimand's profile.
+
+    Attributes:
+        top, centre: the log-likelihood and the estimand at the maximum.
+        unit: about a standard error; negative for the lower side.
+        weights: for an estimand that is linear in the leading parameters, their weights.
+    """
+
+    name: str
+    top: float
+    centre: float
+    unit: float
+    weights: Floats | None = None
+
+    def end(self, likelihood: Likelihood, root: float) -> float:
+        """The estimand where the root of the deviance reaches `root`, or its own limit; NaN if the search fails."""
+        inner = Point(likelihood, likelihood.theta, 0.0, 0.0, 0.0, 0.0)
+        outer: Point | None = None
+        point = self._search(likelihood, likelihood.loosened(likelihood.theta), root * (1 + SLACK**2))
+        for _ in range(STEPS):
+            distance = _settled(point, inner, outer, root)
+            if distance is not None:
+                rival = max(self._rivals(point), key=lambda other: other.height, default=point)
+                if not rival.height > point.height + GAIN:
+                    return self._value(distance)
+                point, outer = rival, None
+                if _close(point, root):
+                    continue
+            if point.root < root:
+                inner = point
+            else:
+                outer = point
+            start = point if point.root < 2 * root else inner
+            point = self._search(start.likelihood, start.theta, _next_target(point, inner, outer, root))
+        return math.nan
+
+    def _value(self, distance: float) -> float:
+        value = self.centre + self.unit * distance
+        # A search only nears a limit such as a probability's 0.
+        at_limit = math.isfinite(value) and abs(value) < 2 and abs(value - round(value)) < 1e-4 * abs(self.unit)
+        return float(round(value)) if at_limit else value
+
+    def _rivals(self, point: Point) -> Iterator[Point]:
+        likelihood = point.likelihood
+        loosened = likelihood.loosened(point.theta)
+        if not np.array_equal(loosened, point.theta):
+            yield self._search(likelihood, loosened, point.target)
+        if likelihood.rivals is not None:
+            for rival in likelihood.rivals(point.theta, self.name, point.slope / self.unit):
+                yield self._search(rival, rival.theta, point.target)
+
+    def _search(self, likelihood: Likelihood, start: Floats, target: float) -> Point:
+        measure = self._measure(likelihood, start.size)
+
+        def penalised(theta: Floats) -> Derivatives:
+            value, gradient, hessian = likelihood.objective(theta)
+            distance, slopes, curvature = measure(theta)
+            pull = (target - distance) / SLACK**2
+            return (
+                value - self.top - pull * (target - distance) / 2,
+                gradient + pull * slopes,
+                hessian + pull * curvature - slopes[:, None] * (slopes / SLACK**2),
+            )
+
+        optimum = maximise(penalised, start, likelihood.lower, likelihood.upper, 3e-5)
+        distance = measure(optimum.theta)[0]
+        deviance = -2 * optimum.value - ((target - distance) / SLACK) ** 2
+        root = math.sqrt(max(deviance, 0.0)) if math.isfinite(deviance) else math.inf
+        return Point(likelihood, optimum.theta, target, distance, root, optimum.value)
+
+    def _measure(self, likelihood: Likelihood, size: int) -> Callable[[Floats], tuple[float, Floats, Floats | float]]:
+        """The distance as a function of the parameters, with its gradient and an estimate of its Hessian."""
+        if self.weights is not None:
+            slopes = np.zeros(size)
+            slopes[: self.weights.size] = self.weights / self.unit
+            return lambda theta: (float(slopes @ theta) - self.centre / self.unit, slopes, 0.0)
+
+        def measure(theta: Floats) -> tuple[float, Floats, Floats | float]:
+            names, values, jacobian, _ = likelihood.estimands(theta)
+            if self.name not in names:
+                return math.nan, np.zeros(size), 0.0
+            place = names.index(self.name)
+            return float(values[place] - self.centre) / self.unit, jacobian[place] / self.unit, 0.0
+
+        return measure
+
+
+def _close(point: Point, root: float) -> bool:
+    return abs(point.root - root) < CLOSE and point.slope > 0
+
+
+def _settled(point: Point, inner: Point, outer: Point | None, root: float) -> float | None:
+    """The end's distance, if the latest point and the nearest ones inside and outside the interval tell it."""
+    if _close(point, root):
+        return point.distance + (root - point.root) * point.root / point.slope
+    if point.root < root and point.distance > ENDLESS:
+        return math.inf
+    if point.root < root and outer is None and point.distance - inner.distance < 1e-4 * (point.target - inner.target):
+        return max(point.distance, inner.distance)  # the estimand can go no further
+    low, high = (point, outer) if point.root < root else (inner, point)
+    if high is not None and high.target - low.target < 1e-3:  # the search jumps from one local maximum to another
+        return low.distance + (high.distance - low.distance) * (root - low.root) / (high.root - low.root)
+    return None
+
+
+def _next_target(point: Point, inner: Point, outer: Point | None, root: float) -> float:
+    """Newton's, unless that leaves the bracket or more than triples the target."""
+    target = math.inf
+    if point.slope > 0 and 0 < point.root < math.inf:
+        rate = point.slope / point.root
+        target = point.distance + (root - point.root) / rate + SLACK**2 * root * rate
+    if outer is None:
+        return min(target, 3 * inner.target) if target > inner.target else 3 * inner.target
+    return target if inner.target < target < outer.target else (inner.target + outer.target) / 2

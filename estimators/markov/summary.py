@@ -1,0 +1,87 @@
+"""From a maximum of a Markov mixture to its Fit: standard errors, boundaries and tables."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from statedep.estimators.fit import Fit, Status
+from statedep.estimators.inference import Estimands, StandardErrors, differentiate, infer
+from statedep.estimators.intervals.doubts import without_zero_errors
+from statedep.estimators.markov import gaps
+from statedep.estimators.markov.chains import EQUATIONS
+from statedep.estimators.markov.likelihood import Model
+from statedep.estimators.markov.results import Columns, Fitted
+from statedep.estimators.numerics.maximise import Optimum
+from statedep.panels.arrays import Bools
+
+
+def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, hard: bool = False, **fields: Any) -> Fit:
+    """The Fit, with the tables of types, paths, survivor gaps and posterior probabilities."""
+    panel, model, theta = fitted.panel, fitted.model, fitted.theta
+    found, estimands = model.evaluate(theta, hard), fitted.estimands(theta)
+    coefficients = set() if fitted.plain else set(fitted.coefficients(theta))
+    infinite = (np.abs(estimands.jacobian @ optimum.step) > 0.02) & [name in coefficients for name in estimands.names]
+    lost, estimands = ", ".join(np.array(estimands.names)[infinite]), estimands.select(~infinite)
+
+    def inferred(asked: Estimands, **fields: Any) -> Fit:
+        return infer(panel, asked, found.scores[model.counts.place], found.hessian, se, held, **fields)
+
+    fit = inferred(estimands, loglik=optimum.value, n_informative=panel.n_units, **fields)
+    if held.any():
+        message = (
+            "A probability or a share is on a boundary. It has no standard error, and the others take it as known."
+        )
+        # What follows from a probability of 0, such as a long-run share, is as near to 0 as that is.
+        least = min(1e-3 / panel.n_units, 1e-6) if fitted.plain else 0.0
+        fit = without_zero_errors(replace(fit, status=Status.BOUNDARY, message=message), least)
+        fit = fit.remarked(f"Infinite, and left out: {lost}." if lost else "")
+
+    def survivors() -> Columns:
+        values = fitted.survivor_gaps(theta)
+        asked = Estimands(list(map(str, range(values.size))), values, differentiate(fitted.survivor_gaps, theta))
+        return {
+            "spell": np.arange(values.size) + 1,
+            "structural": values,
+            "structural_se": list(inferred(asked).se.values()),
+            "empirical": fitted.empirical_gaps(values.size),
+        }
+
+    def logits() -> Columns:
+        values = fitted.coefficients(theta)
+        return {"name": list(values), "value": list(values.values())}
+
+    details: dict[str, Any] = {"logits": logits}
+    if fitted.plain:
+        details = {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
+    details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
+    return replace(fit, details={**details, **fit.details}).remarked(gaps.remark(panel, model.counts.course))
+
+
+def _types(fit: Fit, fitted: Fitted, held: Bools) -> Columns:
+    """A row for each type, M being its dynamic effect and L its long-run share, with what is on a boundary."""
+    model = fitted.model
+    labels, numbers = EQUATIONS[model.counts.order], range(1, model.types + 1)
+    table: Columns = {"type": [*map(str, numbers), *(f"always {y}" for y in model.stayers)]}
+    for name in ("share", *labels, "M", "L"):
+        keys = [*(f"{name}_{k}" for k in numbers), *(f"{name}_always_{y}" for y in model.stayers)]
+        table |= {
+            name: [fit.estimates.get(key, math.nan) for key in keys],
+            f"{name}_se": [fit.se.get(key, math.nan) for key in keys],
+        }
+    edges = held[: model.types * model.width].reshape(model.types, -1)[fitted.ranking[: model.types]]
+    flags = [" ".join(np.array(labels[model.first :])[row]) for row in edges] + [""] * len(model.stayers)
+    return table | ({"boundary": flags} if edges.any() else {})
+
+
+def held_parameters(model: Model, optimum: Optimum) -> Bools:
+    """The parameters at a bound, and one for each direction in which the likelihood rises for ever."""
+    (lower, upper), hessian = model.limits, optimum.hessian
+    bounded = (optimum.theta <= lower) | (optimum.theta >= upper)
+    held = bounded | optimum.drifting if np.abs(optimum.theta[optimum.drifting]).max(initial=0) > 4 else bounded
+    for j in np.flatnonzero(held & ~bounded):
+        free = ~held
+        explained = hessian[j, free] @ np.linalg.lstsq(hessian[np.ix_(free, free)], hessian[free, j])[0]
+        held[j] = explained - hessian[j, j] < 1e-8 * model.counts.mass.sum()
+    return held
