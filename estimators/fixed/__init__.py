@@ -1,9 +1,10 @@
-"""Fixed-effects estimators: conditional likelihoods and the average effects that they identify."""
+"""Fixed-effects estimators: conditional likelihoods, moments, bias corrections, and their average effects."""
 
 from statedep.estimators.fixed.chain import Chain
 from statedep.estimators.fixed.cml import FeCml
 from statedep.estimators.fixed.duration import FeDuration
+from statedep.estimators.fixed.moments import FeMoments
 from statedep.estimators.fixed.multinomial import FeMultinomial
 from statedep.estimators.fixed.weights import solve_weights
 
-__all__ = ["Chain", "FeCml", "FeDuration", "FeMultinomial", "solve_weights"]
+__all__ = ["Chain", "FeCml", "FeDuration", "FeMoments", "FeMultinomial", "solve_weights"]

@@ -1,0 +1,71 @@
+"""Triplets that bridge gaps, where a run of periods is too short for the projection.
+
+A triplet's two functions M are weighted by -E[∂M]' Var(M)⁻¹ under the working model, which projects the working
+score on them. So they add to the windows' scores on the same scale. The weights stay as they are at the start.
+"""
+
+import numpy as np
+
+from statedep.estimators.fixed.moments.triplets import moment
+from statedep.estimators.fixed.moments.working import MASSES, Working
+from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.inference import differentiate
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
+from statedep.panels.histories import all_histories
+
+CHUNK = 2048
+
+
+def find_bridges(used: Bools) -> Ints:
+    """The cells (3 by triplets) of each three successive usable periods of which one is in a run of under three."""
+    runs, units = Groups.runs(used), Groups.of(used)
+    short = runs.repeat(runs.sizes < 3)
+    places = np.flatnonzero(units.place >= 2) + np.arange(-2, 1)[:, None]
+    return units.cells[places[:, short[places].any(axis=0)]]
+
+
+class Bridges:
+    """Each row's estimating functions from the triplets at `cells`."""
+
+    def __init__(self, design: Within, working: Working, cells: Ints) -> None:
+        y = design.panel.y.ravel()
+        self.design, self.cells = design, cells[:, np.ptp(y[cells], axis=0) > 0]
+        self.outcomes, self.lags = 1.0 * y[self.cells], y[self.cells - 1]
+        self.weights = np.empty((self.cells.shape[1], len(design.names), 2))
+        odds = design.odds(working.theta)
+        for first in range(0, len(self.weights), CHUNK):
+            part = slice(first, first + CHUNK)
+            self.weights[part] = _weights(design, working, odds, self.cells[:, part])
+
+    def __call__(self, theta: Floats) -> Floats:
+        functions = _both(self.outcomes, self.design.odds(theta)[self.lags, self.cells])
+        scores = np.einsum("nkf,fn->nk", self.weights, functions)
+        return sum_by(self.cells[0] // self.design.panel.periods, scores, len(self.design.used))
+
+
+def _both(y: Floats, odds: Floats) -> Floats:
+    return np.stack([moment(*y, *odds), moment(*(1 - y), *(1 / odds))])
+
+
+def _weights(design: Within, working: Working, odds: Floats, cells: Ints) -> Floats:
+    """Triplets by columns by functions. The sums are over the three outcomes and the two later lags."""
+    paths = all_histories(5).T[:, :, None]
+    y, lags = 1.0 * paths[::2], np.stack(np.broadcast_arrays(design.panel.y.ravel()[cells[0] - 1], *paths[1::2]))
+    own = odds[lags, cells[:, None]]
+    # Any guess at the lag after a gap will do: it follows the outcome before the gap as if there were none.
+    guessed, adjacent = odds[paths[:-1:2], cells[1:, None]], (np.diff(cells, axis=0) == 1)[:, None]
+    chance = np.zeros(own.shape[1:])
+    for factor, mass in zip(working.factors[:, None] * np.exp(working.mean(design, cells[0])), MASSES, strict=True):
+        between = np.where(adjacent, lags[1:] == y[:-1], _chance(lags[1:], factor * guessed))
+        chance += mass * _chance(y, factor * own).prod(axis=0) * between.prod(axis=0)
+    functions = _both(y, own)
+    variance = np.einsum("hn,fhn,ghn->nfg", chance, functions, functions)
+    variance += (1e-3 * variance + 1e-300) * np.eye(2)  # at a lag of 0 the two can be one
+    slopes = differentiate(lambda shift: _both(y, own * np.exp(shift)[:, None, None]), np.zeros(3))
+    by_order = np.stack([np.einsum("hn,fhnp,phn->fpn", chance, slopes, part) for part in (0 * lags + 1.0, lags)])
+    expected = np.einsum("kfpn,kpn->nfk", by_order[design.order], design.values[:, cells])
+    return np.asarray(-np.linalg.solve(variance, expected).transpose(0, 2, 1))
+
+
+def _chance(outcome: Floats | Ints, odds: Floats) -> Floats:
+    return np.asarray(np.where(outcome, odds, 1.0) / (1.0 + odds))

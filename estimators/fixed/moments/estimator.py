@@ -1,0 +1,193 @@
+"""The dynamic fixed-effects logit with any strictly exogenous covariates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from statedep.estimators import names
+from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
+from statedep.estimators.fit import Fit, FitError, SpecTest, Status
+from statedep.estimators.fixed.chamberlain import fit_chamberlain
+from statedep.estimators.fixed.moments.bridges import Bridges, find_bridges
+from statedep.estimators.fixed.moments.gmm import solve_gmm
+from statedep.estimators.fixed.moments.roots import Equations, wide_slopes
+from statedep.estimators.fixed.moments.triplets import Triplets
+from statedep.estimators.fixed.moments.windows import Sums, Windows
+from statedep.estimators.fixed.moments.working import fit_working
+from statedep.estimators.fixed.within import Groups, Within, with_lags, without_constants
+from statedep.estimators.inference import Estimands, average, differentiate, infer, join, spread, wald
+from statedep.estimators.options import require
+from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.panel import Panel
+from statedep.system.progress import progress
+
+T = TypeVar("T")
+
+MOST_PERIODS = 20
+"""The effect is also reported by period, if there are no more than this."""
+
+
+@dataclass(frozen=True)
+class FeMoments(Estimator):
+    """Moments whose mean is 0 whatever a unit's effect, and the average effect of the lag that they identify.
+
+    Attributes:
+        method: `projected` solves the projected score. `gmm` is Honoré and Weidner's estimator, for one lag.
+        window: the most outcomes, after their lags, that are projected together. The cost doubles with each.
+    """
+
+    lags: Literal[1, 2, 3] = 1
+    method: Literal["projected", "gmm"] = "projected"
+    window: int = 8
+
+    def validate(self) -> None:
+        require(self.method == "projected" or self.lags == 1, "method=gmm is for one lag. Use method=projected.")
+        require(self.lags + 2 <= self.window <= 10, f"'window' must be from {self.lags + 2} to 10, not {self.window}.")
+
+    @property
+    def takes_lag_terms(self) -> bool:
+        return True
+
+    def recovered(self, panel: Panel) -> Panel:
+        return panel.with_starts(self.lags)
+
+    def check(self, panel: Panel) -> None:
+        require_binary(panel, "the fixed-effects logit")
+        require_periods(panel, 2 * self.lags + 2, f"the fixed-effects logit with lags={self.lags}")
+
+    def estimate(self, panel: Panel) -> Fit:
+        require_moves(panel)
+        return without_constants(panel, self.lags, self._estimate)
+
+    def _estimate(self, panel: Panel) -> Fit:
+        used = with_lags(panel, self.lags)
+        bridged = find_bridges(used) if self.lags == 1 else np.empty((3, 0), dtype=np.int64)
+        design = Within.of(panel, self.lags, used, self._informative(used, bridged).moving(panel))
+        if self.method == "projected" and design.names == ("lag",) and not bridged.size:
+            return _closed_form(design)
+        design.require_overlap(with_lags=False, reach=self.window)
+        passes = 24 + 3 * len(design.names)  # about as many as the searches and the derivatives take
+        with progress(passes, "passes of fe_moments") as advance:
+            fit = self._solve(design, bridged, _Ticker(advance, passes))
+        return _warn_of_twin_roots(fit, design)
+
+    def _informative(self, used: Bools, bridged: Ints) -> Groups:
+        """The cells that the moments compare: each run that is long enough, and the runs that triplets join."""
+        joined = np.zeros(used.shape, dtype=np.bool_)
+        joined.ravel()[bridged[1:]] = True
+        groups = Groups.of(used, None if self.method == "gmm" else ~np.roll(used, 1, axis=1) & ~joined)
+        if not (groups.sizes >= self.lags + 2).any():
+            needed = "three outcomes with their lag" if self.lags == 1 else f"{2 * self.lags + 2} periods in a row"
+            raise FitError(Status.NO_INFORMATION, f"No unit is observed for long enough: it takes {needed}.")
+        return groups.select(groups.sizes >= self.lags + 2)
+
+    def _solve(self, design: Within, bridged: Ints, tick: "_Ticker") -> Fit:
+        panel, working, size = design.panel, fit_working(design), len(design.names)
+        windows = Windows(design, working, self.window)
+        bridges = Bridges(design, working, bridged) if self.method == "projected" and bridged.size else None
+
+        def sums(theta: Floats) -> Sums:
+            found = tick(windows(theta))
+            return found._replace(scores=found.scores + bridges(theta)) if bridges else found
+
+        def totals(theta: Floats) -> Floats:
+            return np.concatenate([np.atleast_1d(panel.mass @ part) for part in sums(theta)])
+
+        if self.method == "gmm":
+            triplets = Triplets(design, instrumented=True)
+            theta, influence, rival = solve_gmm(design, lambda point: tick(triplets(point)), working.theta)
+            slopes = differentiate(totals, theta, 1e-3)
+        else:
+            equations = Equations(design, lambda point: sums(point).scores, working.theta)
+            root = equations.solve()
+            other = equations.rival(root)
+            theta, rival = root.theta, other and other.theta
+            slopes = wide_slopes(totals, theta, equations.steps(root.scores))
+            influence = -np.linalg.solve(slopes[:size], root.scores.T).T
+        found = sums(theta)
+        effects = _effects(panel, found.effects, windows.covered, slopes[size:-1])
+        if self.lags == 1:
+            tests = _test_triplets(design, theta, influence)
+        else:
+            tests = _test_moments(panel, found.echoes[:, None], slopes[-1:], influence)
+        informative = float(panel.counts @ (np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()))
+        estimands = join(panel, design.slopes(theta), *effects)
+        fit = infer(panel, estimands, influence, -np.eye(size), "sandwich", n_informative=informative, tests=tests)
+        if not effects:
+            fit = fit.remarked(f"There is no ame: that takes {2 * self.lags + 1} periods in a row.")
+        if rival is None:
+            return fit
+        return _cautioned(fit, f"The moments have a second root, with a lag of {(design.basis @ rival)[0]:.3g}.")
+
+
+class _Ticker:
+    """Advances a progress bar with each result that passes through it, but never past its end."""
+
+    def __init__(self, advance: Callable[[int], None], total: int) -> None:
+        self.advance, self.left = advance, total
+
+    def __call__(self, result: T) -> T:
+        self.left -= 1
+        self.advance(int(self.left > 0))
+        return result
+
+
+def _closed_form(design: Within) -> Fit:
+    """With one lag and no covariates, the projected score of a run of any length is Chamberlain's."""
+    fit = fit_chamberlain(design.panel, "sandwich")
+    assert fit.influence is not None and fit.covariance is not None
+    tests = _test_triplets(design, np.array([fit.estimates["lag"]]), fit.influence[:, :1])
+    estimates = {name: fit.estimates[name] for name in ("lag", "ame")}
+    return Fit(estimates, fit.covariance[:2, :2], fit.influence[:, :2], n_informative=fit.n_informative, tests=tests)
+
+
+def _effects(panel: Panel, effects: Floats, covered: Floats, slopes: Floats) -> list[Estimands]:
+    """`ame` over all the covered cells, and in each period. `slopes` are the derivatives of the periods' totals."""
+    periods = np.flatnonzero(covered.any(axis=0)).tolist()
+    sets = {"ame": periods} if periods else {}
+    if panel.covariates and panel.periods <= MOST_PERIODS:
+        sets |= {names.at_period("ame", period): [period] for period in periods}
+    found = []
+    for name, among in sets.items():
+        sizes = covered[:, among].sum(axis=1)
+        value, direct = average(panel, effects[:, among].sum(axis=1, keepdims=True), sizes)
+        found.append(Estimands([name], value, slopes[among].sum(axis=0, keepdims=True) / (panel.mass @ sizes), direct))
+    return found
+
+
+def _test_triplets(design: Within, theta: Floats, influence: Floats) -> dict[str, SpecTest]:
+    """The four triplet moments whose instrument is a constant."""
+    panel, triplets = design.panel, Triplets(design, instrumented=False)
+    slopes = differentiate(lambda point: panel.mass @ triplets(point), theta)
+    return _test_moments(panel, triplets(theta), slopes, influence)
+
+
+def _test_moments(panel: Panel, moments: Floats, slopes: Floats, influence: Floats) -> dict[str, SpecTest]:
+    """Wald's test that further moments have mean 0, in the directions that the estimate has not used up."""
+    variance, totals = spread(panel, moments), panel.mass @ moments
+    if not np.isfinite(variance).all() or np.abs(moments).max() < 1e-7:
+        return {}
+    roots, vectors = np.linalg.eigh(variance)
+    varies = roots > 1e-10 * roots.max()
+    whiten = vectors[:, varies] / np.sqrt(roots[varies])
+    adjusted = (moments + influence @ slopes.T) @ whiten
+    left, directions = np.linalg.eigh(spread(panel, adjusted))
+    free = directions[:, left > 0.02]
+    return {"specification": wald(panel, totals @ whiten @ free, adjusted @ free)} if free.size else {}
+
+
+def _warn_of_twin_roots(fit: Fit, design: Within) -> Fit:
+    """With three outcomes and regressors that move alike for all units, the equations are known to have false roots."""
+    movers, changing = design.movers, design.order == 0
+    if fit.cautions or not changing.any() or movers.sizes.max() > 3:
+        return fit
+    paths = np.diff(design.values[changing][:, movers.cells.reshape(-1, 3)], axis=2)
+    if np.ptp(paths, axis=1).max() > 1e-9:
+        return fit
+    return fit.remarked("With four periods and covariates that change alike for all units, a second root may exist.")
+
+
+def _cautioned(fit: Fit, caution: str) -> Fit:
+    return replace(fit, cautions=dict.fromkeys(fit.estimates, caution)).remarked(caution)

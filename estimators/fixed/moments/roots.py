@@ -1,0 +1,142 @@
+"""Solving estimating equations that are no likelihood's scores, and so may have no root or several."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from statedep.estimators.fit import FitError, Status
+from statedep.estimators.fixed.within import Within
+from statedep.estimators.terms.rank import require_full_rank
+from statedep.estimators.terms.separation import Separated
+from statedep.panels.arrays import Floats
+
+ByRow = Callable[[Floats], Floats]
+
+EXACT = 1e-9
+"""A search ends when the equations' mean is this small beside one unit's standard deviation."""
+NEAR = 0.03
+"""Rough equations count as solved within this many standard errors."""
+FADED = 1e-4
+"""Equations that keep less than this share of their variance at the start are vanishing, not solved."""
+
+
+def wide_slopes(function: Callable[[Floats], Floats], theta: Floats, steps: Floats) -> Floats:
+    """Derivatives, from central differences along the columns of `steps`.
+
+    Steps of a standard error average over the narrow spikes that the equations have with several lags.
+    """
+    changes = np.stack([function(theta + step) - function(theta - step) for step in steps.T], axis=-1)
+    return np.asarray(changes / 2 @ np.linalg.inv(steps))
+
+
+class Point(NamedTuple):
+    """Parameters, each row's functions there, and the length of their whitened mean."""
+
+    theta: Floats
+    scores: Floats
+    size: float
+
+
+class Equations:
+    """Σ mass · function(theta) = 0, for functions whose derivative is roughly minus their variance.
+
+    Attributes:
+        frame: its columns are steps in which the functions have unit variance at the start.
+    """
+
+    def __init__(self, design: Within, function: ByRow, start: Floats) -> None:
+        self.design, self.function, self.share = design, function, design.panel.mass / design.panel.mass.sum()
+        self.units = max(design.panel.n_units, 100.0)
+        scores = function(start)
+        if not np.abs(scores[:, 0]).max() > 1e-7:
+            raise FitError(Status.NO_INFORMATION, "No unit's history informs the moments of the lag.")
+        rounded = np.where(np.abs(scores).max(axis=0) > 1e-7, scores, 0.0)
+        require_full_rank(rounded, design.names, "the fixed effect of the units that move")
+        self.frame = self._frame(scores)
+        self.start = Point(start, scores, float(np.linalg.norm(self.share @ scores @ self.frame)))
+
+    def _frame(self, scores: Floats) -> Floats:
+        return np.linalg.inv(np.linalg.qr(scores * np.sqrt(self.share)[:, None], mode="r"))
+
+    def steps(self, scores: Floats) -> Floats:
+        """Columns about one standard error long."""
+        return np.asarray(self._frame(scores) / np.sqrt(self.units))
+
+    def at(self, theta: Floats) -> Point:
+        scores = self.function(theta)
+        return Point(theta, scores, float(np.linalg.norm(self.share @ scores @ self.frame)))
+
+    def solved(self, point: Point) -> bool:
+        """Whether the mean is small beside the functions' own spread there, which must not have faded."""
+        if not np.isfinite(point.size) or self._kept_variance(point)[0][0] < FADED:
+            return False
+        return bool(np.linalg.norm(self.share @ point.scores @ self._frame(point.scores)) * self.units**0.5 < NEAR)
+
+    def _kept_variance(self, point: Point) -> tuple[Floats, Floats]:
+        whitened = point.scores @ self.frame
+        return np.linalg.eigh((whitened.T * self.share) @ whitened)
+
+    def _broyden(self, point: Point, slope: Floats, limit: int) -> Iterator[Point]:
+        """The points that Broyden's method visits. `slope` is the whitened mean's derivative in the frame's steps."""
+        mean = self.share @ point.scores @ self.frame
+        for _ in range(limit):
+            step = -np.linalg.lstsq(slope, mean)[0]
+            if point.size < EXACT or not step.any():
+                return
+            step /= max(1.0, 2 * float(np.linalg.norm(step)), np.abs(self.frame @ step).max())
+            point = self.at(point.theta + self.frame @ step)
+            if not np.isfinite(point.size):
+                return
+            mean, previous = self.share @ point.scores @ self.frame, mean
+            slope = slope + np.outer(mean - previous - slope @ step, step) / (step @ step)
+            yield point
+
+    def _search(self, best: Point, slope: Floats) -> Point:
+        idle = 0
+        for point in self._broyden(best, slope, 30 + len(slope)):
+            idle = 0 if point.size < best.size / 2 else idle + 1
+            best = point if point.size < best.size else best
+            if idle >= 3 and best.size * self.units**0.5 < NEAR / 100:  # rounding or roughness stops the progress
+                break
+        return best
+
+    def _slope(self, point: Point) -> Floats:
+        slopes = wide_slopes(lambda theta: self.share @ self.function(theta), point.theta, self.frame / self.units**0.5)
+        return np.asarray(self.frame.T @ slopes @ self.frame)
+
+    def _aside(self, point: Point) -> Iterator[Point]:
+        """Starts with the lag 1 lower and 1 higher, along the ridge on which the other parameters follow it."""
+        ridge = self.frame @ self.frame[0]
+        return (self.at(point.theta + side * ridge / ridge[0]) for side in (-1, 1))
+
+    def solve(self) -> Point:
+        """The root that the start leads to. Fails the fit if no search finds one."""
+        guess = -np.eye(len(self.frame))
+        first = self._search(self.start, guess)
+        if self.solved(first):
+            return first
+        for start in (first, self.start, *self._aside(self.start)):
+            if self.solved(point := self._search(start, self._slope(start))):
+                return point
+        raise self._failure(first)
+
+    def _failure(self, point: Point) -> FitError:
+        """A regressor whose functions fade runs to infinity. The units in which it matters go with it."""
+        kept = (self.share @ point.scores**2) / (self.share @ self.start.scores**2)
+        worst = int(kept.argmin())
+        if kept[worst] < 100 * FADED:
+            return Separated([self.design.names[worst]], None)
+        return FitError(Status.NOT_CONVERGED, "The moment equations have no root near the random-effects estimate.")
+
+    def rival(self, root: Point) -> Point | None:
+        """Another root, if a search from either side of this one ends there."""
+        distance = np.linalg.inv(self.steps(root.scores))
+        for start in self._aside(root):
+            for point in self._broyden(start, -np.eye(len(self.frame)), 15):
+                gap = point.theta - root.theta
+                if np.linalg.norm(distance @ gap) < 1 or np.abs(gap).max() < 0.05 or abs(gap[0]) > 3:
+                    break
+                if self.solved(point):
+                    return point
+        return None

@@ -1,0 +1,224 @@
+"""What a fixed-effects estimator sees of the regressors: their variation among outcomes that share an effect."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from statedep.estimators import names
+from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.inference import Estimands, require_maximum
+from statedep.estimators.numerics.maximise import Optimum
+from statedep.estimators.terms.rank import require_full_rank, whitening
+from statedep.estimators.terms.separation import require_overlap
+from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.panel import Panel
+
+LARGEST_INDEX = 100.0
+"""Odds are computed from an index cut to this size, so that their products stay finite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Sets of a panel's cells that share an effect, one after the other. A cell is row · periods + period.
+
+    Attributes:
+        edges: where each group begins in `cells`, and their end.
+    """
+
+    cells: Ints
+    edges: Ints
+    row: Ints
+
+    @classmethod
+    def of(cls, used: Bools, breaks: Bools | None = None) -> "Groups":
+        """The used cells of each row. A new group also begins at each cell in `breaks`."""
+        cells = np.flatnonzero(used)
+        row = cells // used.shape[1]
+        begins = np.diff(row, prepend=-1) > 0
+        first = np.flatnonzero(begins if breaks is None else begins | breaks.ravel()[cells])
+        return cls(cells, np.append(first, len(cells)), row[first])
+
+    @classmethod
+    def runs(cls, used: Bools) -> "Groups":
+        """The runs of consecutive used cells."""
+        return cls.of(used, ~np.roll(used, 1, axis=1))
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.edges)
+
+    @cached_property
+    def place(self) -> Ints:
+        """Of each cell in its group, from 0."""
+        return np.arange(len(self.cells)) - self.repeat(self.edges[:-1])
+
+    def total(self, values: NDArray[Any]) -> Floats:
+        """Sums by group, along the last axis."""
+        return np.asarray(np.add.reduceat(values, self.edges[:-1], axis=-1, dtype=np.float64))
+
+    def repeat(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Each group's value at each of its cells, along the last axis."""
+        return np.repeat(values, self.sizes, axis=-1)
+
+    def select(self, kept: Bools) -> "Groups":
+        return Groups(self.cells[self.repeat(kept)], np.append(0, np.cumsum(self.sizes[kept])), self.row[kept])
+
+    def moving(self, panel: Panel) -> "Groups":
+        """The groups with both outcomes. Fails the fit if there are none."""
+        ones = self.total(panel.y.ravel()[self.cells])
+        moves = (ones > 0) & (ones < self.sizes)
+        if not moves.any():
+            raise FitError(Status.NO_INFORMATION, "No unit's outcome varies over the periods that can be used.")
+        return self.select(moves)
+
+    def pieces(self, longest: int) -> tuple[Ints, Ints, Bools]:
+        """Each group cut evenly into the fewest pieces: their rows, their cells (padded), and which are no padding."""
+        number = -(-self.sizes // longest)
+        piece = self.repeat(np.cumsum(number) - number) + self.place * self.repeat(number) // self.repeat(self.sizes)
+        sizes = np.bincount(piece)
+        seen = np.arange(sizes.max()) < sizes[:, None]
+        cells = np.repeat(self.cells[np.cumsum(sizes) - sizes, None], seen.shape[1], axis=1)
+        cells[seen] = self.cells
+        return np.repeat(self.row, number), cells, seen
+
+
+def with_lags(panel: Panel, lags: int) -> Bools:
+    """Where an outcome is observed together with this many before it."""
+    used = panel.observed.copy()
+    for distance in range(1, lags + 1):
+        used[:, distance:] &= panel.observed[:, :-distance]
+    used[:, :lags] = False
+    return used
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """The index Σ_k theta_k · values_k · (the outcome `order[k]` periods before, or 1 for an order of 0).
+
+    Attributes:
+        used: the cells whose outcome the model explains.
+        movers: the groups of cells that inform the slopes.
+        values: columns by cells, scaled for a search. Those of order 0 are centred on each row's `means`.
+        basis: the slopes of `names` are `basis @ theta`.
+    """
+
+    panel: Panel
+    lags: int
+    used: Bools
+    movers: Groups
+    names: tuple[str, ...]
+    order: Ints
+    values: Floats
+    means: Floats
+    basis: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, lags: int, used: Bools, movers: Groups) -> "Within":
+        """Raises Collinear unless the movers tell the columns apart."""
+        labels = (*map(names.of_lag, range(1, lags + 1)), *panel.covariates)
+        order = np.array([*range(1, lags + 1), *(name in panel.lag_terms for name in panel.covariates)], dtype=np.int64)
+        values = np.ones((len(labels), *used.shape))
+        values[lags:] = np.moveaxis(panel.x, 2, 0)
+        for name, factor in panel.terms.with_lag.items() if panel.terms else ():
+            values[labels.index(name)] = np.nan_to_num(factor)
+        values *= used
+        rounding = 1e-12 * np.maximum(values.max(axis=(1, 2)), -values.min(axis=(1, 2)))
+        means = values @ np.ones(panel.periods) / np.maximum(used.sum(axis=1), 1)
+        values -= (means * (order == 0)[:, None])[:, :, None]
+        values = values.reshape(len(labels), -1)
+        raw = cls(panel, lags, used, movers, labels, order, values, means, np.eye(len(labels)))
+        basis = raw._find_basis(rounding)
+        return cls(panel, lags, used, movers, labels, order, basis.T @ values, basis.T @ means, basis)
+
+    def _find_basis(self, rounding: Floats) -> Floats:
+        """It scales the columns, and mixes those of one order only where they are nearly collinear."""
+        movers, columns = self.movers, self.regressors(self.movers.cells)
+        columns -= movers.repeat(movers.total(columns) / movers.sizes)
+        mass = movers.repeat(self.panel.mass[movers.row])
+        scale = np.sqrt(columns**2 @ mass / mass.sum())
+        scale[scale <= rounding] = np.inf
+        columns /= scale[:, None]
+        require_full_rank(columns.T, self.names, "the fixed effect of the units that move")
+        basis = np.diag(1 / scale)
+        for order in (0, 1):
+            block = np.flatnonzero(self.order == order)
+            if len(block) > 1 and (mixing := whitening(columns[block].T)) is not None:
+                basis[np.ix_(block, block)] = mixing / scale[block, None]
+        if self.lags:  # the lags keep their own units
+            basis[:, self.order > 0] /= np.maximum(basis[0, 0], 1e-300)
+        return basis
+
+    def earlier(self, cells: Ints, order: int) -> Floats:
+        """The outcome `order` periods before these cells."""
+        return np.asarray(self.panel.y.ravel()[cells - order] == 1, dtype=np.float64)
+
+    def regressors(self, cells: Ints, centre: float = 0.0) -> Floats:
+        """Columns by these cells, with the observed lags less `centre`."""
+        columns = self.values.take(cells, axis=1)
+        for order in range(1, self.lags + 1):
+            columns[self.order == order] *= self.earlier(cells, order) - centre
+        return columns
+
+    def levels(self, theta: Floats) -> Floats:
+        """For each cell: in row 0 the index where all lags are 0, and in row l what lag l adds to it."""
+        return np.asarray((theta * (self.order == np.arange(self.lags + 1)[:, None])) @ self.values)
+
+    def odds(self, theta: Floats) -> Floats:
+        """With one lag and no effect: each cell's odds after a 0 and after a 1, centred between the two."""
+        plain, lag = self.levels(theta)
+        return np.exp(np.clip([plain - lag / 2, plain + lag / 2], -LARGEST_INDEX, LARGEST_INDEX))
+
+    def slopes(self, theta: Floats) -> Estimands:
+        return Estimands(self.names, self.basis @ theta, self.basis)
+
+    def require_overlap(self, with_lags: bool, reach: int | None = None) -> None:
+        """On real data, raise Separated if regressors rank the movers' ones above their zeros within `reach` cells."""
+        movers, kept = self.movers, (self.order == 0) | with_lags
+        if not (self.panel.real and kept.any()):
+            return
+        y, pairs = self.panel.y.ravel()[movers.cells], []
+        for distance in range(1, min(reach or len(y), movers.sizes.max())):
+            later = distance + np.flatnonzero((movers.place[distance:] >= distance) & (y[distance:] != y[:-distance]))
+            pairs.append(np.stack([later, later - distance]))
+        later, before = np.concatenate(pairs, axis=1)
+        columns = np.linalg.solve(self.basis.T, self.regressors(movers.cells))[kept]
+        signed = (columns[:, later] - columns[:, before]) * (2.0 * y[later] - 1)
+        labels = [name for name, keep in zip(self.names, kept, strict=True) if keep]
+        size = np.sqrt(np.mean(signed**2, axis=1, keepdims=True))
+        require_full_rank((signed / np.maximum(size, 1e-300)).T, labels, "the fixed effect of the units that move")
+        require_overlap(self.panel, signed.T, labels, movers.repeat(movers.row)[later])
+
+    def require_maximum(self, optimum: Optimum, with_lags: bool) -> None:
+        """Fail the fit unless the search found a maximum. Only a failure pays for comparing all pairs of cells."""
+        try:
+            require_maximum(optimum, self.names)
+        except FitError:
+            self.require_overlap(with_lags)
+            raise
+
+
+def without_constants(panel: Panel, lags: int, estimate: Callable[[Panel], Fit]) -> Fit:
+    """`estimate` without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
+    absorbed = _constants(panel, with_lags(panel, lags)) if panel.covariates else []
+    if not absorbed:
+        return estimate(panel)
+    remark, left = (
+        f"The fixed effects absorb {', '.join(absorbed)}.",
+        [c for c in panel.covariates if c not in absorbed],
+    )
+    if not (lags or left):
+        raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark}")
+    fit = estimate(panel.select(left))
+    return replace(fit, message=f"{remark} {fit.message}".strip())
+
+
+def _constants(panel: Panel, used: Bools) -> list[str]:
+    first = panel.x[np.arange(len(used)), used.argmax(axis=1)]
+    still = [
+        name for j, name in enumerate(panel.covariates) if not np.any((panel.x[:, :, j] != first[:, j, None]) & used)
+    ]
+    return [name for name in still if name not in panel.lag_terms and name not in panel.period_dummies]
