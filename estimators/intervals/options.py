@@ -27,7 +27,8 @@ class IntervalOptions(Options):
         interval_for: the estimands that get that interval; all by default. The others keep Wald's.
         interval_draws, interval_seed: the bootstrap's number of resamples, and their seed.
         has_likelihood: whether the fits offer a `Likelihood`.
-        best_interval: the one that covers best in the studies of docs/intervals.md.
+        prefers_profile: whether it covers better than Wald's interval in the studies of docs/intervals.md.
+        profile_cost: about how long one evaluation of the likelihood takes, beside a compiled logit's.
     """
 
     interval: Interval = "wald"
@@ -35,7 +36,8 @@ class IntervalOptions(Options):
     interval_draws: int = 399
     interval_seed: int = 1
     has_likelihood: ClassVar[bool] = False
-    best_interval: ClassVar[Interval] = "wald"
+    prefers_profile: ClassVar[bool] = False
+    profile_cost: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -17,7 +17,6 @@ from statedep.estimators.base import (
 )
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.inference import StandardErrors, require_maximum
-from statedep.estimators.intervals.options import Interval
 from statedep.estimators.markov import search
 from statedep.estimators.markov.chains import EQUATIONS
 from statedep.estimators.markov.counts import Form, ShareModel, count
@@ -116,7 +115,8 @@ class MarkovMixture(MarkovOptions):
     shares: ShareModel = "independent"
     checks: bool = True
     has_likelihood: ClassVar[bool] = True
-    best_interval: ClassVar[Interval] = "profile"
+    prefers_profile: ClassVar[bool] = True
+    profile_cost: ClassVar[int] = 4
 
     def check(self, panel: Panel) -> None:
         self.require_identified(panel, self.types if isinstance(self.types, int) else 1, self.bound(panel))
