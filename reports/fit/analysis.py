@@ -1,44 +1,54 @@
-"""The results of fitting estimators to real data."""
+"""The results of fitting estimators to real data.
+
+What only a saved report needs is imported by `save`, so that printing JSON starts quickly.
+"""
+
+from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from statedep.estimators import hausman
 from statedep.estimators.fit import Fit
-from statedep.estimators.options import require
 from statedep.panels.limits import MAX_OBSERVATIONS
 from statedep.panels.panel import Panel
-from statedep.reports.fit.plots import fit_plots
-from statedep.reports.fit.tables import estimates_table, status_notes, tests_table
-from statedep.reports.render.page import Section, holds_report, tables_html, write_page
-from statedep.reports.render.table import Table, csv_text
-from statedep.sims.config.fit_plan import Plan
-from statedep.sims.from_fit.process_config import SAMPLE, process_config
-from statedep.sims.from_fit.sample import pack_sample
-from statedep.sims.store.directory import MANIFEST
+from statedep.reports.fit import estimands, specification, tables
+from statedep.reports.render.screen import Screen, first_that_fits, screen_text
+from statedep.reports.render.table import Table
+from statedep.system.files import Place
 
-_SHOWN_ROWS = 40
-_FILE_ONLY = ("posterior", "logits")
+if TYPE_CHECKING:
+    from statedep.sims.config.fit_plan import Plan
+
+_MAIN_DETAILS = ("types", "coefficients")
+"""The tables that hold an estimator's results, not its nuisance."""
 
 
 @dataclass(frozen=True, repr=False)
 class Analysis:
-    """Several estimators on one panel. `analysis["fe_cml"]` is that estimator's Fit."""
+    """Several estimators on one panel. `analysis["fe_cml"]` is that estimator's Fit.
+
+    Attributes:
+        full: printing it shows everything, nuisance parameters included.
+        bootstrap: p-values of the Hausman tests from a parametric bootstrap, by estimator and estimand.
+        study_overrides: what a study of a fitted process needs to fit its samples as these data were.
+    """
 
     panel: Panel
     fits: dict[str, Fit]
     _plan: Plan
     _left_out: list[str]
+    full: bool = False
+    bootstrap: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    study_overrides: Sequence[str] = ()
 
     def __getitem__(self, estimator: str) -> Fit:
         return self.fits[estimator]
@@ -49,114 +59,120 @@ class Analysis:
         return pd.concat({name: fit.to_frame() for name, fit in self.fits.items()}, names=["estimator"])
 
     @cached_property
+    def results(self) -> list[str]:
+        """The estimands that are shown first: all but nuisance parameters and effects by period."""
+        return estimands.results(self.fits, self.panel)
+
+    @cached_property
     def tests(self) -> pd.DataFrame:
         """A row for each Hausman test and variance, and for each test that an estimator makes."""
-        return pd.DataFrame(self._tests(), columns=["estimator", "test", "variance", "statistic", "df", "p_value"])
+        options, fitted = self._plan.hausman, {name: self._plan.estimators[name] for name in self.fits}
+        pairs = dict(hausman.pairs(fitted, options.robust, options.estimands))
+        return specification.tests_frame(self.panel, self.fits, options.robust, pairs, self.bootstrap)
+
+    @property
+    def findings(self) -> list[str]:
+        """What the tests say, in sentences."""
+        return specification.findings(self.fits, self.tests, self._plan.hausman.robust)
 
     @property
     def notes(self) -> list[str]:
-        """What was used, dropped and assumed, and how each fit ended if not `ok`."""
-        return [*self.panel.notes, *self._left_out, *status_notes(self.fits)]
+        """What was used, dropped and assumed, how each fit ended if not `ok`, and which estimates to doubt."""
+        return [*self.panel.notes, *self._left_out, *tables.status_notes(self.fits), *tables.caution_notes(self.fits)]
 
     @cached_property
     def processes(self) -> dict[str, dict[str, Any]]:
         """The DGP config of each fit that describes a process. `save` writes them under `dgp/`."""
-        small = self.panel.n_units * self.panel.periods <= MAX_OBSERVATIONS and np.all(self.panel.counts % 1 == 0)
+        from statedep.sims.from_fit.process_config import process_config
+
+        if self.panel.n_units * self.panel.periods > MAX_OBSERVATIONS or np.any(self.panel.counts % 1):
+            return {}
         configs = {
-            name: process_config(self._plan.estimators[name], fit, self.panel)
-            for name, fit in self.fits.items()
-            if small
+            name: process_config(self._plan.estimators[name], fit, self.panel) for name, fit in self.fits.items()
         }
         return {name: config for name, config in configs.items() if config}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates as a tidy frame, with each one's kind of interval, p-value and caution: `estimates.csv`."""
+        return tables.tidy_frame(self.fits, self.results)
 
     def to_json(self) -> str:
         report = {}
         for name, fit in self.fits.items():
-            tests = self.tests[self.tests["estimator"].str.split(" vs ").str[-1] == name]
+            tests = [row for row in self.tests.to_dict("records") if row["estimator"].rpartition(" vs ")[2] == name]
             report[name] = {
                 "status": fit.status,
                 "message": fit.message,
                 "loglik": fit.loglik,
                 "n_units": _count(self.panel.n_units),
                 "n_informative": _count(fit.n_informative),
-                "estimates": fit.to_frame().to_dict("index"),
-                "tests": tests.to_dict("records"),
+                "estimates": {estimand: _entry(fit, estimand) for estimand in fit.estimates},
+                "interval": tables.interval_kind(fit, next(iter(fit.intervals))) if fit.intervals else "wald",
+                "cautions": dict(fit.cautions),
+                "tests": tests,
                 "facts": dict(fit.facts),
                 "tables": {title: frame.to_dict("list") for title, frame in fit.tables.items() if len(frame) <= 1000},
             }
         return json.dumps(_finite(report), indent=2, allow_nan=False)
 
-    def to_latex(self) -> str:
-        return "\n".join(table.to_latex() for table in self._tables())
+    def to_latex(self, paper: bool = False) -> str:
+        """Every table or, with `paper`, the results alone as a journal prints them: `tables/paper.tex`."""
+        return "\n".join(table.to_latex() for table in ([self._paper_table()] if paper else self._all_tables()))
 
-    def save(self, directory: str | PathLike[str]) -> Path:
+    def save(self, directory: Place) -> Path:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
-        folder = Path(directory)
-        require(not folder.is_file(), f"{folder} is a file, not a folder.")
-        foreign = (folder / MANIFEST).exists() or ((folder / "report.html").exists() and not holds_report(folder))
-        require(not foreign, f"{folder} holds another report. Choose another --out.")
-        files: dict[str, str | bytes] = {
-            "fit.json": self.to_json(),
-            "estimates.csv": csv_text(self.estimates.reset_index()),
-        }
-        for name, fit in self.fits.items():
-            files |= {
-                f"{name}-{title}.csv": csv_text(frame)
-                for title, frame in fit.tables.items()
-                if len(frame) > _SHOWN_ROWS or title in _FILE_ONLY
-            }
-        for name, config in self.processes.items():
-            text = yaml.safe_dump(config, sort_keys=False, default_flow_style=None, allow_unicode=True)
-            files[f"dgp/{name}.yaml"] = f"# The {name} fit as a process, on the data's own units.\n" + text.replace(
-                "${", "\\${"
-            )
-        files |= {f"dgp/{SAMPLE}": pack_sample(self.panel)} if self.processes else {}
-        sections = [
-            Section("Data", self.notes),
-            Section("Results", tables=self._tables(), plots=list(fit_plots(self.fits))),
-        ]
-        write_page(folder, "statedep: fit", sections, files, jobs=1)
-        return folder / "report.html"
+        from statedep.reports.fit.report import FitReport, write_fit_report
 
-    def _tables(self) -> list[Table]:
-        tables = (
-            [estimates_table(self.fits)] if any(fit.estimates or not fit.tests for fit in self.fits.values()) else []
+        contents = FitReport(self.panel, self.fits, self.results, self.processes, self.tests, self.findings)
+        files = {"fit.json": self.to_json()}
+        return write_fit_report(Path(directory), contents, self._warnings(), files)
+
+    def _paper_table(self) -> Table:
+        return tables.paper_table(self.fits, self.results, self.panel.n_units)
+
+    def _warnings(self) -> list[str]:
+        """The table's own note has the cautions."""
+        return [*tables.status_notes(self.fits), *self._left_out, *self.panel.notes]
+
+    def _all_tables(self) -> list[Table]:
+        estimates = [tables.estimates_table(self.fits)] if self.results else []
+        tests = [specification.tests_table(self.tests)] if len(self.tests) else []
+        return [*estimates, *tests, *(table for _, table in tables.detail_tables(self.fits))]
+
+    def _screen(self) -> Screen:
+        sentences = [*self.findings, *self._warnings()]
+        if self.full:
+            every = self._all_tables()
+            return [*every[:1], *sentences, *every[1:]]
+        answer = [*([tables.results_table(self.fits, self.results)] if self.results else []), *sentences]
+        tests = [specification.tests_table(specification.relied_on(self.tests))] if len(self.tests) else []
+        details = list(tables.detail_tables(self.fits))
+        main = [table for title, table in details if title in _MAIN_DETAILS]
+        alone = [table for _, table in details] if len(self.fits) == 1 else main
+        more = "--full prints every parameter and table."
+        shortest = [*answer, *main] if self.results else [*answer, *tests]
+        return first_that_fits(
+            [*parts, more] for parts in ([*answer, *tests, *alone], [*answer, *tests, *main], shortest)
         )
-        tables += [tests_table(self.tests)] if len(self.tests) else []
-        for name, fit in self.fits.items():
-            short = (
-                (title, frame)
-                for title, frame in fit.tables.items()
-                if len(frame) <= _SHOWN_ROWS and title not in _FILE_ONLY
-            )
-            tables += [
-                Table.from_frame(f"{name}-{title}", f"{name}: {title.replace('_', ' ')}", frame)
-                for title, frame in short
-            ]
-        return tables
-
-    def _tests(self) -> Iterator[tuple[Any, ...]]:
-        robust, estimands = self._plan.hausman.robust, self._plan.hausman.estimands
-        for name, shared in hausman.pairs({name: self._plan.estimators[name] for name in self.fits}, robust, estimands):
-            first, second = self.fits[str(robust)], self.fits[name]
-            contrast = hausman.contrast(self.panel, first, second, shared)
-            for estimand, gap in contrast.estimates.items():
-                variances = {
-                    "influence": contrast.se[estimand] ** 2,
-                    "classical": first.se[estimand] ** 2 - second.se[estimand] ** 2,
-                }
-                for kind, variance in variances.items():
-                    if variance and math.isfinite(variance):
-                        p = float(hausman.p_value(gap, variance))
-                        yield f"{robust} vs {name}", f"hausman_{estimand}", kind, gap**2 / variance, 1.0, p
-        for name, fit in self.fits.items():
-            yield from ((name, test, "", *outcome) for test, outcome in fit.tests.items())
 
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, ["\n".join(self.notes), *(table.to_text() for table in self._tables())]))
+        return screen_text(self._screen())
 
     def _repr_html_(self) -> str:
-        return tables_html(self._tables(), self.notes)
+        from statedep.reports.render.page import tables_html
+
+        return tables_html(self._screen())
+
+
+def _entry(fit: Fit, estimand: str) -> dict[str, Any]:
+    lower, upper = fit.bounds[estimand]
+    numbers = {"estimate": fit.estimates[estimand], "se": fit.se[estimand], "lower": lower, "upper": upper}
+    entry: dict[str, Any] = {key: float(value) for key, value in numbers.items()}
+    if estimand in fit.intervals:
+        entry["interval"] = tables.interval_kind(fit, estimand)
+    if estimand in fit.cautions:
+        entry["caution"] = fit.cautions[estimand]
+    return entry
 
 
 def _count(value: float) -> float:

@@ -1,52 +1,79 @@
 """Sections of tables and figures, written as files and as one self-contained page."""
 
+from __future__ import annotations
+
 import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
-from jinja2 import Environment, PackageLoader, Template
-
+from statedep.reports.render.folder import write_files
 from statedep.reports.render.plot import Plot, render_all
-from statedep.reports.render.table import Table, slug
-from statedep.system.files import write_atomically
+from statedep.reports.render.screen import Screen
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import slug
 
-_WRITTEN = ".report-files"
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+Plots = bool | Literal["overview"]
+"""Which figures to draw: all, none, or all but those with a panel for each design."""
+
+_CSS_PIXELS = 0.72
+"""For each pixel of a figure, which makes its text about as large as the page's."""
 
 
 @dataclass(frozen=True)
 class Section:
-    """A part of a page.
+    """A part of a page, shown in the order text, tables, remarks, plots, folded.
 
     Attributes:
+        tables: with any figures and sentences that stand among them.
         remarks: a verdict, where it occurs, its reason, and the cells that it applies to.
-        folded: further tables, closed until the reader opens them.
+        folded: further tables and figures, each closed until the reader opens it.
     """
 
     title: str
     text: Sequence[str] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[Table | Plot | str] = ()
     plots: Sequence[Plot] = ()
     remarks: Sequence[tuple[str, str, str, list[str]]] = ()
-    folded: Sequence[Table] = ()
+    folded: Sequence[Table | Plot] = ()
 
 
 @cache
 def _template(name: str) -> Template:
+    from jinja2 import Environment, PackageLoader
+
     loader = PackageLoader("statedep.reports.render")
-    return Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(name)
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    return environment.get_template(name)
 
 
-def tables_html(tables: Sequence[Table], text: Sequence[str] = ()) -> str:
+def tables_html(tables: Screen, text: Sequence[str] = ()) -> str:
     """For a notebook."""
-    return _template("notebook.html").render(tables=tables, text=text)
+    return _template("notebook.html").render(blocks=[*text, *tables])
 
 
 def write_page(
-    directory: Path, title: str, sections: Sequence[Section], files: Mapping[str, str | bytes], jobs: int | None
+    directory: Path,
+    title: str,
+    sections: Sequence[Section],
+    files: Mapping[str, str | bytes],
+    plots: Plots = True,
+    jobs: int = 1,
 ) -> None:
-    """Write `report.html`, `tables/`, `figures/` and `files`. No figures are drawn if `jobs` is None."""
+    """Write `report.html`, `tables/`, `figures/` and `files`."""
+    write_files(directory, page_files(title, sections, files, plots, jobs))
+
+
+def page_files(
+    title: str, sections: Sequence[Section], files: Mapping[str, str | bytes], plots: Plots = True, jobs: int = 1
+) -> dict[str, bytes]:
+    """The content of every file of a report, by name."""
     content = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
 
     def stem(folder: str, name: str, suffix: str) -> str:
@@ -55,30 +82,33 @@ def write_page(
             path += "_"
         return path
 
-    for table in (table for section in sections for table in (*section.tables, *section.folded)):
+    blocks = [block for section in sections for block in (*section.tables, *section.plots, *section.folded)]
+    for table in (block for block in blocks if isinstance(block, Table)):
         path = stem("tables", table.name, "md")
         forms = {"md": table.to_markdown(), "tex": table.to_latex(), "csv": table.to_csv()}
         content |= {f"{path}.{suffix}": text.encode() for suffix, text in forms.items()}
-    plots, images = [] if jobs is None else [plot for section in sections for plot in section.plots], {}
-    for plot, (png, pdf) in zip(plots, render_all(plots, jobs or 1), strict=True):
+
+    drawn = [block for block in blocks if isinstance(block, Plot)] if plots else []
+    if plots == "overview":
+        drawn = [plot for plot in drawn if not plot.by_design]
+    images = {}
+    for plot, (png, pdf) in zip(drawn, render_all(drawn, jobs), strict=True):
         path = stem("figures", plot.name, "png")
         content |= {f"{path}.png": png, f"{path}.pdf": pdf}
         width = int.from_bytes(png[16:20], "big")  # from the PNG header
-        images[id(plot)] = {"data": base64.b64encode(png).decode(), "width": round(width * 0.72)}
-    pictures = [[(plot, images[id(plot)]) for plot in section.plots if id(plot) in images] for section in sections]
-    content["report.html"] = (
-        _template("report.html").render(title=title, sections=zip(sections, pictures, strict=True)).encode()
-    )
+        images[id(plot)] = _Image(plot.title, base64.b64encode(png).decode(), round(width * _CSS_PIXELS))
 
-    # Only what an earlier report wrote is cleared away: the folders may hold the user's own files.
-    index = directory / _WRITTEN
-    for name in set(index.read_text(encoding="utf-8").splitlines() if index.is_file() else ()) - set(content):
-        if (directory / name).resolve().is_relative_to(directory.resolve()):
-            (directory / name).unlink(missing_ok=True)
-    write_atomically(index, "\n".join(content).encode())
-    for name, data in content.items():
-        write_atomically(directory / name, data)
+    def ready(part: Sequence[Table | Plot | str]) -> list[Table | _Image | str]:
+        found = (images.get(id(block)) if isinstance(block, Plot) else block for block in part)
+        return [block for block in found if block]
+
+    parts = [(section, ready(section.tables), ready(section.plots), ready(section.folded)) for section in sections]
+    filled = [(section, *rest) for section, *rest in parts if section.text or any(rest)]
+    return content | {"report.html": _template("report.html").render(title=title, sections=filled).encode()}
 
 
-def holds_report(directory: Path) -> bool:
-    return (directory / _WRITTEN).is_file()
+@dataclass(frozen=True)
+class _Image:
+    title: str
+    data: str
+    width: int

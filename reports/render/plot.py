@@ -8,10 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from joblib import delayed
-
-from statedep.system.parallel import in_parallel
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -36,11 +32,16 @@ _STYLE: Any = {
 
 @dataclass(frozen=True)
 class Plot:
-    """`draw` holds only small data, so that it can run in a worker."""
+    """`draw` holds only small data, so that it can run in a worker.
+
+    Attributes:
+        by_design: it has a panel for each design, so `plots=overview` leaves it out.
+    """
 
     name: str
     title: str
     draw: Callable[[], Figure]
+    by_design: bool = False
 
     def render(self) -> tuple[bytes, bytes]:
         """The figure as PNG and as PDF."""
@@ -54,7 +55,13 @@ class Plot:
 
 
 def render_all(plots: Sequence[Plot], jobs: int) -> list[tuple[bytes, bytes]]:
-    return in_parallel((delayed(plot.render)() for plot in plots), jobs if len(plots) > 8 else 1)
+    if len(plots) <= 8 or jobs == 1:
+        return [plot.render() for plot in plots]
+    from joblib import delayed
+
+    from statedep.system.parallel import in_parallel
+
+    return in_parallel((delayed(plot.render)() for plot in plots), jobs)
 
 
 def line_style(position: int) -> dict[str, Any]:

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from statedep.estimators.fit import Z95
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError
 from statedep.reports.render.page import tables_html
-from statedep.reports.render.table import Table, label_text, number, with_error
-from statedep.reports.study.measures import Measure, mean
+from statedep.reports.render.screen import screen_text
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import label_text, number, with_error
+from statedep.reports.study.measures import Measure, Sample, mean
 from statedep.reports.study.rejections import column_names
-from statedep.reports.study.summary import label_names, usable
+from statedep.reports.study.summary import interval_kinds, label_names, sample_of, usable
 from statedep.reports.study.tables import varying
-from statedep.sims.experiment.cells import Cell
+from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.experiment.describe import differences, flat_options
 from statedep.sims.store.directory import Run
 
@@ -57,6 +58,8 @@ class Comparison:
     def _table(self) -> Table:
         frame = self.table
         keys = [*varying(frame, self._labels)[0], "estimator", "estimand"]
+        if not frame["interval"].isin(["", "wald"]).all():
+            keys.append("interval")
         rows = [
             [
                 *(label_text(row[key]) for key in keys),
@@ -88,7 +91,7 @@ class Comparison:
         return Table("comparison", "Changes between the runs", header, rows, len(keys), note)
 
     def __repr__(self) -> str:
-        return "\n".join([self._table().to_text(), *self.notes, f"Verdict: {_spelt(self.verdict)}"])
+        return screen_text([self._table(), *self.notes, f"Verdict: {_spelt(self.verdict)}"])
 
     def _repr_html_(self) -> str:
         return tables_html([self._table()], [f"Verdict: {_spelt(self.verdict)}", *self.notes])
@@ -119,7 +122,9 @@ def compare_runs(base: Run, new: Run, tolerance: float) -> Comparison:
                 notes.append(f"{member.name} on {cell.describe()} has {len(before)} and {len(after)} replications.")
             head = {"cell": position, **cell.labels, "estimator": member.name}
             before, after = before.align(after, join="inner", axis=0)
-            rows += [head | row for row in _rows(cell, before, after, tolerance)]
+            for row in _rows(cell, before, after, tolerance):
+                kinds = [_kind(member, before, row["estimand"]), _kind(partner, after, row["estimand"])]
+                rows.append(head | row | {"interval": " → ".join(dict.fromkeys(filter(None, kinds)))})
     unpaired = ((cell, m) for cell in new.cells for m in cell.estimators if (cell.design.key, m.key) not in paired)
     notes += [f"Only in the new run: {member.name} on {cell.describe()}." for cell, member in unpaired]
     if base.damaged or new.damaged:
@@ -127,6 +132,10 @@ def compare_runs(base: Run, new: Run, tolerance: float) -> Comparison:
     if not rows:
         raise InputError(f"The runs cannot be paired: {_obstacle(base, new)}.")
     return Comparison(pd.DataFrame(rows).set_index("cell"), notes, label_names(base.cells))
+
+
+def _kind(member: Member, fits: pd.DataFrame, estimand: str) -> str:
+    return "+".join(sorted(set(interval_kinds(member, fits, estimand).tolist()) - {""}))
 
 
 def _obstacle(base: Run, new: Run) -> str:
@@ -151,8 +160,7 @@ def _rows(cell: Cell, before: pd.DataFrame, after: pd.DataFrame, tolerance: floa
     ]
     for column in dict.fromkeys(columns) or ["estimate/none"]:
         kind, _, name = column.partition("/")
-        wanted = [column, f"se/{name}" if kind == "estimate" else ""]
-        old, now = (fits.reindex(columns=wanted).to_numpy(dtype=np.float64).T for fits in (before, after))
+        old, now = _values(before, column), _values(after, column)
         truth = cell.design.truth.get(name, math.nan) if kind == "estimate" else math.nan
         row = _changes(old, now, truth, tolerance, same_status)
         if not np.isfinite(old[0]).any() and usable(before).any():
@@ -160,31 +168,41 @@ def _rows(cell: Cell, before: pd.DataFrame, after: pd.DataFrame, tolerance: floa
         yield {"estimand": name if kind == "estimate" else f"p-value of {name}", **shared, **row}
 
 
+def _values(fits: pd.DataFrame, column: str) -> Floats:
+    """The four rows of a Sample. A p-value stands as an estimate without an error."""
+    kind, _, name = column.partition("/")
+    if kind == "estimate":
+        return np.array(sample_of(fits, name))
+    values = fits.reindex(columns=[column])[column].to_numpy(dtype=np.float64)
+    return np.array(Sample.wald(values, np.full(len(fits), math.nan)))
+
+
 def _changes(old: Floats, new: Floats, truth: float, tolerance: float, same_status: bool) -> dict[str, Any]:
-    """`old` and `new` hold estimates and standard errors, with NaN for a failed fit."""
+    """`old` and `new` hold estimates, standard errors and the ends of intervals, with NaN for a failed fit."""
     both = np.isfinite(old[0]) & np.isfinite(new[0])
     lost, found = int(np.sum(np.isfinite(old[0]) & ~both)), int(np.sum(np.isfinite(new[0]) & ~both))
-    (a, a_se), (b, b_se) = old[:, both], new[:, both]
+    first, second = Sample(*old[:, both]), Sample(*new[:, both])
+    a, b = first.estimates, second.estimates
     changes, signs = {"bias": mean(b - a), "rmse": Measure(), "coverage": Measure()}, [lost - found]
     if math.isfinite(truth) and a.size > 1:
         a, b = a - truth, b - truth
         roots = [max(math.sqrt(np.mean(errors**2)), 1e-300) for errors in (a, b)]
         changes["rmse"] = Measure(roots[1] - roots[0], mean(b**2 / (2 * roots[1]) - a**2 / (2 * roots[0])).mcse)
         signs += [_sign(changes["rmse"]), _further(a, b)]
-        if (has_se := np.isfinite(a_se + b_se)).any():
-            covered = [(np.abs(errors) <= Z95 * se)[has_se] - 0.95 for errors, se in ((a, a_se), (b, b_se))]
+        if (has_interval := first.has_interval & second.has_interval).any():
+            covered = [sample.covers(truth)[has_interval] - 0.95 for sample in (first, second)]
             changes["coverage"] = mean(covered[1] - covered[0])
             signs.append(_further(*covered))
     if same_status and np.array_equal(old, new, equal_nan=True):
         verdict = "identical"
-    elif same_status and np.allclose(new, old, rtol=tolerance, atol=tolerance, equal_nan=True):
+    elif same_status and _close(old, new, tolerance):
         verdict = "within tolerance"
     else:
         worse, better = max(signs) > 0, min(signs) < 0
         verdict = "unclear" if worse == better else "worse" if worse else "better"
     largest = [
         np.max(gaps[np.isfinite(gaps)], initial=0.0) if np.isfinite(gaps).any() else math.nan
-        for gaps in np.abs(new - old)
+        for gaps in np.abs(new[:2] - old[:2])
     ]
     flat = {
         f"{name}_change{suffix}": part
@@ -198,6 +216,14 @@ def _changes(old: Floats, new: Floats, truth: float, tolerance: float, same_stat
         "failed_change": lost - found,
         "verdict": verdict,
     }
+
+
+def _close(old: Floats, new: Floats, tolerance: float) -> bool:
+    """An end of Wald's interval moves with the estimate and with 1.96 standard errors, so ends get more room."""
+    room = tolerance * np.array([1.0, 1.0, 3.0, 3.0])[:, None]
+    size = np.abs(np.nan_to_num(old, posinf=0.0, neginf=0.0))
+    size[2:] = size.max(axis=0)
+    return bool(np.isclose(new, old, rtol=0.0, atol=room * (1 + size), equal_nan=True).all())
 
 
 def _sign(change: Measure) -> int:

@@ -20,6 +20,29 @@ MEASURES = (
 )
 
 
+class Sample(NamedTuple):
+    """One estimand over replications. NaN stands for what a fit lacks."""
+
+    estimates: Floats
+    errors: Floats
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def wald(cls, estimates: Floats, errors: Floats) -> "Sample":
+        return cls(estimates, errors, estimates - Z95 * errors, estimates + Z95 * errors)
+
+    @property
+    def has_interval(self) -> Bools:
+        return ~np.isnan(self.lower) & ~np.isnan(self.upper)
+
+    def only(self, kept: Bools) -> "Sample":
+        return Sample(*(values[kept] for values in self))
+
+    def covers(self, value: float) -> Bools:
+        return (self.lower <= value) & (value <= self.upper)
+
+
 def mean(values: Floats | Bools) -> Measure:
     """Also a rate, when the values are true or false."""
     if values.size < 2:
@@ -53,24 +76,25 @@ def root_mean_square(values: Floats) -> Measure:
     return Measure(root, square.mcse / (2 * root) if root else 0.0)
 
 
-def performance(estimates: Floats, errors: Floats, truth: float) -> dict[str, Measure]:
-    """Every measure. Those that need a standard error use the replications that have one.
+def performance(sample: Sample, truth: float) -> dict[str, Measure]:
+    """Every measure. Those that need a standard error or an interval use the replications that have one.
 
-    Intervals are normal and at 95%; `rejection` is of the hypothesis that the estimand is 0.
+    `rejection` is of the hypothesis that the estimand is 0: how often the 95% interval leaves 0 out.
     """
-    has_se = np.isfinite(errors)
-    centre, middle, paired, se = mean(estimates), median(estimates), estimates[has_se], errors[has_se]
-    found = {"mean": centre, "median": middle, "sd": sd(estimates), "mean_se": mean(se)}
+    estimates = sample.estimates
+    with_se, with_interval = sample.only(np.isfinite(sample.errors)), sample.only(sample.has_interval)
+    centre, middle, lengths = mean(estimates), median(estimates), with_interval.upper - with_interval.lower
+    found = {"mean": centre, "median": middle, "sd": sd(estimates), "mean_se": mean(with_se.errors)}
     found |= {
-        "length": mean(2 * Z95 * se),
-        "rejection": mean(np.abs(paired) > Z95 * se),
-        "se_ratio": _ratio(paired, se),
+        "length": mean(lengths) if np.isfinite(lengths).all() else Measure(math.inf),
+        "rejection": mean(~with_interval.covers(0.0)),
+        "se_ratio": _ratio(with_se.estimates, with_se.errors),
     }
     if math.isfinite(truth):
         found["bias"] = Measure(centre.value - truth, centre.mcse)
         found["median_bias"] = Measure(middle.value - truth, middle.mcse)
         found["rmse"], found["mae"] = root_mean_square(estimates - truth), mean(np.abs(estimates - truth))
-        found["coverage"] = mean(np.abs(paired - truth) <= Z95 * se)
+        found["coverage"] = mean(with_interval.covers(truth))
     return {name: found.get(name, Measure()) for name in MEASURES}
 
 

@@ -15,7 +15,7 @@ from statedep.estimators.fit import Z95
 from statedep.panels.arrays import Floats
 from statedep.reports.render.facets import Curve, draw_curves, pages
 from statedep.reports.render.plot import COLOURS, GREY, Plot, add_legend, line_style, panels
-from statedep.reports.render.table import label_text
+from statedep.reports.render.text import label_text
 from statedep.reports.study.summary import P_GRID, Sketch, Summary
 from statedep.reports.study.tables import varying
 
@@ -114,10 +114,12 @@ def draw_qq(axis: Axes, sketches: Mapping[str, Sketch], styles: Mapping[str, Any
 def _zip(axis: Axes, sketches: Mapping[str, Sketch], styles: Mapping[str, Any]) -> None:
     """The estimators stand side by side, each around its own zero and on its own scale."""
     for place, (name, sketch) in enumerate(sketches.items()):
-        error, half = sketch.intervals[0] - sketch.truth, Z95 * sketch.intervals[1]
-        scale, height = 0.47 / np.quantile(np.abs(error) + half, 0.98), (np.arange(error.size) + 0.5) / error.size * 100
-        low, high = (place + np.clip(scale * (error + side * half), -0.49, 0.49) for side in (-1, 1))
-        covers = np.abs(error) <= half
+        ends = sketch.intervals - sketch.truth
+        reach = np.abs(ends[np.isfinite(ends)])
+        scale = 0.47 / (np.quantile(reach, 0.99) if reach.any() else 1.0)
+        height = (np.arange(ends.shape[1]) + 0.5) / ends.shape[1] * 100
+        low, high = place + np.clip(scale * ends, -0.49, 0.49)
+        covers = (ends[0] <= 0) & (ends[1] >= 0)
         axis.hlines(height[covers], low[covers], high[covers], color=styles[name]["color"], linewidth=0.6, label=name)
         axis.hlines(height[~covers], low[~covers], high[~covers], color="#999999", linewidth=0.6)
         axis.axvline(place, color="black", linewidth=0.6)

@@ -1,16 +1,22 @@
 """The report of a run directory."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from statedep.reports.render.page import Section, write_page
-from statedep.reports.render.table import Table, csv_text
+from statedep.reports.render.page import Plots, Section, write_page
+from statedep.reports.render.screen import Screen, first_that_fits
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import csv_text
+from statedep.reports.study import digest
 from statedep.reports.study.plots import study_plots
 from statedep.reports.study.summary import Summary
 from statedep.reports.study.tables import estimand_table, leading, status_tables, test_tables
 from statedep.sims.store.directory import Run
+
+_ESSENTIAL = ("truth", "bias", "RMSE", "coverage", "interval", "with interval", "replications", "failed")
+_SHORTENED = "This is a digest: --full prints every table, and the report has them all."
 
 
 @dataclass(frozen=True)
@@ -18,34 +24,37 @@ class Contents:
     """What a report says. A study has `study_contents`, and papers hand in their own.
 
     Attributes:
-        shown: the tables for a terminal or a notebook.
+        shown: the tables and sentences for a terminal or a notebook.
         files: further files for the run directory, by name.
+        full: what `--full` shows, if that is more.
     """
 
     title: str
     sections: Sequence[Section]
-    shown: Sequence[Table]
+    shown: Screen
     files: Mapping[str, str] = field(default_factory=dict)
+    full: Screen = ()
 
 
 def study_contents(run: Run, summary: Summary) -> Contents:
     numbers = list(range(len(run.cells)))
     main, further = summary_tables(run, summary, numbers)
-    plots = list(study_plots(summary, leading(summary, run.cells, numbers)))
-    sections = [Section("Results", tables=main, folded=further), Section("Plots", plots=plots)]
-    return Contents("Monte Carlo study", sections, main)
+    estimands = leading(summary, run.cells, numbers)
+    best = _present(digest.best_table(summary, estimands))
+    plots = list(study_plots(summary, estimands))
+    sections = [Section("Results", tables=[*best, *main], folded=further), Section("Plots", plots=plots)]
+    shown = first_that_fits(_screens(summary, estimands, best, main))
+    return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further])
 
 
-def write_report(run: Run, summary: Summary, contents: Contents, jobs: int | None) -> list[str]:
-    """Write every table, figure and page, and return the warnings. `jobs=None` draws no figures."""
+def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = True, jobs: int = -1) -> None:
+    """Write every table, figure and page."""
     files = {"summary.csv": csv_text(summary.estimates), "tests.csv": csv_text(summary.tests), **contents.files}
-    notes = _warnings(run, summary)
     versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
     seeds = ", ".join(map(str, dict.fromkeys(cell.design.seed for cell in run.cells)))
     about = Section("About this run", [f"Designs: {len(run.cells)}. Seed: {seeds}. Computed with {versions}."])
-    incomplete = [Section("Incomplete run", notes)] if notes else []
-    write_page(run.directory, f"statedep: {contents.title}", [*incomplete, *contents.sections, about], files, jobs)
-    return notes
+    sections = [Section("Incomplete run", warnings_of(run, summary)), *contents.sections, about]
+    write_page(run.directory, f"statedep: {contents.title}", sections, files, plots, jobs)
 
 
 def summary_tables(run: Run, summary: Summary, numbers: list[int], prefix: str = "") -> tuple[list[Table], list[Table]]:
@@ -59,7 +68,7 @@ def summary_tables(run: Run, summary: Summary, numbers: list[int], prefix: str =
     return main, [estimand_table(frame, summary.labels, name, prefix) for name in others]
 
 
-def _warnings(run: Run, summary: Summary) -> list[str]:
+def warnings_of(run: Run, summary: Summary) -> list[str]:
     counts = pd.concat([frame[["replications", "requested"]] for frame in (summary.estimates, summary.tests)])
     short = counts[counts["replications"] < counts["requested"]]
     notes = []
@@ -71,3 +80,45 @@ def _warnings(run: Run, summary: Summary) -> list[str]:
     if run.damaged:
         notes.append(f"{len(run.damaged)} damaged file(s) were left out. Run the same command again to recompute them.")
     return notes
+
+
+def _present(*tables: Table | None) -> list[Table]:
+    return [table for table in tables if table]
+
+
+def _screens(summary: Summary, estimands: list[str], best: list[Table], main: list[Table]) -> Iterator[Screen]:
+    """What a terminal could show, from every row of every main table down to the start of a digest."""
+    yield [*best, *main]
+    yield main
+    narrow = [_essential(table) for table in main]
+    yield [*narrow, _SHORTENED]
+    test_ranges = _present(digest.test_range_table(summary))
+    of_estimands = narrow[: len(estimands)]
+    if of_estimands:
+        yield [*of_estimands, *test_ranges, _SHORTENED]
+        yield [*of_estimands, _SHORTENED]
+    ranges = [*_present(digest.range_table(summary, estimands)), *test_ranges]
+    yield [*best, *ranges, _SHORTENED]
+    tables = [*_present(digest.best_table(summary, estimands, most=2)), *ranges]
+    for rows, width in ((24, 44), (16, 44), (10, 32), (10, 24), (8, 14)):
+        yield [*(_cut(table, rows, width) for table in tables), _SHORTENED]
+
+
+def _essential(table: Table) -> Table:
+    """A table of estimates with its main measures alone. Other tables stay whole."""
+    if "RMSE" not in table.header:
+        return table
+    kept = [j for j, name in enumerate(table.header) if j < table.labels or name in _ESSENTIAL]
+    rows = [[row[j] for j in kept] for row in table.rows]
+    return replace(table, header=[table.header[j] for j in kept], rows=rows, note=table.note.partition(" N=∞ is")[0])
+
+
+def _cut(table: Table, rows: int, width: int) -> Table:
+    """The first rows, with long words cut short. Numbers stay whole."""
+
+    def short(column: int, text: str) -> str:
+        return text[: width - 1] + "…" if table.flush_left(column) and len(text) > width else text
+
+    shown = [[short(j, text) for j, text in enumerate(row)] for row in table.rows[:rows]]
+    more = f" The first {rows} of {len(table.rows)} rows." if len(table.rows) > rows else ""
+    return replace(table, rows=shown, note=(table.note + more).strip())

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from statedep.estimators.fit import USABLE, Status
-from statedep.panels.arrays import Floats
-from statedep.reports.study.measures import MEASURES, Measure, performance
+from statedep.panels.arrays import Bools, Floats
+from statedep.reports.study.measures import MEASURES, Measure, Sample, performance
+from statedep.reports.study.ranking import contenders
 from statedep.reports.study.rejections import PValues, column_names, hausman_tests, own_tests
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
@@ -20,6 +21,8 @@ LEVELS = {"rejection": 0.05, "rejection_01": 0.01, "rejection_10": 0.10}
 P_GRID = np.concatenate([np.linspace(0, 0.1, 101), np.linspace(0.105, 1, 180)])
 _STATUSES = [str(status) for status in Status if status != Status.OK]
 _SKETCH = 200
+MANY_FAILED = 0.05
+"""Past this share of failed fits, those that remain are a selected sample, and tables mark the row."""
 
 
 class Sketch(NamedTuple):
@@ -27,7 +30,7 @@ class Sketch(NamedTuple):
 
     Attributes:
         quantiles: of the estimates, at evenly spaced probabilities.
-        intervals: estimates and standard errors, from the least to the most distant from the truth.
+        intervals: lower and upper ends, from the interval that holds the truth best to the one that misses it most.
     """
 
     truth: float
@@ -40,13 +43,18 @@ class Sketch(NamedTuple):
 
 @dataclass(frozen=True)
 class Summary:
-    """`estimates` and `tests` are indexed by the position of each row's cell in the run."""
+    """`estimates` and `tests` are indexed by the position of each row's cell in the run.
+
+    Attributes:
+        contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
+    """
 
     labels: list[str]
     estimates: pd.DataFrame
     tests: pd.DataFrame
     sketches: dict[tuple[int, str, str], Sketch]
     p_curves: dict[tuple[int, str, str, str], Floats]
+    contenders: dict[tuple[int, str], list[str]]
 
 
 def label_names(cells: tuple[Cell, ...]) -> list[str]:
@@ -59,28 +67,56 @@ def headline(cell: Cell, estimands: list[str]) -> list[str]:
     """The estimands that the terminal and the plots show: as configured, or the lag, `ame` and slopes."""
     truth = cell.design.truth
     slopes = [name for name in truth if f"{name}_t1" in truth]
-    wanted = [name for name in cell.estimands or ("lag", "ame", *slopes) if name in estimands]
+    higher = [name for name in ("lag2", "lag3") if name in truth]
+    wanted = [name for name in cell.estimands or ("lag", *higher, "ame", *slopes) if name in estimands]
     return wanted if wanted or cell.estimands else [name for name in estimands if name in truth] or estimands
 
 
 def measure(cell: Cell, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]:
-    estimates, errors = estimates_of(fits, estimand)
-    return performance(estimates, errors, cell.design.truth.get(estimand, math.nan))
+    return performance(_succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan))
+
+
+def sample_of(fits: pd.DataFrame, estimand: str) -> Sample:
+    """An estimand in every replication. A fit that stored no interval of its own has Wald's."""
+    wald = Sample.wald(*(_column(fits, f"{kind}/{estimand}") for kind in ("estimate", "se")))
+    own = _has_own_interval(fits, estimand)
+    lower, upper = (_column(fits, f"{kind}/{estimand}") for kind in ("lower", "upper"))
+    return wald._replace(lower=np.where(own, lower, wald.lower), upper=np.where(own, upper, wald.upper))
+
+
+def interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> Any:
+    """For each replication: `wald`, the estimator's `interval` option, `own` if it has none, or "" for no interval."""
+    option = member.content.get("interval")
+    own = option if option in ("profile", "bootstrap") else "own"
+    kinds = np.where(_has_own_interval(fits, estimand), own, "wald")
+    return np.where(sample_of(fits, estimand).has_interval, kinds, "")
+
+
+def _column(fits: pd.DataFrame, name: str) -> Floats:
+    return fits[name].to_numpy(dtype=np.float64) if name in fits else np.full(len(fits), math.nan)
+
+
+def _has_own_interval(fits: pd.DataFrame, estimand: str) -> Bools:
+    return ~np.isnan(_column(fits, f"lower/{estimand}")) & ~np.isnan(_column(fits, f"upper/{estimand}"))
+
+
+def _succeeded(fits: pd.DataFrame, estimand: str) -> Sample:
+    sample = sample_of(fits, estimand)
+    return sample.only(np.isfinite(sample.estimates))
 
 
 def estimates_of(fits: pd.DataFrame, estimand: str) -> tuple[Floats, Floats]:
     """An estimand's estimates and standard errors in the replications that have an estimate."""
-    if f"estimate/{estimand}" not in fits:
-        return np.empty(0), np.empty(0)
-    estimates, errors = fits[f"estimate/{estimand}"].to_numpy(), fits[f"se/{estimand}"].to_numpy()
-    return estimates[np.isfinite(estimates)], errors[np.isfinite(estimates)]
+    sample = _succeeded(fits, estimand)
+    return sample.estimates, sample.errors
 
 
 def summarise(run: Run) -> Summary:
-    labels, rows, tests, sketches, curves = label_names(run.cells), [], [], {}, {}
+    labels, rows, tests, sketches, curves, ranks = label_names(run.cells), [], [], {}, {}, {}
     for number, cell in enumerate(run.cells):
         head = {"cell": number, **cell.labels, "requested": cell.replications}
         for_tests: dict[str, pd.DataFrame] = {}
+        to_rank: dict[str, dict[str, pd.Series]] = {}
         for member in cell.members:
             fits = run.fits(cell, member)
             found = hausman_tests(member, fits, for_tests) if member.pair else own_tests(fits)
@@ -94,19 +130,21 @@ def summarise(run: Run) -> Summary:
                 continue
             rows += [head | row for row in _estimand_rows(run, cell, member, fits)]
             for estimand in headline(cell, column_names(fits, "estimate")):
-                if sketch := _sketch(*estimates_of(fits, estimand), cell.design.truth.get(estimand, math.nan)):
+                to_rank.setdefault(estimand, {})[name] = fits[f"estimate/{estimand}"].copy()
+                if sketch := _sketch(_succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)):
                     sketches[number, name, estimand] = sketch
             tested = {e for pair in cell.members if name in pair.pair for e in pair.content["estimands"]}
             for_tests[name] = fits[[c for c in fits.columns if c.partition("/")[2] in tested]].copy()
             del fits
+        for estimand, by_estimator in to_rank.items():
+            ranks[number, estimand] = contenders(by_estimator, cell.design.truth.get(estimand, math.nan))
     counts, others = ["replications", "failed"], [name for name in ["requested"] if name not in labels]
     columns = ["estimator", "estimand", "truth", *counts, *_with_errors(MEASURES), "limit", "limit_sd", *_STATUSES]
     test_columns = ["estimator", "test", "variance", *counts, "negative", *_with_errors(tuple(LEVELS))]
-    frames = (
-        pd.DataFrame(records, columns=["cell", *labels, *names, *others]).set_index("cell")
-        for records, names in ((rows, columns), (tests, test_columns))
-    )
-    return Summary(labels, next(frames), next(frames), sketches, curves)
+    estimates = pd.DataFrame(rows, columns=["cell", *labels, *columns, *others, "interval", "with_interval"])
+    estimates["many_failed"] = estimates["failed"] > MANY_FAILED * estimates["replications"]
+    test_frame = pd.DataFrame(tests, columns=["cell", *labels, *test_columns, *others])
+    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), sketches, curves, ranks)
 
 
 def long_estimates(run: Run) -> pd.DataFrame:
@@ -116,9 +154,16 @@ def long_estimates(run: Run) -> pd.DataFrame:
         for member in cell.estimators:
             fits = run.fits(cell, member).reset_index()
             for estimand in _estimands(cell, fits):
-                values = {kind: fits.get(f"{kind}/{estimand}", math.nan) for kind in ("estimate", "se")}
-                part = {"estimator": member.name, "estimand": estimand, "replication": fits["replication"], **values}
-                frames.append(pd.DataFrame(cell.labels | part | {name: fits[name] for name in ("status", "message")}))
+                sample = sample_of(fits, estimand)
+                part = {"estimator": member.name, "estimand": estimand, "replication": fits["replication"]}
+                part |= {"estimate": sample.estimates, "se": sample.errors}
+                part |= {"status": fits["status"], "message": fits["message"]}
+                part |= {
+                    "lower": sample.lower,
+                    "upper": sample.upper,
+                    "interval": interval_kinds(member, fits, estimand),
+                }
+                frames.append(pd.DataFrame(cell.labels | part))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
@@ -140,16 +185,20 @@ def _estimand_rows(run: Run, cell: Cell, member: Member, fits: pd.DataFrame) -> 
     counts, limit = fits["status"].value_counts(), run.limit(cell, member)
     statuses = {status: int(counts.get(status, 0)) for status in _STATUSES}
     for estimand in _estimands(cell, fits):
+        sample, truth = _succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)
+        kinds = set(interval_kinds(member, fits, estimand).tolist()) - {""}
         yield {
             "estimator": member.name,
             "estimand": estimand,
-            "truth": cell.design.truth.get(estimand, math.nan),
+            "truth": truth,
             "replications": len(fits),
-            "failed": len(fits) - len(estimates_of(fits, estimand)[0]),
-            **_flat(measure(cell, fits, estimand)),
+            "failed": len(fits) - len(sample.estimates),
+            **_flat(performance(sample, truth)),
             "limit": limit.get(f"estimate/{estimand}", math.nan),
             "limit_sd": limit.get(f"fact/sandwich/{estimand}", math.nan) * math.sqrt(LIMIT_UNITS / cell.design.n),
             **statuses,
+            "interval": "+".join(sorted(kinds)),
+            "with_interval": int(sample.has_interval.sum()),
         }
 
 
@@ -159,20 +208,28 @@ def _test_row(p: PValues, replications: int) -> dict[str, Any]:
     return {"test": p.test, "variance": p.variance, **counts, **_flat(rates)}
 
 
-def _sketch(estimates: Floats, errors: Floats, truth: float) -> Sketch | None:
+def _sketch(sample: Sample, truth: float) -> Sketch | None:
+    estimates = sample.estimates
     if estimates.size < 2 or estimates.min() == estimates.max():
         return None
     size = min(estimates.size, _SKETCH)
     quantiles = np.quantile(estimates, (np.arange(size) + 0.5) / size, method="hazen")
     counts, edges = np.histogram(estimates, np.linspace(quantiles[0], quantiles[-1] + 1e-9, 5 + round(size**0.55)))
-    known = errors > 0
-    order = np.argsort(np.abs(estimates[known] - truth) / errors[known])
-    picks = (
-        order[((np.arange(size) + 0.5) / size * order.size).astype(int)] if order.size and math.isfinite(truth) else []
-    )
-    intervals = np.array([estimates[known][picks], errors[known][picks]])
+    intervals = _ranked_intervals(sample.only(sample.has_interval), truth, size)
     histogram = counts / np.diff(edges) / estimates.size, edges
     return Sketch(truth, float(estimates.mean()), float(estimates.std(ddof=1)), quantiles, histogram, intervals)
+
+
+def _ranked_intervals(sample: Sample, truth: float, size: int) -> Floats:
+    """Ranked by the error over the arm that points to the truth, which is |z| / 1.96 for Wald's interval."""
+    if not (sample.estimates.size and math.isfinite(truth)):
+        return np.empty((2, 0))
+    error = sample.estimates - truth
+    arm = np.where(error > 0, sample.estimates - sample.lower, sample.upper - sample.estimates)
+    distance = np.divide(np.abs(error), arm, out=np.full(error.size, np.inf), where=arm > 0)
+    order = np.lexsort((distance, ~sample.covers(truth)))
+    picks = order[((np.arange(size) + 0.5) / size * order.size).astype(int)]
+    return np.array([sample.lower[picks], sample.upper[picks]])
 
 
 def usable(fits: pd.DataFrame) -> pd.Series:

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from statedep.reports.render.table import Table, label_text, number, with_error
-from statedep.reports.study.summary import Summary, headline
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import digits_for, label_text, number, with_error
+from statedep.reports.study.ranking import coverage_is_off
+from statedep.reports.study.summary import MANY_FAILED, Summary, headline
 from statedep.sims.experiment.cells import Cell
 
+OFF, FAILING = "†", "‡"
+"""The marks of coverage that is off, and of a row in which many fits failed."""
 _FAILURES = ["not_converged", "separation", "no_information", "not_identified", "error"]
 
 
@@ -33,18 +37,33 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
     """Bias and RMSE, with the limit beside the mean where the process has exact probabilities."""
     frame = frame[frame["estimand"] == estimand]
     keys, fixed = varying(frame, labels)
+    digits, off = max(digits_for(frame["sd"].median() * 10), 4), coverage_is_off(frame)
+    coverage = _paired(frame, "coverage", 3)
     columns = {
-        "truth": frame["truth"].map(number),
-        "N=∞": frame["limit"].map(number),
-        "mean": frame["mean"].map(number),
-        "bias": _paired(frame, "bias"),
-        "SD": _paired(frame, "sd"),
-        "N=∞ SD": frame["limit_sd"].map(number),
-        "RMSE": _paired(frame, "rmse"),
-        "mean SE": frame["mean_se"].map(number),
-        "coverage": _paired(frame, "coverage", 3),
+        "truth": _plain(frame, "truth", digits),
+        "N=∞": _plain(frame, "limit", digits),
+        "mean": _plain(frame, "mean", digits),
+        "bias": _paired(frame, "bias", digits),
+        "SD": _paired(frame, "sd", digits),
+        "N=∞ SD": _plain(frame, "limit_sd", digits),
+        "RMSE": _paired(frame, "rmse", digits),
+        "mean SE": _plain(frame, "mean_se", digits),
+        "coverage": [text + OFF if is_off else text for text, is_off in zip(coverage, off, strict=True)],
     }
-    note = "Monte Carlo standard errors in parentheses. Coverage is of 95% intervals."
+    note = "Monte Carlo standard errors in parentheses."
+    if frame["interval"].isin(["", "wald"]).all():
+        note += " Coverage is of 95% Wald intervals."
+    else:
+        columns["interval"] = list(frame["interval"])
+        note += " Coverage is of 95% intervals."
+    lacking = (frame["with_interval"] > 0) & (frame["with_interval"] < frame["replications"] - frame["failed"])
+    if lacking.any():
+        columns["with interval"] = list(frame["with_interval"].map(str))
+        note += " It rests on the fits that have one."
+    if off.any():
+        note += f" {OFF} Off at the 1% level."
+    if frame["many_failed"].any():
+        note += f" {FAILING} Over {MANY_FAILED:.0%} of fits failed, so the measures describe a selected sample."
     if frame["limit"].notna().any():
         note += " N=∞ is the fit on exact probabilities, and its SD is the asymptotic one at this n."
     return _table(f"{prefix}{estimand}", f"Estimates of {estimand}", frame, [*keys, "estimator"], fixed, columns, note)
@@ -73,6 +92,8 @@ def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Ite
                 " (classical), or from influence functions. Where it is negative, the classical test does not reject,"
                 " and the test across replications uses the robust estimator's variance alone."
             )
+        if (rows["failed"] > MANY_FAILED * rows["replications"]).any():
+            note += f" {FAILING} Over {MANY_FAILED:.0%} of samples could not be tested, and are left out."
         yield _table(prefix + name, title, rows, [*keys, *down], fixed, columns, note)
 
 
@@ -86,9 +107,12 @@ def status_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> I
         columns = ["replications", *shown]
         rows = [[*map(label_text, row)] for row in fits[[*keys, "estimator", *columns]].astype(object).to_numpy()]
         note = "Boundary fits count in the measures, and the others as failed. `statedep replay` refits any of them."
-        yield Table(
-            f"{prefix}statuses", "Fits that did not end ok", [*keys, "estimator", *columns], rows, len(keys) + 1, note
-        )
+        header = [*keys, "estimator", *columns]
+        yield Table(f"{prefix}statuses", "Fits that did not end ok", header, rows, len(keys) + 1, note, sortable=True)
+
+
+def _plain(frame: pd.DataFrame, name: str, digits: int) -> list[str]:
+    return [number(value, digits) for value in frame[name]]
 
 
 def _paired(frame: pd.DataFrame, name: str, digits: int = 4) -> list[str]:
@@ -104,8 +128,9 @@ def _table(
     else:
         fixed = ", ".join(filter(None, [fixed, f"{counts[0]:,} replications"]))
     if frame["failed"].any():
-        columns["failed"] = list(frame["failed"].map(str))
+        many = frame["failed"] > MANY_FAILED * frame["replications"]
+        columns["failed"] = list(frame["failed"].map(str) + many.map({True: FAILING, False: ""}))
     filled = {key: list(frame[key].map(label_text)) for key in keys}
     filled |= {label: list(values) for label, values in columns.items() if any(values)}
     rows = list(zip(*filled.values(), strict=True))
-    return Table(name, f"{title} ({fixed})" if fixed else title, list(filled), rows, len(keys), note)
+    return Table(name, f"{title} ({fixed})" if fixed else title, list(filled), rows, len(keys), note, sortable=True)

@@ -16,6 +16,7 @@ def register(commands: Commands) -> None:
     add("overrides", nargs="*", metavar="OVERRIDE", help="estimators=[...] and their options")
     parser.set_defaults(reading=[option.dest for option in add_reading_options(add)])
     add("--json", action="store_true", help="print JSON")
+    add("--full", action="store_true", help="also print nuisance parameters, effects by period and every table")
     add(
         "--out",
         metavar="DIR",
@@ -25,22 +26,30 @@ def register(commands: Commands) -> None:
 
 
 def _fit(given: Arguments) -> None:
+    from dataclasses import replace
+
+    from statedep.reports.render.text import legible
+
+    if given.out:
+        from statedep.reports.fit.report import require_free
+
+        require_free(Path(given.out))
     reading = {name: value for name in given.reading if (value := getattr(given, name)) not in (None, False)}
     analysis = statedep.fit(given.file, *given.overrides, config_dir=given.config_dir, **reading)
-    print(analysis.to_json() if given.json else analysis)
+    analysis = replace(analysis, full=given.full)
+    print(analysis.to_json() if given.json else analysis, flush=True)
     if given.json:
-        print(*analysis.notes, sep="\n", file=sys.stderr)
-    if given.out or not given.json:
-        try:
-            page = analysis.save(given.out or Path("runs", f"fit-{Path(given.file).stem}"))
-        except OSError as error:
-            if given.out:
-                raise
-            print(f"No report was written ({error}). Choose a folder with --out.", file=sys.stderr)
-            return
-        print(f"Report: {page}", file=sys.stderr)
-        for name in list(analysis.processes)[:1]:
-            print(
-                f"To simulate from a fit: statedep run --config-dir {shlex.quote(str(page.parent))} dgp={name}",
-                file=sys.stderr,
-            )
+        print(*map(legible, analysis.notes), sep="\n", file=sys.stderr)
+    if given.json and not given.out:
+        return
+    try:
+        page = analysis.save(given.out or Path("runs", f"fit-{Path(given.file).stem}"))
+    except OSError as error:
+        if given.out:
+            raise
+        print(f"No report was written ({error}). Choose a folder with --out.", file=sys.stderr)
+        return
+    print(f"Report: {page}", file=sys.stderr)
+    for name in list(analysis.processes)[:1]:
+        words = ["statedep", "run", "--config-dir", str(page.parent), f"dgp={name}", *analysis.study_overrides]
+        print(f"To simulate from a fit: {shlex.join(words)}", file=sys.stderr)

@@ -3,6 +3,8 @@
 import statedep
 from statedep.cli.parser import Arguments, Commands, add_config_dir, add_run_directory
 
+_FULL = "print every table, however long"
+
 
 def register(commands: Commands) -> None:
     example = "dgp=finmix,mixnor dgp.lag=-1,1 n=500,1000 'estimators=[fe_cml,pooled]' replications=1000"
@@ -10,9 +12,16 @@ def register(commands: Commands) -> None:
     add = parser.add_argument
     add("overrides", nargs="*", metavar="OVERRIDE", help="key=value; a,b and range(...) sweep")
     add("--cfg", action="store_true", help="print the resolved config and run nothing")
+    add("--full", action="store_true", help=_FULL)
     add_run_directory(parser)
     add_config_dir(parser)
-    commands.add("report", _report, "write a run's report again").add_argument("directory", metavar="DIR")
+    parser = commands.add("report", _report, "write a run's report again")
+    parser.add_argument("directory", metavar="DIR")
+    parser.add_argument("--full", action="store_true", help=_FULL)
+
+
+def print_results(text: str) -> None:
+    print(text, end="\n\n", flush=True)
 
 
 def _run(given: Arguments) -> None:
@@ -25,4 +34,5 @@ def _run(given: Arguments) -> None:
 
 
 def _report(given: Arguments) -> None:
-    print(statedep.report(given.directory))
+    study = statedep.report(given.directory, full=given.full, show=print_results)
+    print(f"Report: {study.directory / 'report.html'}")

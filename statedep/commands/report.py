@@ -1,6 +1,6 @@
 """Reporting a run directory, and the object that stands for it in Python."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +12,16 @@ from statedep.commands.replay import Replay, replay_run
 from statedep.reports.papers import scorecard
 from statedep.reports.papers.sections import paper_contents
 from statedep.reports.render.page import tables_html
-from statedep.reports.render.table import Table
-from statedep.reports.study.report import study_contents, write_report
+from statedep.reports.render.screen import Screen, screen_text
+from statedep.reports.study.report import study_contents, warnings_of, write_report
 from statedep.reports.study.summary import long_estimates, summarise
 from statedep.sims.experiment.cells import Experiment
 from statedep.sims.store.directory import Run
 from statedep.sims.store.lock import locked
 from statedep.system.files import Place
+
+Show = Callable[[str], object]
+"""Gets the printed results as soon as they are known, before any figure is drawn."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,8 +38,7 @@ class Study:
     tests: pd.DataFrame
     scorecard: pd.DataFrame
     _run: Run
-    _tables: Sequence[Table]
-    _notes: Sequence[str]
+    _screen: Screen
     _objects: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -53,31 +55,34 @@ class Study:
         return replay_run(self._run, replication, selection, labels, self._objects)
 
     def __repr__(self) -> str:
-        tables = (table.to_text() for table in self._tables)
-        return "\n\n".join([*tables, *self._notes, f"Report: {self.directory / 'report.html'}"])
+        return f"{screen_text(self._screen)}\n\nReport: {self.directory / 'report.html'}"
 
     def _repr_html_(self) -> str:
-        return tables_html(self._tables, self._notes)
+        return tables_html(self._screen)
 
 
-def report(directory: Place) -> Study:
+def report(directory: Place, *, full: bool = False, show: Show | None = None) -> Study:
     """Write a run directory's tables, figures and page again, from what it holds."""
     run = Run.open(directory)
     with locked(run.directory):
-        return report_run(run)
+        return report_run(run, full=full, show=show)
 
 
-def report_run(run: Run, experiment: Experiment | None = None) -> Study:
+def report_run(run: Run, experiment: Experiment | None = None, full: bool = False, show: Show | None = None) -> Study:
     """Write the report of a locked run, as the experiment that has just been run asks."""
     summary = summarise(run)
     if run.papers:
         card, contents = paper_contents(run, summary)
     else:
         card, contents = pd.DataFrame(columns=scorecard.COLUMNS), study_contents(run, summary)
-    if experiment is None:
-        notes, objects = write_report(run, summary, contents, -1), {}
-    else:
-        notes = write_report(run, summary, contents, experiment.jobs if experiment.plots else None)
-        objects = experiment.objects
+    blocks = contents.full if full and contents.full else contents.shown
+    screen = [*blocks, *warnings_of(run, summary)]
+    plots, jobs = (experiment.plots, experiment.jobs) if experiment else (True, -1)
+    try:
+        if show:
+            show(screen_text(screen))
+    except BrokenPipeError:
+        pass  # the reader has seen enough, as `head` does, and the report is still wanted
+    write_report(run, summary, contents, plots, jobs)
     estimates, tests = (frame.reset_index(drop=True) for frame in (summary.estimates, summary.tests))
-    return Study(estimates, tests, card, run, contents.shown, notes, objects)
+    return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {})

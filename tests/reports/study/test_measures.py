@@ -5,12 +5,12 @@ import pytest
 from helpers import rng
 
 from statedep.estimators.hausman import p_value
-from statedep.reports.study.measures import MEASURES, performance
+from statedep.reports.study.measures import MEASURES, Sample, performance
 from statedep.reports.study.rejections import PValues
 
 
 def test_measures_on_a_small_sample():
-    found = performance(np.array([0.0, 1.0, 5.0]), np.array([1.0, 0.25, 2.0]), 1.0)
+    found = performance(Sample.wald(np.array([0.0, 1.0, 5.0]), np.array([1.0, 0.25, 2.0])), 1.0)
     expected = {"mean": 2, "bias": 1, "median": 1, "median_bias": 0, "sd": math.sqrt(7), "rmse": math.sqrt(17 / 3)}
     expected |= {"mae": 5 / 3, "mean_se": 13 / 12, "se_ratio": 13 / 12 / math.sqrt(7), "coverage": 2 / 3}
     expected |= {"length": 2 * 1.959964 * 13 / 12, "rejection": 2 / 3}
@@ -20,7 +20,7 @@ def test_measures_on_a_small_sample():
 def test_monte_carlo_errors_are_the_spread_over_repeated_studies():
     generator = rng()
     draws = (generator.gamma(4, 0.5, 400) for _ in range(1500))
-    studies = [performance(draw, 0.6 + 0.1 * draw, 1.8) for draw in draws]
+    studies = [performance(Sample.wald(draw, 0.6 + 0.1 * draw), 1.8) for draw in draws]
     for name in MEASURES:
         values, errors = np.array([study[name] for study in studies]).T
         assert errors.mean() == pytest.approx(values.std(), rel=0.08), name

@@ -1,0 +1,112 @@
+"""Numbers and names as text, for people, terminals and spreadsheets."""
+
+import math
+import re
+import sys
+import textwrap
+import unicodedata
+from typing import Any
+
+import pandas as pd
+
+SCREEN_WIDTH = 120
+SCREEN_LINES = 54
+"""What a command prints by default, which leaves room on a screen of 60 lines for its messages."""
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_MOST_DECIMALS = 7
+_ASCII = {"─": "-", "−": "-", "–": "-", "—": "-", "∞": "inf", "→": "->", "≥": ">=", "≤": "<=", "≠": "!=", "≈": "~"}
+_ASCII |= {"×": "x", "±": "+/-", "²": "^2", "³": "^3", "†": "!", "‡": "!!", "…": "..."}
+
+
+def number(value: float, digits: int = 4) -> str:
+    if math.isnan(value):
+        return ""
+    if digits > _MOST_DECIMALS:
+        return f"{value:.2e}" if 0 < abs(value) < 1e-3 else number(value)
+    text = f"{value:.3g}" if abs(value) >= 1e9 else f"{value:.{digits}f}"
+    return text.lstrip("-") if float(text) == 0 else text
+
+
+def digits_for(value: float, error: float = math.nan) -> int:
+    """Decimals that suit a number: four, unless those would hide its error or the number itself, or say too much."""
+    size = error if 0 < error < math.inf else abs(value)
+    if not 0 < size < math.inf:
+        return 4
+    leading = math.floor(math.log10(size))
+    if leading < -3:
+        return 2 - leading
+    return 4 if leading < 1 else max(3 - leading, 0)
+
+
+def with_error(value: float, error: float, digits: int = 4) -> str:
+    """A number with its standard error in parentheses."""
+    if not math.isfinite(value + error):
+        return number(value, digits)
+    return f"{number(value, digits)} ({number(error, digits)})"
+
+
+def p_text(p: float) -> str:
+    return "<0.0001" if p < 1e-4 else number(p)
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        return number(value)
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def label_text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    """`a, b and c`, with a count for those past `most`."""
+    shown = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def slug(text: str) -> str:
+    """Text as part of a file name."""
+    return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-.")[:120] or "x"
+
+
+def legible(text: str) -> str:
+    """Text that standard output can show, without control characters: `β` is `beta` where it lacks Greek."""
+    if text.isascii() and text.isprintable():
+        return text
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "".join(_shown_as(character, encoding) for character in text)
+
+
+def paragraph(text: str) -> str:
+    """Prose for a terminal."""
+    return textwrap.fill(legible(text), SCREEN_WIDTH, break_on_hyphens=False, break_long_words=False)
+
+
+def _shown_as(character: str, encoding: str) -> str:
+    if unicodedata.category(character) == "Cc":
+        return " "
+    if character.encode(encoding, "ignore"):
+        return character
+    if character in _ASCII:
+        return _ASCII[character]
+    plain = unicodedata.normalize("NFKD", character)
+    if letter := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)", unicodedata.name(plain[0], "")):
+        name = letter[2].lower().replace("lamda", "lambda")
+        return name if letter[1] == "SMALL" else name.capitalize()
+    return (plain.encode("ascii", "ignore") or character.encode("ascii", "backslashreplace")).decode()
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """CSV in which no text can run as a spreadsheet formula: such text gets a leading apostrophe."""
+
+    def guard(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value
+
+    if len(frame):
+        frame = frame.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(guard))
+    return str(frame.rename(columns=guard).to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,112 @@
+"""A whole study in a few small tables: which estimator is best where, and the range of each measure."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import digits_for, label_text, number
+from statedep.reports.study.ranking import BEYOND, coverage_is_off, regions
+from statedep.reports.study.summary import MANY_FAILED, Summary
+from statedep.reports.study.tables import FAILING, OFF, varying
+
+_UNCLEAR = "unclear"
+
+
+def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> Table | None:
+    """For each estimand, up to `most` parts of the grid. None where there is nothing to rank."""
+    rows, marked = [], False
+    for estimand, designs, measured in _ranked(summary, estimands):
+        marked |= bool(designs["best"].str.contains(FAILING).any())
+        for where, part in regions(designs, varying(designs, summary.labels)[0], "best", most):
+            off = measured[measured.index.isin(part.index) & coverage_is_off(measured).to_numpy()]["estimator"]
+            best = part["close"].iloc[0] if len(part) == 1 else _counted(part["best"], len(part))
+            rows.append([estimand, where, str(len(part)), best, _counted(off, len(part)) + (OFF if len(off) else "")])
+    if not rows:
+        return None
+    note = (
+        f"An estimator is best only where it beats each other one by {BEYOND:.1f} Monte Carlo errors, on the same "
+        f"samples. {OFF} Coverage of 95% intervals that is off at the 1% level."
+    )
+    if marked:
+        note += f" {FAILING} Over {MANY_FAILED:.0%} of its fits failed there."
+    header = ["estimand", "where", "designs", "lowest RMSE", "coverage is off"]
+    table = Table("best", "Which estimator is best where", header, rows, 2, note, prose=True)
+    if summary.estimates.index.nunique() > 1:
+        return table
+    alone = [[row[0], *row[3:]] for row in rows]
+    return replace(table, title="Which estimator is best", header=[header[0], *header[3:]], rows=alone, labels=1)
+
+
+def best_by_design(summary: Summary, estimands: Sequence[str]) -> Table | None:
+    keys = varying(summary.estimates, summary.labels)[0]
+    rows = [
+        [estimand, *map(label_text, labels), close]
+        for estimand, designs, _ in _ranked(summary, estimands)
+        for *labels, close in designs[[*keys, "close"]].astype(object).to_numpy()
+    ]
+    if not (rows and keys):
+        return None
+    header, note = ["estimand", *keys, "lowest RMSE"], "≈ joins estimators that the Monte Carlo error leaves level."
+    title = "The best estimator in each design"
+    return Table("best-by-design", title, header, rows, len(keys) + 1, note, sortable=True, prose=True)
+
+
+def _ranked(summary: Summary, estimands: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
+    """For each estimand, a row for each design with its `best` estimator or those `close`, and the measures."""
+    for estimand in estimands:
+        found = {cell: names for (cell, name), names in summary.contenders.items() if name == estimand and names}
+        measured = summary.estimates[summary.estimates["estimand"] == estimand]
+        failing = set(measured["estimator"][measured["many_failed"]].items())
+        named = [
+            [name + FAILING if (cell, name) in failing else name for name in names] for cell, names in found.items()
+        ]
+        if found:
+            designs = measured[~measured.index.duplicated()].loc[list(found), summary.labels]
+            best = [names[0] if len(names) == 1 else _UNCLEAR for names in named]
+            yield estimand, designs.assign(best=best, close=[" ≈ ".join(names) for names in named]), measured
+
+
+def _counted(names: pd.Series, total: int) -> str:
+    """`a, b in 3`: a count for each name that does not hold in every design."""
+    counts = names.value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    return ", ".join(name if count == total else f"{name} in {count}" for name, count in counts.items())
+
+
+def range_table(summary: Summary, estimands: Sequence[str]) -> Table | None:
+    """Each estimator's least and greatest measure over the designs."""
+    frame, rows = summary.estimates, []
+    for estimand in estimands:
+        for estimator, own in frame[frame["estimand"] == estimand].groupby("estimator", sort=False):
+            digits, off = digits_for(own["sd"].median()), int(coverage_is_off(own).sum())
+            centre, spread = ("bias", "rmse") if own["truth"].notna().any() else ("mean", "sd")
+            cells = [_span(own[centre], digits), _span(own[spread], digits), _span(own["coverage"], 3)]
+            failing = int(own["many_failed"].sum())
+            counts = [f"{off}{OFF}" if off else "0", f"{failing}{FAILING}" if failing else "0"]
+            label = estimand if centre == "bias" else f"{estimand} (mean, SD)"
+            rows.append([label, str(estimator), *cells, _kinds(own["interval"]), *counts])
+    header = ["estimand", "estimator", "bias", "RMSE", "coverage", "intervals", "off in", "failing in"]
+    title = f"Least and greatest over the {frame.index.nunique():,} designs"
+    note = f"The last columns count designs: coverage is off, and over {MANY_FAILED:.0%} of fits failed."
+    return Table("ranges", title, header, rows, 2, note) if rows else None
+
+
+def test_range_table(summary: Summary) -> Table | None:
+    """Each test's rejection rate over the designs; Hausman's with the influence variance."""
+    tests = summary.tests[summary.tests["variance"].isin(["", "influence"])]
+    rows = [
+        [estimator, test, *(number(value, 3) for value in own["rejection"].quantile([0, 0.5, 1]))]
+        for (estimator, test), own in tests.groupby(["estimator", "test"], sort=False)
+    ]
+    header = ["estimator", "test", "least", "median", "greatest"]
+    return Table("test-ranges", "Rejection rates at 5% over the designs", header, rows, 2) if rows else None
+
+
+def _span(values: pd.Series, digits: int) -> str:
+    ends = (number(value, digits) for value in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _kinds(kinds: pd.Series) -> str:
+    return "+".join(sorted({kind for text in kinds for kind in text.split("+") if kind}))

@@ -1,0 +1,120 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import statedep
+from statedep import Fit, InputError, Status
+from statedep.reports.fit import report
+
+COLUMNS = {"id": "nr", "time": "year", "outcome": "union"}
+FLAGS = ["--id", "nr", "--time", "year", "--outcome", "union"]
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures take most of the time of saving."""
+    monkeypatch.setattr("statedep.reports.render.plot.Plot.render", lambda _: (bytes(24), b""))
+
+
+def doubtful(panel):
+    estimates, cautions = {"lag": 1.0, "ame": 0.5, "sigma": 2.0}, {"ame": "It rests on one unit."}
+    return Fit(estimates, np.eye(3) / 100, intervals={"lag": (0.25, 3.0)}, interval="profile", cautions=cautions)
+
+
+def hopeless(panel):
+    return Fit(status=Status.SEPARATION, message="Nothing varies.")
+
+
+def test_intervals_and_cautions_show_in_every_form(union, undrawn):
+    analysis = statedep.fit(union, estimators=["pooled", doubtful, hopeless], out="fit", **COLUMNS)
+    page = Path("fit/report.html").read_text(encoding="utf-8")
+    for text in (repr(analysis), page, analysis.to_latex(), analysis.to_latex(paper=True)):
+        assert "0.2500, 3.0000" in text
+        assert "profile" in text
+        assert "It rests on one unit." in text
+    assert "0.5000 (0.1000)†" in repr(analysis)
+    assert repr(analysis).splitlines()[1].split() == ["pooled", "doubtful"]
+    assert "hopeless: no estimate (separation). Nothing varies." in repr(analysis)
+    entry = json.loads(analysis.to_json())["doubtful"]
+    assert entry["estimates"]["lag"] == {"estimate": 1, "se": 0.1, "lower": 0.25, "upper": 3, "interval": "profile"}
+    assert entry["estimates"]["ame"]["caution"] == "It rests on one unit."
+    rows = pd.read_csv("fit/estimates.csv", keep_default_na=False).query("estimator == 'doubtful'")
+    assert rows[["interval", "caution", "nuisance"]].to_numpy().tolist() == [
+        ["profile", "", False],
+        ["wald", "It rests on one unit.", False],
+        ["wald", "", True],
+    ]
+
+
+def test_the_screen_gives_the_answer_and_full_gives_the_rest(union, cli, undrawn):
+    union.assign(income=union["hours"] * 1000.0).to_csv("union.csv", index=False)
+    words = ["fit", "union.csv", *FLAGS, "--covariates", "income", "estimators=[re_normal,pooled]"]
+    out, full = cli(*words)[1], cli(*words, "--full")[1]
+    rows = {line.split()[0]: line for line in reversed(out.splitlines()) if line}
+    assert out.splitlines()[3].startswith("lag")
+    assert "e-0" in rows["income"]
+    assert "<0.0001" in rows["p-value"]
+    assert "sigma" not in out
+    assert "sigma" in full
+
+
+def test_sentences_name_the_rejected_models(union):
+    analysis = statedep.fit(union, estimators=["fe_cml", "re_normal", "pooled"], **COLUMNS)
+    first, second = analysis.findings
+    assert first.startswith("fe_cml finds positive state dependence")
+    assert "rejects pooled (on " in second
+    assert "does not reject re_normal" in second
+
+
+@pytest.mark.parametrize(
+    "name", ["estimates.csv", "fit.json", "report.html", "tables/a.tex", "dgp/a.yaml", "figures/a"]
+)
+def test_the_users_files_are_never_replaced(union, undrawn, name):
+    Path(name).parent.mkdir(exist_ok=True)
+    Path(name).write_text("mine")
+    with pytest.raises(InputError, match=f"holds {name.partition('/')[0]}"):
+        statedep.fit(union, estimators=["pooled"], out=".", **COLUMNS)
+    assert [path for path in Path().rglob("*") if path.is_file()] == [Path(name)]
+
+
+def test_an_earlier_report_is_replaced_around_the_users_files(union, undrawn):
+    statedep.fit(union, estimators=["pooled"], out=".", **COLUMNS)
+    Path("dgp/re_mixture.yaml").write_text("mine")
+    statedep.fit(union, estimators=["re_normal"], out=".", **COLUMNS)
+    assert not Path("dgp/pooled.yaml").exists()
+    with pytest.raises(InputError, match=r"dgp/re_mixture\.yaml"):
+        statedep.fit(union, estimators=["re_mixture"], out=".", **COLUMNS)
+    assert Path("dgp/re_mixture.yaml").read_text() == "mine"
+
+
+def test_nothing_goes_through_a_link_that_leaves_the_folder(union, undrawn):
+    analysis = statedep.fit(union, estimators=["pooled"], out="fit", **COLUMNS)
+    Path("fit/dgp").rename("elsewhere")
+    Path("fit/dgp").symlink_to("../elsewhere")
+    Path("elsewhere/pooled.yaml").write_text("mine")
+    Path("fit/fit.json").write_text("untouched")
+    with pytest.raises(InputError, match="symbolic link"):
+        analysis.save("fit")
+    assert Path("fit/fit.json").read_text() == "untouched"
+    statedep.fit(union, estimators=["fe_cml"], out="fit", **COLUMNS)
+    assert Path("elsewhere/pooled.yaml").read_text() == "mine"
+
+
+def test_awkward_names_survive_fit_then_run(union, undrawn):
+    names = {"married": "1e3", "lwage": "yes", "exper": "a.b", "poorhlth": "${oc.env:HOME}", "rur": "β: \\${x"}
+    data = union.rename(columns=names)
+    analysis = statedep.fit(data, estimators=["pooled"], covariates=list(names.values()), out="fit", **COLUMNS)
+    study = statedep.run(config_dir="fit", dgp="pooled", estimators="pooled", replications=2, plots=False, out="study")
+    truth = study.summary.set_index("estimand")["truth"]
+    for name in names.values():
+        assert truth[name] == pytest.approx(analysis["pooled"].estimates[name], rel=1e-6)
+
+
+def test_a_value_is_not_interpolated():
+    from omegaconf import OmegaConf
+
+    config = {"names": ["${a}", "\\${a}", "1e3", "no", "a\xa0b"]}
+    assert OmegaConf.to_container(OmegaConf.create(report.config_yaml(config)), resolve=True) == config
