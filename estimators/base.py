@@ -1,7 +1,7 @@
 """What the built-in estimators have in common."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from statedep.estimators.fit import Fit, FitError, Status
@@ -106,14 +106,9 @@ def require_moves(panel: Panel) -> None:
 
 
 def across_gaps(panel: Panel, gaps: Gaps, estimate: Callable[[Panel], Fit]) -> Fit:
-    """A dynamic random-effects fit, with a message on how it treated the outcomes after a gap."""
-    if panel.observed.all() or not panel.gaps:
+    """A dynamic random-effects fit, with a message where it stops at a gap or starts afresh after one."""
+    if gaps == "restart" or panel.observed.all() or not panel.gaps:
         return estimate(panel)
     if gaps == "stop":
-        fit, remark = estimate(panel.until_gap()), "What follows a unit's first gap is left out."
-    else:
-        fit = estimate(panel)
-        remark = (
-            f"The {panel.gaps:,.0f} outcomes after a gap count as first ones, an approximation that gaps=stop avoids."
-        )
-    return replace(fit, message=f"{fit.message} {remark}".strip())
+        return estimate(panel.until_gap()).remarked("What follows a unit's first gap is left out.")
+    return estimate(panel).remarked(f"The {panel.gaps:,.0f} outcomes after a gap count as first ones, which is biased.")

@@ -1,6 +1,6 @@
 """From an optimum's scores and Hessian to the covariance and influence of named estimands."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.numerics.cholesky import factorise, substitute
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Optimum
+from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
@@ -91,14 +92,18 @@ def chi_squared(statistic: float, df: int) -> SpecTest:
     return SpecTest(statistic, df, float(chdtrc(df, statistic)) if df else np.nan)
 
 
-def require_maximum(optimum: Optimum, names: Sequence[str]) -> None:
-    """Fail the fit unless the search converged with its leading parameters, `names`, finite."""
+def require_maximum(optimum: Optimum, names: Sequence[str], optional: Collection[str] = ()) -> None:
+    """Fail the fit unless the search converged with its leading parameters, `names`, finite.
+
+    On real data the `optional` ones are dropped if they run off.
+    """
     if optimum.value > -1e-6:  # every outcome is predicted with certainty
         gone = np.ones(optimum.theta.size, dtype=np.bool_)
     else:
         gone = optimum.drifting if optimum.converged else np.abs(optimum.theta) > 50
-    if listed := ", ".join(name for name, runs_off in zip(names, gone, strict=False) if runs_off):
-        raise FitError(Status.SEPARATION, f"Separation: the likelihood has no maximum at a finite value of {listed}.")
+    if running := [name for name, runs_off in zip(names, gone, strict=False) if runs_off]:
+        spare = [name for name in running if name in optional and optimum.value <= -1e-6]
+        raise Separated(running, None, spare)
     if not optimum.converged:
         raise FitError(Status.NOT_CONVERGED, "The search for the maximum did not converge.")
 

@@ -79,3 +79,10 @@ def experience(y: Outcomes, decay: float = 1.0) -> Floats:
     for t in range(1, y.shape[1]):
         total[:, t] = decay * (total[:, t - 1] + (y[:, t - 1] == 1))
     return total
+
+
+def earlier(values: NDArray[Any], periods: int) -> NDArray[Any]:
+    """For each period, the value this many periods before; 0 or False before the first."""
+    moved = np.zeros_like(values)
+    moved[:, periods:] = values[:, :-periods]
+    return moved

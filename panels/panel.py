@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
 from statedep.panels.checks import checked_amounts, checked_clusters, checked_covariates, checked_outcomes
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.histories import MISSING, distinct_rows
+from statedep.panels.histories import MISSING, distinct_rows, earlier
 from statedep.panels.terms import Terms, Variable
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ class Panel:
         outcomes = np.asarray(y, dtype=np.int8)
         x = np.nan_to_num(self.recorded.x) if self.recorded else self.x.copy()
         for name, factor in self.terms.with_lag.items() if self.terms else ():
-            x[:, :, self.covariates.index(name)] = factor * np.pad(outcomes[:, :-1] == 1, ((0, 0), (1, 0)))
+            x[:, :, self.covariates.index(name)] = factor * earlier(outcomes == 1, 1)
         x[outcomes == MISSING] = 0.0
         return replace(self, y=outcomes, x=x)
 

@@ -141,11 +141,13 @@ def _by_type(
             initial[shared + INITIAL] -= curve
             for j in range(slopes):
                 initial[j] -= curve * cells[REGRESSORS + j, t]
+    for place in range(slopes, shared):
+        score[place] = 0.0
     for t in range(periods if shared > slopes else 0):
         place, effect = model.places[t], model.local[k, POINT]
         if place >= 0:
             first, curve = firsts[t] * cells[USUAL, t], weight * effect * seconds[t] * cells[USUAL, t]
-            score[place] = effect * first
+            score[place] += effect * first
             point[place] += weight * first - model.loadings[t] * curve
             common[place, place] -= effect * curve
             for j in range(slopes):

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators import names
 from statedep.estimators.index import Index
 from statedep.estimators.inference import average
 from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
@@ -34,41 +33,32 @@ class Effect(NamedTuple):
 
 
 def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effect]:
-    """Means over types, units and periods: `ame` for the lag, and the derivative for each covariate."""
-    theta, dynamic = fitted.theta, index.names[:1] == ("lag",)
-    if len(index.columns) == dynamic and fitted.places.max() < 0:
-        if dynamic:  # every cell is the same, so two rows stand for all of them
+    """Means over types, units and periods: `ame` for the lag, and each variable's effects."""
+    theta, slopes = fitted.theta, len(index.columns)
+    if index.names in ((), ("lag",)) and fitted.places.max() < 0:
+        if slopes:  # every cell is the same, so two rows stand for all of them
             values, gradient = _sum(fitted, np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.array([1.0, -1.0]), 0)
             yield Effect("ame", values[0] - values[1], gradient)
         return
 
     row, period = (np.ascontiguousarray(axis) for axis in np.nonzero(index.main))
     cells, weight = index.regressors[row, period], panel.mass[row] / panel.mass[row].sum()
-    sizes = index.main.sum(axis=1, dtype=np.float64)
-
-    def effect(name: str, by_cell: Floats, gradient: Floats) -> Effect:
-        value, direct = average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
-        return Effect(name, value[0], gradient, direct[:, 0])
-
-    if dynamic and not any(column.source == "history" for column in index.columns):
-        moved = cells.copy()
-        moved[:, 0] = 1.0
-        high, high_gradient = _sum(fitted, moved, period, weight, 0)
-        moved[:, 0] = 0.0
-        low, low_gradient = _sum(fitted, moved, period, weight, 0)
-        yield effect("ame", high - low, high_gradient - low_gradient)
-    common = None
-    for name in panel.covariates:
-        carriers = {j: c.cells[row, period] / c.scale for j, c in enumerate(index.columns) if c.source == name}
-        slope = np.sum([theta[j] * share for j, share in carriers.items()], axis=0)
-        if len(carriers) == 1:
-            common = common or _sum(fitted, cells, period, weight, 1)
-            densities, gradient = common[0], common[1] * slope[0]
+    sizes, common = index.main.sum(axis=1, dtype=np.float64), None
+    for name, low, high in index.moves(panel, row, period):
+        if low is not None:
+            (after, rise), (before, fall) = (_sum(fitted, cells + step, period, weight, 0) for step in (high, low))
+            by_cell, gradient = after - before, rise - fall
         else:
-            densities, gradient = _sum(fitted, cells, period, weight * slope, 1)
-        for j, share in carriers.items():
-            gradient[j] += (weight * share) @ densities
-        yield effect(names.effect_of(name), slope * densities, gradient)
+            slope = high @ theta[:slopes]
+            if slope.min() == slope.max():
+                common = common or _sum(fitted, cells, period, weight, 1)
+                densities, gradient = common[0], common[1] * slope[0]
+            else:
+                densities, gradient = _sum(fitted, cells, period, weight * slope, 1)
+            gradient[:slopes] += (weight * densities) @ high
+            by_cell = slope * densities
+        value, direct = average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
+        yield Effect(name, value[0], gradient, direct[:, 0])
 
 
 def sequence_probability(fitted: Fitted, name: str, cells: Floats, outcomes: Floats) -> Effect:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from statedep.estimators.fit import Fit
 from statedep.estimators.index import build_index
 from statedep.estimators.mixture.growth import MAX_TYPES, Path
-from statedep.estimators.mixture.model import IndexEstimator, Mixture, RandomEffects
+from statedep.estimators.mixture.model import IndexEstimator, RandomEffects
+from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.support import one_type, support_fit
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
@@ -16,7 +17,7 @@ class Pooled(IndexEstimator):
     """The logit or probit without heterogeneity, on the periods that have their lag."""
 
     def estimate(self, panel: Panel) -> Fit:
-        model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self)
+        model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self.link)
         return support_fit(model, one_type(model), self, 1, intercept=True)
 
 

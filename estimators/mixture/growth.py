@@ -1,13 +1,14 @@
 """Growing a mixture's support at the peaks of the directional derivative (Cameron and Taber, 4.1)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, directional
-from statedep.estimators.mixture.model import Mixture, RandomEffects
+from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT
+from statedep.estimators.mixture.model import RandomEffects
+from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.support import ROUGH, Support, climb, free_types, one_type, pruned
 from statedep.estimators.numerics.compiled import kernel
 from statedep.panels.arrays import Floats
@@ -41,6 +42,8 @@ class Path:
             options.means,
             options.initial,
             options.loadings,
+            options.gaps,
+            options.mean_over,
         )
         return panel.remember(key, lambda: cls(options.mixture(panel), starts))
 
@@ -89,23 +92,32 @@ class Path:
             scale = np.array([self.model.unit, self.model.unit, 1.0])
             yield from ((support.optimum.theta, centre + pair * scale) for pair in _PAIRS)
         else:
-            grid = _grid(self.model, support)
-            starts = _at_peaks(support.local, grid, _derivative(self.model, support, grid), self.model.panel.n_units)
-            yield from ((support.optimum.theta, start) for start in starts)
+            theta = support.optimum.theta
+            yield from ((theta, start) for start in candidates(self.model, theta, support.local))
+
+
+def candidates(model: Mixture, theta: Floats, local: Floats, extra: Callable[[Floats], Floats] | None = None) -> Floats:
+    """The types with one more, for each peak of the directional derivative. `extra(points)` is added to that."""
+    grid = _grid(model, theta)
+    derivative = _derivative(model, theta, local, grid)
+    if extra is not None:
+        derivative[0] += extra(grid[:, 0, POINT])[:, None]
+    return _at_peaks(local, grid, derivative, model.panel.n_units)
 
 
 def largest_derivative(model: Mixture, support: Support) -> float:
     """The most that the log-likelihood gains for a unit of mass moved to a new type; 0 at the full NPMLE."""
-    grid = _grid(model, support)
-    coarse = _derivative(model, support, grid)[0]
+    theta, local = support.optimum.theta, support.local
+    grid = _grid(model, theta)
+    coarse = _derivative(model, theta, local, grid)[0]
     i, j = np.unravel_index(coarse.argmax(), coarse.shape)
     fine = np.linspace(grid[max(i - 1, 0), j], grid[min(i + 1, len(grid) - 1), j], 9)
-    return float(max(coarse.max(), _derivative(model, support, fine).max(axis=1)[0], 0.0))
+    return float(max(coarse.max(), _derivative(model, theta, local, fine).max(axis=1)[0], 0.0))
 
 
-def _grid(model: Mixture, support: Support) -> Floats:
+def _grid(model: Mixture, theta: Floats) -> Floats:
     """Candidate types, by point and by initial intercept, over the range in which outcomes can vary."""
-    slopes = support.optimum.theta[: len(model.index.columns)]
+    slopes = theta[: len(model.index.columns)]
     mean, covariance = model.regressor_moments
     reach = 6.0 * model.unit + 2.0 * math.sqrt(abs(slopes @ covariance @ slopes))
     starts = reach * _GRID[::5] if model.own_equation else np.zeros(1)
@@ -114,10 +126,10 @@ def _grid(model: Mixture, support: Support) -> Floats:
     return grid
 
 
-def _derivative(model: Mixture, support: Support, grid: Floats) -> Floats:
-    data = model.data(free_types(len(support.local), model.own_equation))
-    sums = directional(support.optimum.theta, data, np.concatenate([support.local, grid.reshape(-1, 3)]))
-    return np.ascontiguousarray(sums[:, len(support.local) :]).reshape(2, *grid.shape[:-1])
+def _derivative(model: Mixture, theta: Floats, local: Floats, grid: Floats) -> Floats:
+    types = free_types(len(local), model.own_equation)
+    sums = model.directional(theta, types, np.concatenate([local, grid.reshape(-1, 3)]))
+    return np.ascontiguousarray(sums[:, len(local) :]).reshape(2, *grid.shape[:-1])
 
 
 @kernel

@@ -3,9 +3,8 @@
 import numpy as np
 
 from statedep.estimators.index import Column, build_index
-from statedep.estimators.mixture.derivatives import loglik
-from statedep.estimators.mixture.model import IndexEstimator, Mixture
 from statedep.estimators.mixture.normal import nodes
+from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.support import free_types
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
@@ -14,13 +13,11 @@ from statedep.panels.panel import Panel
 def outer_product(panel: Panel, slopes: Floats, means: Floats, sds: Floats, masses: Floats) -> Floats:
     """The static logit's sum of score products, slopes first, for a normal effect or one with points only."""
     columns = [Column(name, panel.x[:, :, j], panel.observed) for j, name in enumerate(panel.covariates)]
-    model = Mixture(panel, build_index(panel.select(()), 0, extra=columns), IndexEstimator(lags=0))
+    model = Mixture(panel, build_index(panel.select(()), 0, extra=columns), "logit")
     if sds.any():
         types, theta = nodes(0.2 / max(sds[0], 1.0), False), np.concatenate([slopes, means, sds])
     else:
         types, theta = free_types(len(means), False), np.append(slopes, np.column_stack([means, np.log(masses)]))
-    data = model.data(types)
-    loglik(theta, data)
     # The last log mass adds nothing, since the masses sum to 1.
-    scores = model.scores(data)[:, : None if sds.any() else -1]
+    scores = model.scores(theta, types)[:, : None if sds.any() else -1]
     return np.asarray((scores.T * panel.mass) @ scores)

@@ -9,15 +9,17 @@ import numpy as np
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Initial
 from statedep.estimators.inference import require_maximum
-from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT
-from statedep.estimators.mixture.model import Mixture, RandomEffects, Types
+from statedep.estimators.mixture.model import RandomEffects
+from statedep.estimators.mixture.objective import Mixture, Types
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
+from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
 
 MAX_SIGMA = 60.0
+MAX_NODES = 200
 ACCURACY = 1e-9
 """The quadrature error allowed in the log-likelihood, for each unit."""
 
@@ -30,15 +32,22 @@ class ReNormal(RandomEffects):
     step adapts to sigma and to the panel's length, and shrinks until the grid halfway between the
     nodes gives the same likelihood. Unlike Gauss–Hermite nodes, it follows the one-sided integrand
     of a unit that never moves, however large sigma is.
+
+    Attributes:
+        nodes: this many fixed Gauss–Hermite nodes instead, as much published work used.
     """
 
     initial: Initial = "wooldridge"
+    nodes: int | None = None
+
+    def validate(self) -> None:
+        require(self.nodes is None or 2 <= self.nodes <= MAX_NODES, f"'nodes' must be from 2 to {MAX_NODES}.")
 
     def integrate(self, panel: Panel, extra: Sequence[Column] = ()) -> Fit:
         model = self.mixture(panel, extra)
-        types, optimum = _search(model)
+        types, optimum = _search(model) if self.nodes is None else _search_on(model, self.nodes)
         theta, first = optimum.theta, model.shared
-        require_maximum(optimum, (*model.names, "the intercept"))
+        require_maximum(optimum, (*model.names, "the intercept"), model.optional)
         flat = abs(theta[first + 1]) < 1e-3
         held = flat & (np.arange(theta.size) > first) & ((np.arange(theta.size) - first) % 2 == 1)
         rows = np.eye(theta.size)[first:]
@@ -46,19 +55,30 @@ class ReNormal(RandomEffects):
         rows[1::2] *= math.copysign(1.0, theta[first + 1])
         labels = ("intercept", "sigma", "initial_intercept", "initial_sigma")
         further = [Effect(name, float(row @ theta), row) for name, row in zip(labels, rows, strict=False)]
-        message = "sigma is 0, as in the pooled model; standard errors take it as known." * bool(flat)
+        message = "sigma is 0, as in the pooled model; standard errors take it as known." if flat else ""
         status = Status.BOUNDARY if flat else Status.OK
-        return model.result(
+        fit = model.result(
             types, optimum, self, held, further, status=status, message=message, facts={"nodes": len(types.offset)}
         )
+        if self.nodes is None:
+            return fit
+        error = optimum.value - model.objective(theta, nodes(_step(model, theta), model.own_equation))[0]
+        remark = (
+            f"With {self.nodes} nodes the log-likelihood is off by {error:.2g}; leave 'nodes' out for the exact one."
+        )
+        return fit.remarked(remark) if abs(error) > 0.05 else fit
 
 
 def nodes(step: float, own_equation: bool, shifted: bool = False) -> Types:
     """Types on a grid of z. The parameters are intercept and sigma, then the same for the first period."""
     half = math.ceil((8.0 if shifted else 7.0) / step)
     z = step * (np.arange(-half, half + 1 - shifted) + 0.5 * shifted)
+    return _on_a_line(z, -z * z / 2, own_equation)
+
+
+def _on_a_line(z: Floats, log_masses: Floats, own_equation: bool) -> Types:
     offset, basis = np.zeros((z.size, 3)), np.zeros((z.size, 3, 4 if own_equation else 2))
-    offset[:, LOG_MASS] = -z * z / 2
+    offset[:, LOG_MASS] = log_masses
     for coordinate in (POINT, INITIAL)[: 1 + own_equation]:
         basis[:, coordinate, 2 * coordinate], basis[:, coordinate, 2 * coordinate + 1] = 1.0, z
     return Types(offset, basis)
@@ -71,10 +91,29 @@ def _step(model: Mixture, theta: Floats) -> float:
     return float(min(1 / math.sqrt(1.5 + sigma**2 * model.longest / 4), 0.8 / max(sigma, 1e-3)))
 
 
-def _search(model: Mixture) -> tuple[Types, Optimum]:
+def _start(model: Mixture) -> tuple[Floats, Floats]:
+    """Where a search begins, and the bounds on the parameters' sizes."""
     theta = np.concatenate([model.neutral(), [0.0, 1.5 * model.unit] * (1 + model.own_equation)])
     bound = np.full(theta.size, np.inf)
     bound[model.shared + 1 :: 2] = MAX_SIGMA * model.unit
+    return theta, bound
+
+
+def _require_finite_sigma(theta: Floats, bound: Floats) -> None:
+    if np.any(np.abs(theta) >= bound):
+        raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity, since almost no unit's outcome varies.")
+
+
+def _search_on(model: Mixture, count: int) -> tuple[Types, Optimum]:
+    z, masses = np.polynomial.hermite_e.hermegauss(count)
+    types, (theta, bound) = _on_a_line(z, np.log(masses), model.own_equation), _start(model)
+    optimum = model.climb(types, theta, -bound, bound, TOLERANCE)
+    _require_finite_sigma(optimum.theta, bound)
+    return types, optimum
+
+
+def _search(model: Mixture) -> tuple[Types, Optimum]:
+    theta, bound = _start(model)
     step, refine = 1.5 * _step(model, theta), 1.0
     for attempt in range(12):
         types = nodes(step, model.own_equation)
@@ -82,12 +121,10 @@ def _search(model: Mixture) -> tuple[Types, Optimum]:
         theta = optimum.theta
         if optimum.value > -1e-6 or (attempt and not optimum.converged):
             return types, optimum
-        if attempt and np.any(np.abs(theta) >= bound):
-            raise FitError(
-                Status.SEPARATION, "Separation: sigma runs to infinity, since almost no unit's outcome varies."
-            )
+        if attempt:
+            _require_finite_sigma(theta, bound)
         if attempt and step <= 1.25 * refine * _step(model, theta):
-            check = loglik(theta, model.data(nodes(step, model.own_equation, shifted=True)))[0]
+            check = model.objective(theta, nodes(step, model.own_equation, shifted=True))[0]
             if abs(check - optimum.value) <= 2 * ACCURACY * model.panel.n_units:
                 return types, optimum
             refine *= 0.7

@@ -24,13 +24,13 @@ def search(start: Floats, data: Data, lower: Floats, upper: Floats, tolerance: f
 def _unless_known(theta: Floats, given: tuple[Data, Floats]) -> Derivatives:
     data, known = given
     for row in range(len(known)):
-        if _near(theta, known[row], data[4], data[5]):
+        if near(theta, known[row], data[4], data[5]):
             return math.inf, np.zeros(theta.size), np.zeros((theta.size, theta.size))
     return loglik(theta, data)
 
 
 @kernel
-def _near(theta: Floats, known: Floats, offset: Floats, basis: Floats) -> bool:
+def near(theta: Floats, known: Floats, offset: Floats, basis: Floats) -> bool:
     """Whether two mixtures are close, whatever the order of their types."""
     for j in range(theta.size - basis.shape[2]):
         if abs(theta[j] - known[j]) > NEAR:

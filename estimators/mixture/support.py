@@ -11,7 +11,7 @@ from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, type_parameters
-from statedep.estimators.mixture.model import IndexEstimator, Mixture, Types
+from statedep.estimators.mixture.objective import Mixture, Reporting, Types
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.panels.arrays import Bools, Floats
@@ -104,14 +104,14 @@ def pruned(support: Support) -> Floats:
     return np.array(kept)
 
 
-def support_fit(model: Mixture, support: Support, options: IndexEstimator, wanted: int, intercept: bool = False) -> Fit:
+def support_fit(model: Mixture, support: Support, options: Reporting, wanted: int, intercept: bool = False) -> Fit:
     """The Fit at a support. It is on a boundary if it has fewer types than `wanted`, or one at infinity."""
     optimum, count, held = support.optimum, len(support.local), support.held
     if np.abs(optimum.theta[model.shared :]).max() >= FAR:
         # A slope that runs off takes the points with it, and then stalls at their bound.
         optimum = optimum._replace(step=np.where(np.abs(optimum.theta) > 10, 1.0, optimum.step))
-    require_maximum(optimum, (*model.names, "the intercept") if count == 1 else model.names)
-    if count == 1 and model.shared > len(model.index.columns):
+    require_maximum(optimum, (*model.names, "the intercept") if count == 1 else model.names, model.optional)
+    if count == 1 and model.places.max() >= 0:
         raise FitError(Status.NOT_IDENTIFIED, "The loadings are not identified: there is no heterogeneity to load.")
     further, remarks = [], []
     if intercept:
@@ -120,7 +120,7 @@ def support_fit(model: Mixture, support: Support, options: IndexEstimator, wante
         further.append(Effect("intercept", float(gradient @ optimum.theta), gradient))
     if count < wanted:
         remarks.append(f"Only {count} of the {wanted} types can be told apart; more do not raise the likelihood.")
-    if np.count_nonzero(held) > 1:
+    if np.count_nonzero(held[model.shared :]) > 1:
         remarks.append("A type's probability is 0 or 1; standard errors take it as known.")
     return model.result(
         free_types(count, model.own_equation),

@@ -1,29 +1,42 @@
 """Maximum likelihood of Heckman's dynamic probit (3.8)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import expit, ndtr
 
+from statedep.estimators import names
 from statedep.estimators.base import Estimator, across_gaps, require_binary, require_periods
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, build_index
-from statedep.estimators.inference import Estimands, StandardErrors, average, differentiate, infer, require_maximum
+from statedep.estimators.inference import (
+    Estimands,
+    StandardErrors,
+    average,
+    differentiate,
+    infer,
+    join,
+    require_maximum,
+)
+from statedep.estimators.intervals import likelihood
 from statedep.estimators.mixture.normal import ReNormal
 from statedep.estimators.numerics.cubature import sobol
+from statedep.estimators.numerics.links import density
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.options import require
 from statedep.estimators.serial.covariance import Covariance, Structure
 from statedep.estimators.serial.ghk import ghk
-from statedep.panels.arrays import Floats
-from statedep.panels.histories import cut, experience, spell_lengths
+from statedep.panels.arrays import Floats, sum_by
+from statedep.panels.histories import earlier, experience, spell_lengths
 from statedep.panels.panel import Panel
 
 MAX_PERIODS = {"unrestricted": 10, "ar1": 60, "combined": 60}
 EDGE = 6.0
 """Where the parameters behind rho, decay and the correlations stop: a boundary."""
+_CERTAIN = 30.0
+"""The index of an outcome that a dropped regressor predicts perfectly."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,14 @@ class Probit(Estimator):
     draws: int | None = None
     se: StandardErrors = "auto"
     link: ClassVar[str] = "probit"
+    has_likelihood: ClassVar[bool] = True
+
+    @property
+    def takes_lag_terms(self) -> bool:
+        return self.lags > 0
+
+    def recovered(self, panel: Panel) -> Panel:
+        return panel.with_starts(1) if self.initial == "free" else panel
 
     def validate(self) -> None:
         require(self.lags >= 0, "'lags' cannot be negative.")
@@ -86,10 +107,7 @@ class Probit(Estimator):
         return model.result(model.search())
 
     def history(self, panel: Panel) -> Iterator[Column]:
-        terms = {
-            f"lag{order}": np.pad(panel.y == 1, ((0, 0), (order, 0)))[:, :-order] * 1.0
-            for order in range(2, self.lags + 1)
-        }
+        terms = {names.of_lag(order): earlier(panel.y == 1, order) * 1.0 for order in range(2, self.lags + 1)}
         terms |= {"cumulative": experience(panel.y)} if self.cumulative else {}
         terms |= {"geometric": experience(panel.y, self.decay or 0.5)} if self.geometric else {}
         terms |= {"renewal": spell_lengths(panel.y)} if self.renewal else {}
@@ -100,11 +118,13 @@ class Likelihood:
     """(3.8) by GHK. The parameters are the slopes, the intercepts, the logit of decay, and the covariance's."""
 
     def __init__(self, options: Probit, panel: Panel, history: list[Column]) -> None:
-        self.options, self.panel, self.first_order = options, panel, options.lags == 1 and not history
+        self.options, self.panel = options, panel
         self.index = index = build_index(panel, min(options.lags, 1), options.initial, extra=history)
-        intercepts = {"intercept": panel.observed & ~index.initial} | (
-            {"initial_intercept": index.initial} if index.initial.any() else {}
-        )
+        self.sign = (2.0 * panel.y - 1.0) * panel.observed
+        self.offset = _CERTAIN * (self.sign - index.sign)
+        intercepts = {"intercept": (index.sign != 0) & ~index.initial}
+        if index.initial.any():
+            intercepts["initial_intercept"] = index.initial
         self.regressors = np.concatenate([index.regressors, np.stack(list(intercepts.values()), axis=2)], axis=2)
         self.decays = options.geometric and options.decay is None
         self.covariance = Covariance(options.errors, panel.periods, options.initial == "free", options.variances)
@@ -121,12 +141,12 @@ class Likelihood:
             slope = differentiate(lambda value: experience(self.panel.y, expit(value[0])), logit)
             regressors = np.concatenate([regressors, theta[place] * slope], axis=2)
             regressors[:, :, place] = experience(self.panel.y, expit(logit[0]))
-        return regressors[:, :, : self.linear] @ theta[: self.linear], regressors
+        return regressors[:, :, : self.linear] @ theta[: self.linear] + self.offset, regressors
 
     def scores(self, theta: Floats, draws: int | None = None) -> tuple[float, Floats]:
         mean, slopes = self.mean(theta)
         value, by_index, by_factor = ghk(
-            mean, self.index.sign, self.covariance.factor(theta[self.errors]), self.points[:draws]
+            mean, self.sign, self.covariance.factor(theta[self.errors]), self.points[:draws]
         )
         scores = np.einsum("it,itk->ik", by_index, slopes)
         if self.covariance.labels:
@@ -144,11 +164,15 @@ class Likelihood:
         )
         return value, gradient, (hessian + hessian.T) / 2e-6
 
+    @property
+    def bound(self) -> Floats:
+        bound = np.where(np.arange(len(self.labels)) < self.linear, np.inf, EDGE)
+        bound[[name.endswith("sigma") for name in self.labels]] = 50.0
+        return bound
+
     def search(self) -> Optimum:
         """Outer-product steps on few draws get near, Newton steps there get nearer, and all draws finish."""
-        start = np.concatenate([np.zeros(self.linear + self.decays), self.covariance.start()])
-        bound = np.where(np.arange(start.size) < self.linear, np.inf, EDGE)
-        bound[[name.endswith("sigma") for name in self.labels]] = 50.0
+        start, bound = np.concatenate([np.zeros(self.linear + self.decays), self.covariance.start()]), self.bound
 
         def outer_product(theta: Floats) -> Derivatives:
             value, scores = self.scores(theta, 16)
@@ -158,24 +182,40 @@ class Likelihood:
         theta = maximise(lambda theta: self.objective(theta, 16), theta, -bound, bound, 1e-6).theta
         return maximise(self.objective, theta, -bound, bound, 1e-8)
 
-    def estimands(self, theta: Floats) -> Floats:
-        columns = self.index.columns
-        slopes = theta[: len(columns)] / np.array([column.scale for column in columns])
-        intercepts = theta[len(columns) : self.linear].copy()
-        for slope, column in zip(slopes, columns, strict=True):
-            intercepts[int(column.cells is self.index.initial)] -= slope * column.centre
+    def coefficients(self, theta: Floats) -> Floats:
+        size = len(self.index.columns)
+        slopes = self.index.to_slopes @ theta[:size]
+        intercepts = theta[size : self.linear] - self.index.shifts[: self.linear - size] @ theta[:size]
         decay = expit(theta[self.linear : self.errors.start])
         return np.concatenate([slopes, intercepts, decay, self.covariance.estimands(theta[self.errors])])
 
-    def effects(self, theta: Floats) -> Floats:
-        """Each row's sum over periods of the lag's effect, at the error's marginal distribution."""
-        scale = np.sqrt(self.covariance.matrix(theta[self.errors]).diagonal())
-        low = self.regressors[:, :, 1:] @ theta[1 : self.linear]
-        return ((ndtr((low + theta[0]) / scale) - ndtr(low / scale)) * self.index.main).sum(axis=1, keepdims=True)
+    def estimands(self, theta: Floats) -> Estimands:
+        parameters = Estimands(self.labels, self.coefficients(theta), differentiate(self.coefficients, theta))
+        cells = np.nonzero(self.index.main)
+        effects = (self.effect(theta, *move) for move in self.index.moves(self.panel, *cells))
+        return join(self.panel, parameters, *effects)
+
+    def effect(self, theta: Floats, name: str, low: Floats | None, high: Floats) -> Estimands:
+        """The mean over cells of a change in the probability, at the error's marginal distribution."""
+        panel, (row, period), size = self.panel, np.nonzero(self.index.main), len(self.index.columns)
+        sizes = self.index.main.sum(axis=1, dtype=np.float64)
+
+        def mean(theta: Floats) -> tuple[Floats, Floats]:
+            scale = np.sqrt(self.covariance.matrix(theta[self.errors]).diagonal())[period]
+            level, up = self.mean(theta)[0][row, period] / scale, high @ theta[:size] / scale
+            if low is None:
+                by_cell = density("probit", level) * up
+            else:
+                by_cell = ndtr(level + up) - ndtr(level + low @ theta[:size] / scale)
+            return average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
+
+        value, direct = mean(theta)
+        return Estimands([name], value, differentiate(lambda point: mean(point)[0], theta), direct)
 
     def result(self, optimum: Optimum) -> Fit:
         panel, theta = self.panel, optimum.theta
-        require_maximum(optimum._replace(step=optimum.step / 20), self.labels[: self.linear])
+        optional = [column.name for column in self.index.columns if column.cells is self.index.initial]
+        require_maximum(optimum._replace(step=optimum.step / 20), self.labels[: self.linear], optional)
         effect = np.array([name.endswith("sigma") for name in self.labels])
         held = (
             (np.arange(theta.size) >= self.linear) & ~effect & ((np.abs(theta) >= EDGE) | (np.abs(optimum.step) > 0.1))
@@ -184,17 +224,10 @@ class Likelihood:
             if np.abs(theta[effect]).max() >= 50:
                 raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity.")
             held |= effect & (abs(theta[effect][0]) < 0.02)
-        estimands = Estimands(self.labels, self.estimands(theta), differentiate(self.estimands, theta))
-        if self.first_order:
-            sizes = self.index.main.sum(axis=1, dtype=np.float64)
-            value, direct = average(panel, self.effects(theta), sizes)
-            slope = differentiate(lambda theta: average(panel, self.effects(theta), sizes)[0], theta)
-            jacobian, direct = np.vstack([estimands.jacobian, slope]), np.pad(direct, ((0, 0), (theta.size, 0)))
-            estimands = Estimands([*self.labels, "ame"], np.append(estimands.values, value), jacobian, direct)
         edge = ", ".join(np.array(self.labels)[held])
         return infer(
             panel,
-            estimands,
+            self.estimands(theta),
             self.scores(theta)[1],
             optimum.hessian,
             self.options.se,
@@ -202,7 +235,8 @@ class Likelihood:
             loglik=optimum.value,
             n_informative=panel.n_units,
             status=Status.BOUNDARY if edge else Status.OK,
-            message=f"On a boundary, and taken as known in the standard errors: {edge}." * bool(edge),
+            message=f"On a boundary, and taken as known in the standard errors: {edge}." if edge else "",
+            likelihood=lambda: likelihood.Likelihood(theta, self.objective, self.estimands, -self.bound, self.bound),
         )
 
 
@@ -211,6 +245,6 @@ def _from_first_period(panel: Panel) -> Panel:
     if panel.observed[:, 0].all():
         return panel
     row, start, length = np.arange(len(panel.y)), panel.observed.argmax(axis=1), panel.observed.sum(axis=1)
-    y = cut(panel.y, row, start, length, int(length.max()))
-    periods = np.minimum(start[:, None] + np.arange(y.shape[1]), panel.periods - 1)
-    return replace(panel, y=y, x=panel.x[row[:, None], periods] * (y >= 0)[:, :, None], times=())
+    steps = np.arange(length.max())
+    moved = panel.take(row, np.minimum(start[:, None] + steps, panel.periods - 1))
+    return moved.keep(steps < length[:, None])

@@ -61,7 +61,8 @@ def _to_drop(failure: FitError, panel: Panel) -> tuple[list[str], str]:
         if not panel.real:
             allowed &= panel.period_dummies.keys()
     else:
-        names, remark = failure.names, _prediction(failure, panel)
+        names = [name for name in failure.names if failure.decided is not None or name in failure.optional]
+        remark = _prediction(names, failure.decided, panel)
         allowed = allowed if panel.real else set()
     return (names, remark) if allowed.issuperset(names) else ([], "")
 
@@ -85,14 +86,17 @@ def _redundant(failure: Collinear, panel: Panel, allowed: set[str]) -> tuple[lis
     return list(dependent), " ".join(remarks)
 
 
-def _prediction(failure: Separated, panel: Panel) -> str:
-    names, decided = _listed(failure.names), failure.decided
+def _prediction(names: list[str], decided: Bools | None, panel: Panel) -> str:
     if decided is None:
-        return f"Dropped {names}: no finite slope."
-    if decided.ndim == 1:
-        return f"Dropped {names}, with the {panel.counts @ decided:,.0f} unit(s) predicted perfectly."
-    outcomes, units = panel.counts @ decided.sum(axis=1), panel.counts @ decided.any(axis=1)
-    return f"Dropped {names}, with the {outcomes:,.0f} outcome(s) of {units:,.0f} unit(s) predicted perfectly."
+        return f"Dropped {_listed(names)}: no finite value."
+    cells = decided if decided.ndim == 2 else decided[:, None] & panel.observed
+    units = f"{panel.counts @ cells.any(axis=1):,.0f} unit(s)"
+    lost = f"{panel.counts @ cells.sum(axis=1):,.0f} outcome(s) of {units}" if decided.ndim == 2 else units
+    remark = f"Dropped {_listed(names)}, with the {lost} predicted perfectly."
+    remaining = panel.x[panel.has_lag & ~cells].any(axis=0)
+    if bases := [name for name, left in zip(panel.covariates, remaining, strict=True) if left and name in names]:
+        remark += f" In the rest, {_listed(bases)} is part of the base."
+    return remark
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -17,8 +17,8 @@ class Separated(FitError):
     """The likelihood has no maximum at finite slopes of `names`.
 
     Attributes:
-        decided: the rows, or the cells (rows by periods), that they predict; None if they can go alone.
-        optional: names that can be dropped although they are not covariates.
+        decided: the rows, or the cells (rows by periods), that they predict; None if that is not known.
+        optional: names that can be dropped although they are not covariates, or with nothing `decided`.
     """
 
     def __init__(self, names: Sequence[str], decided: Bools | None, optional: Collection[str] = ()) -> None:

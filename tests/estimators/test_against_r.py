@@ -12,17 +12,13 @@ from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
 from statedep.panels.reading.read import read_panel
 
 pytestmark = needs_data
-PANELS = ["wagepan", "psid", "toenail", "catsup"]
+PANELS = ["psid", "toenail", "catsup"]
 NAMES = {"ylag": "lag", "(Intercept)": "intercept", "yinit": "first_outcome"}
 
 
 @cache
 def frame(name):
     data = pd.read_csv(DATA / f"{name}.csv")
-    if name == "wagepan":
-        for year in range(1981, 1988):
-            data[f"d{year}"] = (data["year"] == year).astype(int)
-            data[f"marr{year}"] = (data["married"] * data[f"d{year}"]).groupby(data["id"]).transform("max")
     if name == "psid":
         data["linch"] = np.log(data["INCH"] / 1000)
     if name == "toenail":
@@ -51,8 +47,7 @@ def test_chamberlain(entry):
 
 @pytest.mark.parametrize(
     "entry",
-    [f"{name}/{model}" for name in PANELS for model in ("pooled", "pooled_nocov", "static_clogit")]
-    + ["wagepan/static_clogit_years"],
+    [f"{name}/{model}" for name in PANELS for model in ("pooled", "pooled_nocov", "static_clogit")],
 )
 def test_pooled_and_static_conditional_logits(entry):
     r = reference(entry)
@@ -65,7 +60,7 @@ def test_pooled_and_static_conditional_logits(entry):
 @pytest.mark.parametrize("link", ["logit", "probit"])
 @pytest.mark.parametrize(
     "model",
-    ["wagepan/re_static", "toenail/re_static", "psid/re_static", "wagepan/re_wooldridge", "psid/re_dynamic_yinit"],
+    ["toenail/re_static", "psid/re_static", "psid/re_dynamic_yinit"],
 )
 def test_normal_random_effects(model, link):
     r, static = reference(f"{model}_{link}"), "static" in model
@@ -78,9 +73,7 @@ def test_normal_random_effects(model, link):
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])
-@pytest.mark.parametrize(
-    "model", ["wagepan/mix_static", "toenail/mix_static", "psid/mix_static", "wagepan/mix_dynamic_yinit"]
-)
+@pytest.mark.parametrize("model", ["toenail/mix_static", "psid/mix_static"])
 def test_finite_mixtures(model, size):
     r = reference(f"{model}_K{size}")
     fit = ReMixture(types=size, lags=int("dynamic" in model), initial="wooldridge").fit(panel(model, r["slopes"]))

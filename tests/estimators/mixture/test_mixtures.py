@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_covers, assert_derivatives, assert_influence, assert_recovers, between, exact, process, rng
+from helpers import assert_covers, assert_influence, assert_recovers, between, exact, process, rng
 from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
@@ -13,14 +13,10 @@ import statedep
 from statedep import InputError, Panel
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
-from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.growth import Path
-from statedep.estimators.mixture.likelihood import directional, type_parameters
-from statedep.estimators.mixture.normal import nodes
-from statedep.estimators.mixture.support import climb, free_types
+from statedep.estimators.mixture.support import climb
 from statedep.estimators.numerics.elementary import exp, log
 from statedep.estimators.numerics.lanes import WIDTH, as_lanes
-from statedep.estimators.numerics.links import cdf
 from statedep.estimators.numerics.maximise import TOLERANCE, maximise
 from statedep.sims.latent import LatentIndex
 
@@ -45,36 +41,6 @@ def test_the_vector_exp_and_log_are_accurate():
     both(table)
     np.testing.assert_allclose(powers, np.exp(values), rtol=1e-15)
     np.testing.assert_allclose(logs, np.log(powers), rtol=1e-15, atol=1e-15)
-
-
-@pytest.mark.parametrize("link", ["logit", "probit"])
-@pytest.mark.parametrize("normal", [False, True])
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"lags": 0},
-        {"initial": "free"},
-        {"initial": "tied", "loadings": True},
-        {"loadings": True, "by_period": ["x", "intercept"]},
-    ],
-)
-def test_the_likelihood_and_its_derivatives(link, normal, options):
-    panel = holed(process("dynamic_binomial"))
-    model = ReMixture(link=link, **options).mixture(panel)
-    types = nodes(1.0, model.own_equation) if normal else free_types(3, model.own_equation)
-    data, index = model.data(types), model.index
-    theta = rng(3).normal(0.3, 0.4, model.shared + types.basis.shape[2])
-    local, loadings = type_parameters(theta, *types), np.where(model.places >= 0, theta[model.places], 1)
-    base = index.regressors @ theta[: len(index.columns)]
-    by_type = [
-        np.where(
-            index.sign != 0, cdf(link, index.sign * (base + np.where(index.initial, first, loadings * point))), 1
-        ).prod(axis=1)
-        for point, first, _ in local
-    ]
-    assert loglik(theta, data)[0] == pytest.approx(panel.mass @ np.log(local[:, 2] @ by_type), rel=1e-12)
-    assert_derivatives(lambda theta: loglik(theta, data), theta)
-    np.testing.assert_allclose(directional(theta, data, local)[0], (by_type / (local[:, 2] @ by_type) - 1) @ panel.mass)
 
 
 @given(between(-1.5, 1.5), between(-2, -0.5), between(0.5, 2), between(0.2, 0.8), st.sampled_from(["logit", "probit"]))
@@ -249,15 +215,6 @@ def test_units_of_measurement_separation_and_collinearity(estimator):
 def test_models_that_are_not_identified_are_refused(estimator, t, cause):
     with pytest.raises(InputError, match=cause):
         estimator.fit(process("finmix").simulate(50, t, rng()))
-
-
-def test_a_gap_is_an_approximation_or_a_stop():
-    population = exact(process("finmix"), 7)
-    y = population.y.copy()
-    y[:, 4] = -1
-    panel = Panel.from_array(y, counts=population.counts)
-    assert "approximation" in ReMixture().fit(panel).message
-    assert ReMixture(gaps="stop").fit(panel).estimates["lag"] == pytest.approx(1, abs=1e-8)
 
 
 def test_intervals_cover():

@@ -1,0 +1,125 @@
+"""Which equation explains each outcome, and which unseen outcomes can be summed over."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.histories import earlier
+from statedep.panels.panel import Panel
+
+
+class Roles(NamedTuple):
+    """Rows by periods.
+
+    Attributes:
+        usual: outcomes that follow the main equation.
+        main: those of them whose lags are all observed.
+        first: 1, 2, ... at a unit's first outcomes, which lack some lags; else 0.
+        resumed: the same after a gap that is not summed over. An outcome that lacks a covariate is a 1 too.
+        unseen: periods inside the gaps that are summed over.
+    """
+
+    usual: Bools
+    main: Bools
+    first: Ints
+    resumed: Ints
+    unseen: Bools
+
+
+def assign_roles(panel: Panel, lags: int, tied: bool, inside: Bools | None) -> Roles:
+    """`inside` says where the regressors are known. Without it, the outcomes after a gap count as first ones.
+
+    With `tied`, the lags before a unit's first period are 0.
+    """
+    observed, shape = panel.observed, panel.y.shape
+    plain = observed & panel.known if panel.recorded else observed
+    nowhere, never = np.zeros(shape, dtype=np.bool_), np.zeros(shape, dtype=np.int64)
+    if not lags:
+        return Roles(plain, plain, never, never, nowhere)
+    main = plain & panel.has_lag
+    for order in range(2, lags + 1):
+        main &= earlier(observed, order)
+    if inside is None and tied:
+        return Roles(plain, main, never, never, nowhere)
+    if inside is None:
+        return Roles(main, main, _places_in_stretch(observed & ~main, lags), never, nowhere)
+
+    free = plain if panel.decided is None else plain & ~panel.decided
+    bridgeable, opening = _bridgeable(observed, free, inside), first_run(observed, 1 if tied else lags)
+    usual, unseen, first, resumed = nowhere.copy(), nowhere.copy(), never.copy(), never.copy()
+    depth = np.zeros(len(observed), dtype=np.int64)  # how many periods before this one are in the chain
+    for t in range(panel.periods):
+        seen, age = observed[:, t] & (t >= opening), t - opening
+        depth[tied & (age == 0)] = lags
+        hidden_lag = unseen[:, max(t - lags, 0) : t].any(axis=1)
+        depth[seen & hidden_lag & ~free[:, t]] = 0
+        full = depth == lags
+        usual[:, t], unseen[:, t] = seen & full & plain[:, t], bridgeable[:, t] & full
+        starting = seen & (age < lags) & (not tied)
+        first[:, t] = starting * (age + 1)
+        resumed[:, t] = (seen & ~starting & ~usual[:, t]) * (depth % lags + 1)
+        depth = np.minimum(depth + 1, lags) * (seen | unseen[:, t])
+    return Roles(usual, main & usual, first, resumed, unseen)
+
+
+def first_run(observed: Bools, length: int) -> Ints:
+    """Where each row's first run of `length` observed periods begins; past the end if it has none."""
+    complete = observed.copy()
+    for order in range(1, length):
+        complete &= earlier(observed, order)
+    return np.where(complete.any(axis=1), complete.argmax(axis=1) - (length - 1), observed.shape[1])
+
+
+def _places_in_stretch(cells: Bools, lags: int) -> Ints:
+    places = cells.astype(np.int64)
+    for order in range(1, lags):
+        places += cells & earlier(places == order, 1)
+    return places
+
+
+def _bridgeable(observed: Bools, closing: Bools, inside: Bools) -> Bools:
+    """Unobserved periods from which the regressors are known up to an outcome that the main equation explains."""
+    found, ahead = np.zeros_like(observed), np.zeros(len(observed), dtype=np.bool_)
+    for t in reversed(range(observed.shape[1])):
+        found[:, t] = ~observed[:, t] & inside[:, t] & ahead
+        ahead = found[:, t] | closing[:, t]
+    return found
+
+
+def known_covariates(panel: Panel, fill: bool = True) -> Floats:
+    """The covariates with NaN where they are not known, and z in place of a term `lag:z`.
+
+    With `fill`, one that is constant within units, moves by the same step for all, or depends on the period
+    alone is known in unobserved periods too.
+    """
+    x = panel.recorded.x.copy() if panel.recorded else np.where(panel.observed[:, :, None], panel.x, np.nan)
+    for name, factor in panel.terms.with_lag.items() if panel.terms else ():
+        values = x[:, :, panel.covariates.index(name)]
+        np.copyto(values, factor, where=~np.isnan(values))
+    for values in np.moveaxis(x, 2, 0) if fill else ():
+        implied = _implied(values, panel)
+        if implied is not None:
+            np.copyto(values, implied, where=np.isnan(values) & ~panel.observed)
+    return x
+
+
+def _implied(values: Floats, panel: Panel) -> Floats | None:
+    """The values in every cell, if a simple rule gives all those that are known."""
+    known = ~np.isnan(values)
+    row, period = np.nonzero(known)
+    pairs = np.flatnonzero(row[1:] == row[:-1])
+    if not pairs.size:
+        return None
+    before, after = (row[pairs[0]], period[pairs[0]]), (row[pairs[0]], period[pairs[0] + 1])
+    step, start = (values[after] - values[before]) / (after[1] - before[1]), known.argmax(axis=1)[:, None]
+    by_unit = np.take_along_axis(values, start, axis=1) + step * (np.arange(panel.periods) - start)
+    # A period in which nothing is explained has no effect of its own to carry into a gap.
+    explained = panel.observed if panel.decided is None else panel.observed & ~panel.decided
+    by_period = np.take_along_axis(values, known.argmax(axis=0)[None], axis=0)
+    size = np.nanmax(np.abs(values))
+    if np.nanmax(np.abs(by_unit - values)) <= 1e-9 * size:
+        return np.asarray(by_unit)
+    if np.nanmax(np.abs(by_period - values)) <= 1e-9 * size:
+        return np.where(explained.any(axis=0), by_period, np.nan)
+    return None

@@ -1,0 +1,95 @@
+"""What stands in for the time before the sample: first outcomes, and the covariates' means and first values."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from statedep.estimators.index.gaps import first_run, known_covariates
+from statedep.panels.arrays import Floats
+from statedep.panels.panel import Panel
+
+Initial = Literal["free", "heckman", "tied", "exogenous", "wooldridge"]
+"""How a dynamic model treats a unit's first outcomes, which have no observed lag.
+
+`free`, also called `heckman`: each has an equation of its own. `tied`: the usual one, with lags of 0.
+`exogenous`: they are taken as given. `wooldridge`: they are given, and regressors in the later periods.
+"""
+MeanOver = Literal["later", "all"]
+"""The periods in a covariate's mean under Wooldridge's condition.
+
+`later` leaves the first out, and adds its value as a regressor. `all` is the form that Rabe-Hesketh and
+Skrondal (2013) showed to be biased.
+"""
+
+_TRAIT = 0.1
+"""A covariate is a trait if less than this share of its variance, period means aside, is within units."""
+
+
+def first_outcomes(panel: Panel, lags: int) -> dict[str, Floats]:
+    """Each row's `first_outcome`, and with more lags `first_outcome2`, ..."""
+    return {
+        f"first_outcome{_ordinal(place)}": (_at_start(panel, panel.y, lags, place) == 1) * 1.0 for place in range(lags)
+    }
+
+
+def unit_means(panel: Panel, means: Sequence[str], given: int) -> dict[str, Floats]:
+    """Each row's `mean_x` over the periods after its `given` first ones, and x in those: `first_x`, `first2_x`, ..."""
+    if not means:
+        return {}
+    x, found = known_covariates(panel, fill=False), {}
+    later = panel.observed
+    if given:
+        later = later & (np.arange(panel.periods) >= first_run(later, given)[:, None] + given)
+    for name in averaged(panel, means):
+        values = x[:, :, panel.covariates.index(name)]
+        cells = later & ~np.isnan(values)
+        found[f"mean_{name}"] = mean = np.sum(values, axis=1, where=cells) / np.maximum(cells.sum(axis=1), 1)
+        for place in range(given):
+            start = _at_start(panel, values, given, place)
+            found[f"first{_ordinal(place)}_{name}"] = np.where(np.isnan(start), mean, start)
+    return found
+
+
+def takes_all(panel: Panel, means: Sequence[str]) -> bool:
+    return tuple(means) == ("all",) and "all" not in panel.covariates
+
+
+def averaged(panel: Panel, means: Sequence[str]) -> list[str]:
+    """The covariates that `means` names. `all` is those that vary within units, other than with the period alone."""
+    if not takes_all(panel, means):
+        return [name for name in panel.covariates if name in means]
+    shares = _within_shares(panel)
+    return [name for name in shares if shares[name] > 0]
+
+
+def traits(panel: Panel) -> list[str]:
+    """The covariates that tell units apart and hardly move, or move in step like age. They acted before the sample."""
+    return [name for name, share in _within_shares(panel).items() if share < _TRAIT]
+
+
+def _within_shares(panel: Panel) -> dict[str, float]:
+    """For each covariate that differs between units in a period, the share of that variance which is within units."""
+    cells, shares = panel.observed & panel.known, {}
+    weight = cells * panel.mass[:, None]
+
+    def demeaned(values: Floats, axis: int) -> Floats:
+        total = np.maximum(weight.sum(axis=axis, keepdims=True), 1e-300)
+        return np.asarray(values - (weight * values).sum(axis=axis, keepdims=True) / total)
+
+    for name, values in zip(panel.covariates, np.moveaxis(panel.x, 2, 0), strict=True):
+        across, within = demeaned(values, 0), demeaned(values, 1)
+        total, rounding = np.sum(weight * across**2), 1e-24 * np.sum(weight * values**2)
+        if total > rounding and name not in panel.lag_terms:
+            moves = np.sum(weight * within**2) > rounding
+            shares[name] = max(np.sum(weight * demeaned(demeaned(within, 0), 1) ** 2) / total, 1e-12) if moves else 0.0
+    return shares
+
+
+def _at_start(panel: Panel, values: np.ndarray, lags: int, place: int) -> np.ndarray:
+    period = np.minimum(first_run(panel.observed, lags) + place, panel.periods - 1)
+    return np.asarray(values[np.arange(len(period)), period])
+
+
+def _ordinal(place: int) -> str:
+    return str(place + 1) if place else ""
