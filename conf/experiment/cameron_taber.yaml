@@ -7,7 +7,7 @@ estimators:
   pooled: &table_5
     lags: 0
     se: opg
-    predict: {sequences: ["1", "11", "11111"], at: {x: [0.0, 0.675, -0.675]}}
+    predict: &predict {sequences: ["1", "11", "11111"], at: {x: [0.0, 0.675, -0.675]}}
   re_normal: *table_5
   npmle: *table_5
   npmle_bic: {use: npmle, lags: 0, se: opg, stop: bic}
@@ -15,6 +15,9 @@ estimators:
   npmle_diffuse: {use: npmle, lags: 0, se: opg, starts: diffuse}
   npmle_zero: {use: npmle, lags: 0, se: opg, starts: zero}
   two_types: {use: re_mixture, lags: 0, se: opg, types: 2}
+  npmle_gain_diffuse: {use: npmle, lags: 0, se: opg, stop: gain, gain: 0.01, starts: diffuse}
+  re_normal_11: {use: re_normal, lags: 0, se: opg, nodes: 11, predict: *predict}
+  one_search: {_target_: statedep.reports.papers.variants.quadrature.OneSearch, predict: *predict}
 sweep:
   normal: dgp=static_normal replications=1000 estimators=[npmle,npmle_bic,pooled,re_normal]
   normal_search: dgp=static_normal estimators=[npmle_gain,npmle_diffuse,npmle_zero]
@@ -28,3 +31,9 @@ sweep:
   # The paper does not say how it raised the share of ones to 0.85. These intercepts do.
   normal_frequent: dgp=static_normal dgp.intercept=3.945 estimators=[npmle]
   binomial_frequent: dgp=static_binomial dgp.intercept=2.327 estimators=[npmle]
+  # Variants depart from the paper's text. They explain its figures, and are never scored as matches.
+  variant_fixed_x: dgp=static_normal dgp.covariates.x.fixed=true n=125 estimators=[npmle,npmle_bic,npmle_gain_diffuse,re_normal_11]
+  variant_nodes: dgp=static_exponential replications=100 estimators=[re_normal_11]
+  variant_search: dgp=static_mixture replications=100 estimators=[one_search]
+  variant_starts: dgp=static_normal,static_binomial estimators=[npmle_gain_diffuse]
+  variant_starts_fixed_x: dgp=static_binomial dgp.covariates.x.fixed=true estimators=[npmle_gain_diffuse]

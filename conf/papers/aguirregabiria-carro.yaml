@@ -1,10 +1,13 @@
-title: Aguirregabiria and Carro
+authors: Aguirregabiria and Carro
+year: 2024
+title: Identification of Average Marginal Effects in Fixed Effects Dynamic Discrete Choice Models
 order: 1
 runs: 1000
 experiment: aguirregabiria_carro
+main: Table 2
 about: >-
-  "Identification of Average Marginal Effects in Fixed Effects Dynamic Discrete Choice Models". Table numbers are those
-  of the working paper; the 2024 journal version numbers them differently. Their beta is our lag.
+  Table numbers are those of the working paper; the journal version numbers them differently. Their beta is our lag.
+figures: We draw all six figures. Our copy lacks the images, so only the two rates that its text quotes are compared.
 tables:
   Table 1:
     title: True values of the AME
@@ -37,6 +40,9 @@ tables:
       MixNor(+1) FE-CMLE: [1.0, 1.0055, 0.2873, 0.1108, 0.1169, 0.0511, 0.0515]
       MixNor(+1) RE-MLE: [1.0, 1.4863, 0.1828, 0.1108, 0.2120, 0.0367, 0.1078]
       MixNor(+1) NoUH-MLE: [1.0, 3.2453, 0.1194, 0.1108, 0.6645, 0.0166, 0.5541]
+    remarks:
+      - {column: true lag, uncounted: it is an input of the simulation}
+      - {column: true ame, uncounted: it repeats Table 1}
   Figure 6:
     title: Power of the Hausman tests of two types under MixNor(+1)
     note: The paper gives these two rates in its text, the first as a bound.
@@ -49,13 +55,14 @@ tables:
         differs: >-
           Open. The text says that the test fails to reject in more than half of the samples. The means and SDs of the
           paper's own Table 2 imply a difference of 0.48 against a critical value of 0.43, so it should reject in more than half.
+          No other variance that we tried gives both rates: that of FE alone gives about 0.35 here, but 0.5 for ame.
   Table 3:
     title: Purchase occasions of a household in the ketchup data
     columns: [minimum, 5%, 25%, median, 75%, 95%, maximum]
     rows:
       occasions: [3, 4, 5, 8, 12, 21, 52]
     remarks:
-      - &absent {absent: "Needs ketchup.csv or consumer_feestimation.xls, which we cannot ship: pass --data DIR."}
+      - &absent {absent: "Needs ketchup.csv or consumer_feestimation.xls, which we cannot ship: pass --download or --data DIR."}
   Table 4:
     title: Transitions between brands, in percent
     note: Market shares leave out each household's first purchase.
@@ -81,9 +88,11 @@ tables:
     remarks:
       - *absent
       - column: s\.e
-        differs: >-
-          We resample households, as the paper's note describes. The printed errors, about half of ours, are those of
-          treating the overlapping windows as independent: a test reproduces them so, and the authors' public program resamples windows.
+        variant: &program the authors' program
+        evidence: &seen seen in the authors' code
+        differs: &windows >-
+          We resample households, as the paper's note describes. The authors' public program resamples the overlapping
+          windows as if they were independent, which about halves the errors.
   Table 6:
     title: Average transition probabilities, and the split of persistence
     note: ATP is equation (30). Pers = ATE + UHet.
@@ -102,14 +111,23 @@ tables:
       - *absent
       - row: '[^.]$'
         column: ATP|ATE|UHet
+        variant: *program
+        evidence: *seen
         differs: >-
-          The printed values do not follow from equation (30). They come out, as a test shows, if its last two periods
-          are swapped, which is not a consistent estimator. ATE and UHet inherit the difference.
-      - {row: Del Monte$, column: T=6 UHet, differs: "The printed 0.2183 is also a misprint: the paper's own Pers - ATE is 0.2083."}
+          The printed values do not follow from equation (30). The authors' public program swaps its last two periods,
+          which is not a consistent estimator. ATE and UHet inherit the difference.
+      - {row: Del Monte$, column: T=6 UHet, corrected: 0.2083, why: That is the paper's own Pers - ATE.}
+      - {row: '[^.]$', column: Pers, uncounted: it repeats Table 4}
+      - {row: s\.e, column: ATP, variant: *program, evidence: *seen, differs: *windows}
       - row: s\.e
+        column: Pers|ATE|UHet
         differs: >-
-          We resample households and recompute every part of the estimate. The authors' public program resamples the
-          overlapping windows as if independent; we did not find how the errors of Pers, ATE and UHet were obtained.
+          Open. We resample households and recompute every part of the estimate. At T = 6 the printed errors of ATE are
+          the root sum of squares of those of Pers and ATP. Those of Pers are near the binomial errors of P(j | j) over all
+          the windows' pairs, but for Store, where that gives twice the printed 0.0062; so this is only a conjecture.
+      - {row: s\.e, column: T=8 Pers, uncounted: it repeats the column for T = 6}
+      - {row: (Heinz|Hunt's|Store) s, column: T=6 ATE, note: &accident "Where ours matches, it is by accident: the paper's error is not a bootstrap of households."}
+      - {row: Del Monte s, column: T=8 ATE, note: *accident}
   Table 7:
     title: Weights of the AME for histories that start at 0
     stub: (first, last, later ones)

@@ -1,9 +1,15 @@
-title: Browning and Carro
+authors: Browning and Carro
+year: 2014
+title: Dynamic binary outcome models with maximal heterogeneity
 order: 4
 experiment: browning_carro
+main: Table 5.2
 about: >-
-  "Dynamic binary outcome models with maximal heterogeneity" (2014). Their T counts transitions, so a panel has T + 1 periods,
-  and S is the number of types. Section 6 rests on the Danish register, which is not public.
+  Their T counts transitions, so a panel has T + 1 periods, and S is the number of types. Section 6 rests on the Danish
+  register, which is not public.
+figures: >-
+  We draw the left panel of Figure 6.1, which needs only Table 6.3. We do not draw its right panel, nor Figures 6.2 and
+  6.3: they need the register, or estimates that the paper does not print.
 tables:
   Table 2.1:
     title: The paths of three periods
@@ -29,6 +35,7 @@ tables:
       - {row: paths, column: S=138, corrected: 554, why: "(2.14) gives 23 × 24 + 2."}
       - {row: "2013", column: S=25, corrected: 50, why: &twice The bound is 2S periods.}
       - {row: "2013", column: S=50, corrected: 100, why: *twice}
+      - {row: "2013", uncounted: "we only type in the bound of the earlier paper, 2S"}
   Table 5.1:
     title: Distinct paths with a discrete covariate
     columns: [T=2, T=3, T=4, T=5, T=6, T=7, T=8]
@@ -60,7 +67,10 @@ tables:
       never unemployed, %: [36.4]
       correlation of G and H: [-0.35]
     remarks:
-      - {row: correlation, differs: "Open. Table 6.3's G, H and shares do not give the correlation that the text reports from them."}
+      - row: correlation
+        differs: >-
+          Open. Table 6.3's G, H and shares do not give the correlation that the text reports from them. The plain
+          correlation of share × G and share × H is -0.346, but it was one of about 20 formulas tried: a conjecture.
   Table 6.1:
     title: Incidence of unemployment
     columns: [number, percent]

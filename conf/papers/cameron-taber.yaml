@@ -1,11 +1,15 @@
-title: Cameron and Taber
+authors: Cameron and Taber
+year: 1994
+title: Nonparametric maximum likelihood for dynamic discrete choice
 order: 2
 runs: 100
 experiment: cameron_taber
+main: Table 1A
 about: >-
-  Nonparametric maximum likelihood for dynamic discrete choice (1994). Our copy has no title page, so the attribution
-  is unconfirmed. Errors are standard logistic, not of variance 1 as the note to Table 1 says. Standard errors are outer
-  products of each unit's scores. Our numbers of runs are scaled to the paper's total.
+  Our copy has no title page, so that title is a description and the attribution is unconfirmed. Errors are standard
+  logistic, not of variance 1 as the note to Table 1 says. Standard errors are outer products of each unit's scores. Our
+  numbers of runs are scaled to the paper's total.
+figures: We draw the paper's one figure.
 tables:
   Table 1A:
     title: The slope with a normal effect, by number of support points
@@ -16,6 +20,9 @@ tables:
       4 points: [92, 1.0028, .053, 0.9949, 0.0484, .002]
       5 points: [7, 1.0016, .052, 0.9845, 0.0475, .002]
       no correction: [100, 0.6248, .040, 0.6264, 0.0311, .002]
+    remarks:
+      - &total {row: all runs|no correction, column: runs, uncounted: we scale our runs to this total}
+      - {row: 3 points, column: median, uncounted: &one_run it repeats the mean of the paper's one run}
   Table 1B:
     title: The slope with a binomial effect, by number of support points
     columns: *by_points
@@ -24,6 +31,7 @@ tables:
       2 points: [91, 0.9971, .047, 0.9943, 0.0407, .002]
       3 points: [9, 1.0026, .048, 0.9950, 0.0421, .001]
       no correction: [100, 0.8138, .038, 0.8068, 0.0348, .002]
+    remarks: [*total]
   Table 2A:
     title: Support points and masses with a normal effect
     stub: point
@@ -43,11 +51,14 @@ tables:
       5 of 5: [8.80, 7.60, 4.37, .04, .02, .03]
     remarks:
       - {row: of 3, runs: 1}
+      - {row: of 3, column: median, uncounted: *one_run}
       - {row: of 4, runs: 92}
       - {row: of 5, runs: 7}
       - &runaway
         row: (1 of [345]|5 of 5)
         column: (mean|SD) point
+        variant: infinite points at ±18
+        evidence: &fitted fitted after looking
         differs: >-
           In some samples the likelihood rises for ever as an outer point moves out. We leave those points out; the paper's
           search stopped at large finite values, which dominate its mean and SD. The medians agree.
@@ -78,6 +89,7 @@ tables:
       - {row: nonparametric, column: "normal: mean", corrected: 0.0484, why: &tenfold "The column is ten times too large; Table 1 has 0.0484."}
       - {row: known|true, column: "normal: mean", corrected: 0.0482, why: *tenfold}
       - {row: expected, column: "normal: mean", corrected: 0.0479, why: *tenfold}
+      - {row: nonparametric, column: SD|binomial, uncounted: &table_1 it repeats Table 1}
   Table 4:
     title: The slope under three distributions of the effect and three corrections
     note: The mixture is half N(-3, 9) and half N(15, 9). The exponential effect is -1 plus an exponential with mean 8.
@@ -93,11 +105,18 @@ tables:
       "exponential effect, correction: normal": [1.0004, .070, .0673, .004]
       "exponential effect, correction: nonparametric": [1.0006, .068, .0681, .004]
     remarks:
-      - &quadrature
-        row: "correction: normal"
-        differs: >-
-          Probably the paper's quadrature error, since sigma is near 10 here. With 10 to 20 fixed Gauss-Hermite nodes we get
-          slopes of 0.82 to 0.88 under the mixture (printed 0.85), and predictions that vary more. We could not reproduce its predictions' SDs.
+      - row: "mixture effect, correction: normal"
+        variant: &nodes 11 nodes, one search
+        evidence: *fitted
+        differs: &too_few >-
+          The paper seems to integrate on 11 fixed Gauss-Hermite nodes, too few for so large a sigma. The likelihood then
+          has several local maxima, and one quasi-Newton search from (1, 1, 1) ends at different ones in different samples.
+      - row: "exponential effect, correction: normal"
+        variant: 11 nodes
+        evidence: &confirmed confirmed on other cells
+        differs: &as_mixture The paper seems to integrate on 11 fixed Gauss-Hermite nodes, as under the mixture effect.
+      - {row: "normal effect, correction: non", uncounted: *table_1}
+      - {row: "normal effect, correction: normal", column: SE, uncounted: it repeats Table 3}
   Table 5A:
     title: Predicted probabilities that the first outcomes are ones, with the mixture effect
     columns: &predictions [P(1), SD of P(1), P(11), SD of P(11), P(11111), SD of P(11111)]
@@ -116,9 +135,12 @@ tables:
       "x=-0.675, correction: nonparametric": [.571, .024, .538, .025, .516, .026]
     remarks:
       - {row: "-0.675, correction: none", column: ^P.11111, corrected: .062, why: "It repeats the row of x = 0. Without a correction it is P(1) to the fifth power."}
-      - {row: "-0.675, correction: none", column: SD of P.11111, differs: "The printed SD repeats the row of x = 0, as the mean beside it does."}
-      - *quadrature
-      - &truth {row: truth, differs: "Ours is exact. The printed probability is off by less than 0.002, as a simulated or coarsely integrated one would be."}
+      - {row: "-0.675, correction: none", column: SD of P.11111, differs: "Open. The printed SD repeats the row of x = 0, as the mean beside it does."}
+      - {row: "correction: normal", variant: *nodes, evidence: *fitted, differs: *too_few}
+      - row: "-0.675, correction: normal"
+        column: P.11111
+        note: "A likely misprint: .454 (.152) repeats the row of x = 0.675, although the chance must rise with x."
+      - &truth {row: truth, differs: "Open. Ours is exact. The printed probability is off by less than 0.002, as a simulated or coarsely integrated one would be."}
   Table 5B:
     title: Predicted probabilities with the exponential effect
     columns: *predictions
@@ -135,7 +157,9 @@ tables:
       "x=-0.675, correction: none": [.816, .015, .665, .024, .362, .033]
       "x=-0.675, correction: normal": [.815, .035, .732, .039, .613, .034]
       "x=-0.675, correction: nonparametric": [.808, .015, .727, .019, .636, .022]
-    remarks: [*quadrature, *truth]
+    remarks:
+      - {row: "correction: normal", variant: 11 nodes, evidence: *confirmed, differs: *as_mixture}
+      - *truth
   Table 5C:
     title: Predicted probabilities with the normal effect
     columns: *predictions
@@ -155,8 +179,8 @@ tables:
     remarks:
       - {row: "=0.675, correction: none", column: ^P.11111, corrected: .019, why: &repeats "It repeats the row of x = 0. Without a correction it follows from P(1) to the fifth power."}
       - {row: "=0.675, correction: none", column: SD of P.11111, corrected: .003, why: *repeats}
-      - {row: "=0.675, correction: nonparametric", column: SD of P.11111, differs: "Probably a misprint of .014, which the normal correction has just above it."}
-      - {row: "-0.675, correction: nonparametric", column: ^P.11111, differs: "The paper's own test flags this mean as off the truth of .055, which ours agrees with."}
+      - {row: "=0.675, correction: nonparametric", column: SD of P.11111, differs: "Open. Probably a misprint of .014, which the normal correction has just above it."}
+      - {row: "-0.675, correction: nonparametric", column: ^P.11111, differs: "Open. The paper's own test flags this mean as off the truth of .055, which ours agrees with."}
       - *truth
   Table 6A:
     title: The slope with x fixed over time and a normal effect
@@ -168,12 +192,13 @@ tables:
       5 points: [4, 1.1600, .280, 1.0112, .1945, .061]
       no correction: [100, 0.6113, .062, 0.6174, .0162, .001]
     remarks:
-      - &fixed_x
-        column: ^(?!binomial)
-        differs: >-
-          Open. With x fixed and a normal effect, even the standard error at the true parameters, which involves no search, is
-          0.108 against the printed 0.188, so the paper's design must differ from the stated one. Var(x) = 0.25 comes closer
-          for the NPMLE (SD 0.23, mean SE 0.18, 4.0 points) but spoils the uncorrected row, which matches as stated.
+      - *total
+      - row: all runs|points
+        variant: 125 units
+        evidence: *fitted
+        differs: &fewer_units >-
+          The paper seems to have used 125 units here, not the stated 500, with which its uncorrected row matches.
+          The size was chosen from a small scan.
   Table 6B:
     title: The slope with x fixed over time and a binomial effect
     columns: *by_points
@@ -182,13 +207,20 @@ tables:
       2 points: [90, 0.9934, .058, 0.9939, .0554, .003]
       3 points: [10, 1.0164, .070, 1.0151, .0606, .005]
       no correction: [100, 0.8133, .053, 0.8062, .0234, .001]
+    remarks: [*total]
   Table 6C:
     title: Standard errors with x fixed over time
     columns: ["normal: mean", "normal: mean of SE", "normal: SD of SE", "binomial: mean", "binomial: mean of SE", "binomial: SD of SE"]
     rows:
       form known: [1.0209, .1870, .018, 0.9923, .0550, .004]
       true parameters: [~, .1884, .020, ~, .0550, .004]
-    remarks: [*fixed_x]
+    remarks:
+      - column: ^normal
+        variant: 125 units, 11 nodes
+        evidence: *confirmed
+        differs: >-
+          Even at the true parameters, which involve no search, the stated design gives 0.108. The 125 units of Table 6A
+          and the 11 nodes of Table 4 together give the printed errors.
   Table 7A:
     title: A thousand runs with 500 units
     runs: 1000
@@ -198,6 +230,7 @@ tables:
       3 points: [25, 0.9694, .041, 0.9735, .0472, 0.002]
       4 points: [899, 0.9999, .049, 0.9995, .0480, 0.002]
       5 points: [76, 1.0118, .051, 1.0092, .0491, 0.002]
+    remarks: [*total]
   Table 7B:
     title: A thousand runs with 250 units
     runs: 1000
@@ -208,6 +241,10 @@ tables:
       4 points: [550, 1.0045, .068, 1.0001, .0695, .004]
       5 points: [10, 1.0483, .093, 1.0115, .0705, .004]
     remarks:
+      - row: all runs
+        column: mean$
+        note: "A likely misprint: 1.0021 repeats Table 1, and the table's own rows average 0.9942."
+      - *total
       - column: runs
         differs: >-
           Open. We stop at four points more often, with the paper's diffuse starts too. Its counts average 3.57 points, its own
@@ -240,7 +277,14 @@ tables:
       AIC: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]
       gain of 0.01: [1.0045, .054, .0486, .002, 4.72, 1.0007, .047, .0412, .002, 2.71]
     remarks:
-      - &better_search {row: gain, column: points, differs: "Our search tries every peak of the directional derivative, and so finds small gains that add points."}
+      - &better_search
+        row: gain
+        variant: diffuse starts
+        evidence: *fitted
+        differs: >-
+          Our search tries every peak of the directional derivative, and so finds small gains that add points. A single
+          search from the diffuse starts of Table 11 finds fewer.
+      - {row: AIC, uncounted: *table_1}
   Table 9B:
     title: Stopping rules, with x fixed over time
     columns: *both
@@ -248,7 +292,14 @@ tables:
       BIC: [0.9361, .254, .1402, .022, 3.01, 0.9923, .058, .0550, .004, 2.00]
       AIC: [0.9993, .257, .1605, .031, 3.49, 0.9957, .059, .0559, .004, 2.10]
       gain of 0.01: [1.0897, .259, .1906, .028, 4.34, 1.0046, .060, .0595, .004, 2.74]
-    remarks: [*fixed_x, *better_search]
+    remarks:
+      - *better_search
+      - {column: ^normal, variant: 125 units, evidence: *fitted, differs: *fewer_units}
+      - row: gain
+        column: ^normal
+        variant: 125 units, diffuse starts
+        differs: The paper seems to have used 125 units, as in Table 6A, and a search that finds fewer points, as in Table 9A.
+      - {row: AIC, uncounted: it repeats Table 6}
   Table 10:
     title: Sample sizes, with a normal effect
     columns: [mean, SD, mean of SE, SD of SE, points]
@@ -259,9 +310,10 @@ tables:
       2000 units: [1.0013, .0281, .0241, .002, 4.58]
       5000 units: [1.0005, .0156, .0152, .000, 4.95]
     remarks:
-      - {column: SD of SE, differs: "The paper's own column falls from .008 to .000 roughly as 1 / units, which gives .0005 at 2,000 units and not .002."}
+      - {column: SD of SE, differs: "Open. The paper's own column falls from .008 to .000 roughly as 1 / units, which gives .0005 at 2,000 units and not .002."}
+      - {row: ^500 units, uncounted: *table_1}
   Table 11:
-    title: Variants of the basic model
+    title: Other versions of the basic model
     columns: *both
     rows:
       basic model: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]
@@ -270,6 +322,7 @@ tables:
       Var(x) = 0.25: [1.0093, .102, .0843, .002, 3.96, 0.9961, .097, .0803, .002, 2.04]
       share of ones 0.85: [1.0118, .053, .0624, .002, 3.73, 0.9986, .049, .0495, .002, 2.11]
     remarks:
-      - {row: Var|share, column: "normal: SD of SE", differs: "The paper prints .002 in every row, although the standard error itself grows by up to three quarters."}
+      - {row: basic, uncounted: *table_1}
+      - {row: Var|share, column: "normal: SD of SE", differs: "Open. The paper prints .002 in every row, although the standard error itself grows by up to three quarters."}
       - {row: Var, column: binomial, differs: "Open. The stated design gives a mean SE of 0.070. The printed SD of 0.097 is also well above the paper's own mean SE of 0.080."}
-      - {row: share, column: binomial|points|mean of SE, differs: "Open. The paper does not say how it raised the share of ones, and we shift the intercept. For the binomial effect a shift of 2.0, not our 2.33, gives its standard error."}
+      - {row: share, column: binomial|points|mean of SE, differs: "Open. The paper does not say how it raised the share of ones, and we shift the intercept. For the binomial effect a shift of 2.0, not our 2.33, gives its standard error, but a share of only 0.81."}

@@ -1,10 +1,14 @@
-title: Graham
+authors: Graham
+year: 2021
+title: Heterogenous Markov Chain Models
 order: 5
 experiment: graham
 own_study: true
+main: Closed forms
 about: >-
-  "Heterogenous Markov Chain Models" (2021). The notes print formulas and no numbers, so the scorecard checks each formula
+  The notes print formulas and no numbers, so the scorecard checks each formula
   against a direct calculation with the transition matrix. The study of hard assignment against EM is ours.
+figures: The notes have no figures; those here are ours.
 tables:
   Closed forms:
     title: A second-order chain, with A, B, C, D for the chance of a 1 after the states 00, 01, 10, 11

@@ -1,11 +1,16 @@
-title: Heckman
+authors: Heckman
+year: 1978
+title: >-
+  Simple Statistical Models for Discrete Panel Data Developed and Applied to Test the Hypothesis of True State Dependence
+  against the Hypothesis of Spurious State Dependence
 order: 3
 experiment: heckman
 own_study: true
+main: Table 3
 about: >-
-  "Simple Statistical Models for Discrete Panel Data Developed and Applied to Test the Hypothesis of True State Dependence
-  against the Hypothesis of Spurious State Dependence" (1978). The paper has no Monte Carlo study; the one here is ours.
-  Under bernoulli, bernoulli_effects and the latent processes there is no true dependence, and the true lag is 0.
+  The paper has no Monte Carlo study; the one here is ours. Under bernoulli, bernoulli_effects and the latent processes
+  there is no true dependence, and the true lag is 0.
+figures: We do not draw Figures 1 and 2, which are sketches of regions of integration and hold no numbers.
 tables:
   Table 1:
     title: Relations between the probabilities of patterns
@@ -41,8 +46,17 @@ tables:
     remarks:
       - {row: "101", column: count, corrected: 1, why: &swapped "The counts of 101 and 011 are swapped: as printed, the mirror-image χ² would be 5.56 and its predictions 4.5, not the paper's 0.33 and 9."}
       - {row: "011", column: count, corrected: 10, why: *swapped}
-      - {row: '^[01]+$', column: homogeneous, differs: "The paper predicts from the share of ones rounded to 0.48; it is 0.4815."}
-      - {row: χ², column: homogeneous, differs: "The paper's rounded predictions give 362.6."}
+      - {column: count, uncounted: we only type these data in}
+      - row: '^[01]+$'
+        column: homogeneous
+        variant: the share of ones rounded to 0.48
+        evidence: confirmed on other cells
+        differs: The paper predicts from the share of ones rounded to 0.48, as its note says; the share is 0.4815.
+      - row: χ²
+        column: homogeneous
+        variant: the printed predictions
+        evidence: fitted after looking
+        differs: The paper sums the statistic from its rounded predictions.
   Table 4:
     title: Wald tests in the generalised linear probability model
     columns: [intercept only, with regressors]

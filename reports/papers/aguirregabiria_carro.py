@@ -1,7 +1,7 @@
 """Aguirregabiria and Carro: the Monte Carlo study and the weights of the AME. `ketchup` has the application."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from statedep.estimators.fixed.strata import log_count, stratum_weights
 from statedep.reports.papers import ketchup
-from statedep.reports.papers.scorecard import LISTED_AT, Value, Values
+from statedep.reports.papers.scorecard.formulas import LISTED_AT, Point
+from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.view import View
 from statedep.reports.render.facets import pages
 from statedep.reports.render.plot import Plot
@@ -21,14 +22,14 @@ DGPS = {"nouh": "NoUH", "finmix": "FinMix", "mixnor": "MixNor"}
 ESTIMATORS = {"fe_cml": "FE-CMLE", "re_mixture": "RE-MLE", "pooled": "NoUH-MLE"}
 FIGURES = [("finmix", "pooled"), ("mixnor", "pooled"), ("mixnor", "re_mixture")]
 
-read, compute = ketchup.read, ketchup.compute
+read, compute, variants = ketchup.read, ketchup.compute, ketchup.variants
 
 
 def values(view: View) -> Values:
-    return dict([*_study(view), *_rejections(view), *_weights(), *ketchup.values(view)])
+    return dict([*_study(view), *_rejections(view), *_weights(), *ketchup.values(view).items()])
 
 
-def plots(view: View) -> Iterator[Plot]:
+def plots(view: View) -> Iterator[tuple[str, Plot]]:
     for figure, ((dgp, null), lag) in enumerate(product(FIGURES, (-1, 1)), start=1):
         number, member = view.find({"dgp": dgp, "dgp.lag": lag}), f"fe_cml vs {null}"
         keys = {f"test on {name}": (number, member, f"hausman_{name}", "replications") for name in ("lag", "ame")}
@@ -36,7 +37,10 @@ def plots(view: View) -> Iterator[Plot]:
         heading = f"{DGPS[dgp]}({lag:+}); null: {'no heterogeneity' if null == 'pooled' else 'two types'}"
         title = f"Figure {figure}. Hausman p-values, with variances taken across replications"
         designs = [(heading, curves)] if curves else []
-        yield from pages(f"{view.paper}-figure-{figure}", title, designs, draw_p_values, "p-value", "share of samples")
+        for plot in pages(
+            f"{view.paper}-figure-{figure}", title, designs, draw_p_values, "p-value", "share of samples"
+        ):
+            yield "Table 2", plot
 
 
 def _study(view: View) -> Iterator[tuple[tuple[str, str, str], Value]]:
@@ -76,7 +80,7 @@ def _weights() -> Iterator[tuple[tuple[str, str, str], Value]]:
             yield (f"Table {7 + first}", f"({first},{last},{later})", f"T={periods}"), value
 
 
-def _weight(stratum: tuple[int, ...], at: Mapping[str, float]) -> float:
+def _weight(stratum: tuple[int, ...], at: Point) -> float:
     return float(stratum_weights(np.array([stratum]), math.log(at["b"]))[1][0, 1])
 
 

@@ -1,7 +1,7 @@
 """Browning and Carro: the identification tables, and a recovery study on their estimated types."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,15 @@ import numpy as np
 from statedep.estimators.markov.chains import equations
 from statedep.estimators.markov.identification import Identification, distinct_paths, max_types
 from statedep.panels.histories import all_histories, pattern
-from statedep.reports.papers.scorecard import LISTED_AT, Value, Values
+from statedep.reports.papers.scorecard.formulas import LISTED_AT, Point
+from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.view import View
-from statedep.reports.render.table import Table, number, with_error
+from statedep.reports.render.facets import Curve, draw_curves, pages
+from statedep.reports.render.plot import Plot
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import number, with_error
 from statedep.sims.config.build import make_process
+from statedep.sims.experiment.cells import Cell
 from statedep.sims.markov.process import MarkovChains, Type
 
 Cells = Iterator[tuple[tuple[str, str, str], Value]]
@@ -29,10 +34,26 @@ SCHEMES: dict[str, dict[str, Any]] = {
     "varying x, 4 values, index": {"variation": "varying", "values": 4, "shares": "all", "index": True},
     "varying x, 6 values, index": {"variation": "varying", "values": 6, "shares": "all", "index": True},
 }
+FIRST_AGE = 25
 
 
 def values(view: View) -> Values:
     return dict([*_paths(), *_bounds(), *_implied(view)])
+
+
+def plots(view: View) -> Iterator[tuple[str, Plot]]:
+    """Figure 6.1's left panel: each type's chance of unemployment, by p_t = G + (H - G) p_{t-1} from p_0 = P."""
+    for cell, process in _first_order_process(view):
+        ages, curves = FIRST_AGE + np.arange(cell.design.t), {}
+        for group, (share, (start, g, h)) in enumerate(zip(*process.table, strict=True), start=1):
+            chances = [start]
+            for _ in ages[1:]:
+                chances.append(g + (h - g) * chances[-1])
+            curves[f"group {group} ({share:.0%})"] = Curve(ages, np.array(chances))
+        title = "Figure 6.1, left panel. The chance of unemployment in each group"
+        designs = [("From Table 6.3" if cell.published else "From the overridden types", curves)]
+        for plot in pages("browning-carro-figure-6.1", title, designs, draw_curves, "age", "probability"):
+            yield "Table 6.3", plot
 
 
 def tables(view: View) -> list[Table]:
@@ -78,7 +99,7 @@ def _paths() -> Cells:
         yield ("Table 2.1", pattern(y), "probability"), Value(chance(LISTED_AT), formula=chance, text=text)
 
 
-def _chance(position: int, at: Mapping[str, float]) -> float:
+def _chance(position: int, at: Point) -> float:
     population = MarkovChains((Type(1.0, (at["G"], at["H"]), (at["P"],)),)).population(3)
     assert population is not None
     return float(population.counts[position])
@@ -103,18 +124,22 @@ def _bounds() -> Cells:
                 yield ("Table 5.2", row, f"T={steps}"), Value(max_types(steps + 1, **scheme))
 
 
-def _implied(view: View) -> Cells:
+def _first_order_process(view: View) -> Iterator[tuple[Cell, MarkovChains]]:
+    """The paper's cell with its types, unless an override put another kind of process there."""
     for cell in map(view.cell, view.numbers[:1]):
         process = make_process(cell.design.config or {})
         if isinstance(process, MarkovChains) and process.order == 1:
-            shares, chains = process.table
-            never = float(shares @ ((1 - chains[:, 0]) * (1 - chains[:, 1]) ** (cell.design.t - 1)))
-            sampling = 100 * math.sqrt(never * (1 - never) / cell.design.n)
-            found = {
-                "never unemployed, %": Value(100 * never, spread=sampling),
-                "correlation of G and H": Value(cell.design.truth.get("corr_gh", math.nan)),
-            }
-            yield from (
-                (("Section 6.2", row, "implied"), value._replace(comparable=cell.published))
-                for row, value in found.items()
-            )
+            yield cell, process
+
+
+def _implied(view: View) -> Cells:
+    for cell, process in _first_order_process(view):
+        shares, chains = process.table
+        never = float(shares @ ((1 - chains[:, 0]) * (1 - chains[:, 1]) ** (cell.design.t - 1)))
+        sampling = 100 * math.sqrt(never * (1 - never) / cell.design.n)
+        found = {
+            "never unemployed, %": Value(100 * never, spread=sampling),
+            "correlation of G and H": Value(cell.design.truth.get("corr_gh", math.nan)),
+        }
+        for row, value in found.items():
+            yield ("Section 6.2", row, "implied"), value._replace(comparable=cell.published)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from scipy.special import ndtri
 from statedep.estimators import names
 from statedep.estimators.mixture.information import outer_product
 from statedep.panels.arrays import Floats
-from statedep.reports.papers.scorecard import Value, Values
+from statedep.panels.panel import Panel
+from statedep.reports.papers.scorecard.verdicts import Value, Values
+from statedep.reports.papers.variants import quadrature
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.render.facets import pages
 from statedep.reports.render.plot import Plot
@@ -23,7 +25,7 @@ from statedep.sims.experiment.cells import stream
 
 Row = dict[str, Value]
 Rows = Iterator[tuple[str, str, Row]]
-"""A table, a row, and its values by column."""
+"""A table's number, a row, and its values by column."""
 
 CORRECTIONS = {"none": "pooled", "normal": "re_normal", "nonparametric": "npmle"}
 SHAPES: dict[str, dict[str, Any]] = {
@@ -33,19 +35,20 @@ SHAPES: dict[str, dict[str, Any]] = {
 }
 KNOWN_FORM = {"normal": "re_normal", "binomial": "two_types"}
 STANDARD_ERROR_GRIDS = ("normal", "binomial", "normal_fixed_x", "binomial_fixed_x")
+SMALL = "variant_fixed_x"
+"""The grid with 125 units."""
 
 
 def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
     """The slope's standard error at the true parameters, in each sample and from all samples together."""
     frames = []
     for cell in inputs.run.cells:
-        if cell.published and cell.labels["paper"] == "cameron-taber" and cell.labels["grid"] in STANDARD_ERROR_GRIDS:
+        grid = cell.labels["grid"] if cell.labels["paper"] == "cameron-taber" else None
+        if cell.published and grid in (*STANDARD_ERROR_GRIDS, SMALL):
             design, process = cell.design, inputs.experiment.objects[cell.design.key]
-            slopes = np.array(process.covariates["x"].slope)
-            samples = (
-                process.simulate(design.n, design.t, stream(design.key, r)) for r in range(min(cell.replications, 300))
-            )
-            matrices = np.array([outer_product(panel, slopes, *process.heterogeneity.components) for panel in samples])
+            streams = (stream(design.key, replication) for replication in range(min(cell.replications, 300)))
+            samples = (process.simulate(design.n, design.t, rng) for rng in streams)
+            matrices = np.array([_information(panel, process, few_nodes=grid == SMALL) for panel in samples])
             errors = np.sqrt(np.linalg.inv(matrices)[:, 0, 0])
             together = math.sqrt(np.linalg.inv(matrices.mean(axis=0))[0, 0])
             frames.append(pd.DataFrame({"design": design.key, "se": errors, "together": together}))
@@ -53,17 +56,53 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
 
 
 def values(view: View) -> Values:
-    parts = _by_points(view), _support(view), _standard_errors(view), _shapes(view), _normality(view), _variants(view)
+    parts = _by_points, _support, _standard_errors, _shapes, _normality, _perturbations
+    return _cells(*(part(view) for part in parts))
+
+
+def variants(view: View) -> dict[str, Values]:
+    by_aic, by_bic, by_gain = (_Fits(view, name, grid=SMALL) for name in ("npmle", "npmle_bic", "npmle_gain_diffuse"))
+    diffuse = [("9A", "normal", "variant_starts"), ("9A", "binomial", "variant_starts")]
+    diffuse += [("9B", "binomial", "variant_starts_fixed_x")]
     return {
-        (table, row, column): value for part in parts for table, row, cells in part for column, value in cells.items()
+        "infinite points at ±18": _cells(_support(view, infinity=18.0)),
+        "11 nodes": _cells(_corrected("exponential", "normal", _Fits(view, "re_normal_11", grid="variant_nodes"))),
+        "11 nodes, one search": _cells(
+            _corrected("mixture", "normal", _Fits(view, "one_search", grid="variant_search"))
+        ),
+        "125 units": _cells(
+            _points_rows("6A", by_aic), _side("9B", "AIC", "normal", by_aic), _side("9B", "BIC", "normal", by_bic)
+        ),
+        "125 units, 11 nodes": _cells(_error_rows("6C", "normal", _Fits(view, "re_normal_11", grid=SMALL))),
+        "125 units, diffuse starts": _cells(_side("9B", "gain of 0.01", "normal", by_gain)),
+        "diffuse starts": _cells(
+            *(
+                _side(table, "gain of 0.01", shape, _Fits(view, "npmle_gain_diffuse", grid=grid, dgp=f"static_{shape}"))
+                for table, shape, grid in diffuse
+            )
+        ),
     }
 
 
-def plots(view: View) -> Iterator[Plot]:
+def plots(view: View) -> Iterator[tuple[str, Plot]]:
     sketch = view.summary.sketches.get((view.find({"grid": "normal"}) or 0, "npmle", "x"))
     designs = [("Normal heterogeneity, AIC", {"NPMLE slope": sketch})] if sketch else []
     title = "Figure 1. Normal Q-Q plot of the estimated slope"
-    return pages("cameron-taber-figure-1", title, designs, draw_qq, "normal quantile", "standardised estimate")
+    for plot in pages("cameron-taber-figure-1", title, designs, draw_qq, "normal quantile", "standardised estimate"):
+        yield "Table 8", plot
+
+
+def _information(panel: Panel, process: Any, few_nodes: bool) -> Floats:
+    slopes, (means, sds, masses) = np.array(process.covariates["x"].slope), process.heterogeneity.components
+    if few_nodes:
+        return quadrature.outer_product(panel, np.concatenate([slopes, means, sds]))
+    return outer_product(panel, slopes, means, sds, masses)
+
+
+def _cells(*parts: Rows) -> Values:
+    return {
+        (f"Table {table}", row, column): value for table, row, cells in chain(*parts) for column, value in cells.items()
+    }
 
 
 class _Fits:
@@ -109,67 +148,75 @@ def _by_points(view: View) -> Rows:
         "7A": "normal",
         "7B": "half_size",
     }
-    for panel, grid in grids.items():
-        fits, total = _Fits(view, "npmle", grid=grid), 1000 if "7" in panel else 100
-        yield f"Table {panel}", "all runs", fits.slope(None, total)
-        yield from ((f"Table {panel}", f"{points} points", fits.slope(points, total)) for points in range(2, 6))
-        yield f"Table {panel}", "no correction", _Fits(view, "pooled", grid=grid).slope()
+    for table, grid in grids.items():
+        yield from _points_rows(table, _Fits(view, "npmle", grid=grid))
+        yield table, "no correction", _Fits(view, "pooled", grid=grid).slope()
 
 
-def _support(view: View) -> Rows:
-    for (panel, grid), points in product({"2A": "normal", "2B": "binomial"}.items(), range(2, 6)):
+def _points_rows(table: str, fits: _Fits) -> Rows:
+    total = 1000 if table.startswith("7") else 100
+    yield table, "all runs", fits.slope(None, total)
+    yield from ((table, f"{points} points", fits.slope(points, total)) for points in range(2, 6))
+
+
+def _support(view: View, infinity: float = math.inf) -> Rows:
+    """Points that are infinite are put at ±`infinity`, and left out if that is not finite either."""
+    for (table, grid), points in product({"2A": "normal", "2B": "binomial"}.items(), range(2, 6)):
         fits = _Fits(view, "npmle", grid=grid)
         for k in range(1, points + 1):
-            places = fits.column(f"fact/point_{k}", points)
+            places = np.nan_to_num(
+                fits.column(f"fact/point_{k}", points), nan=math.nan, posinf=infinity, neginf=-infinity
+            )
             finite = np.isfinite(places)
-            note = f"Left out: {np.sum(~finite)} of our {finite.size} runs, in which this point is infinite." * (
-                not finite.all()
-            )
-            row = {
-                name: value._replace(note=note or value.note)
-                for name, value in fits.describe(places[finite], " point").items()
-            }
-            yield (
-                f"Table {panel}",
-                f"{k} of {points}",
-                row | fits.describe(fits.column(f"fact/mass_{k}", points), " mass"),
-            )
+            row = fits.describe(places[finite], " point")
+            if not finite.all():
+                note = f"Left out: {np.sum(~finite)} of our {finite.size} runs, in which this point is infinite."
+                row = {name: value._replace(note=note) for name, value in row.items()}
+            yield table, f"{k} of {points}", row | fits.describe(fits.column(f"fact/mass_{k}", points), " mass")
 
 
 def _standard_errors(view: View) -> Rows:
-    stored = view.stored("information")
     for grid in STANDARD_ERROR_GRIDS:
-        shape, table = grid.partition("_")[0], "Table 6C" if "fixed" in grid else "Table 3"
-        known = _Fits(view, KNOWN_FORM[shape], grid=grid)
-        rows = {"nonparametric": _Fits(view, "npmle", grid=grid).slope(), "form known": known.slope()}
-        if stored is not None and known.number is not None:
-            part = stored[stored["design"] == view.cell(known.number).design.key]
-            rows["true parameters"] = known.describe(part["se"].to_numpy(), " of SE")
-            rows["expected information"] = {
-                "mean of SE": rows["true parameters"]["mean of SE"]._replace(value=part["together"].mean())
-            }
-        yield from (
-            (table, row, {f"{shape}: {name}": value for name, value in cells.items()}) for row, cells in rows.items()
-        )
+        shape, table = grid.partition("_")[0], "6C" if "fixed" in grid else "3"
+        yield from _side(table, "nonparametric", shape, _Fits(view, "npmle", grid=grid))
+        yield from _error_rows(table, shape, _Fits(view, KNOWN_FORM[shape], grid=grid))
+
+
+def _error_rows(table: str, shape: str, known_form: _Fits) -> Rows:
+    yield from _side(table, "form known", shape, known_form)
+    stored = known_form.view.stored("information")
+    if stored is not None and known_form.number is not None:
+        part = stored[stored["design"] == known_form.view.cell(known_form.number).design.key]
+        errors = known_form.describe(part["se"].to_numpy(), " of SE")
+        expected = errors["mean of SE"]._replace(value=part["together"].mean())
+        yield table, "true parameters", {f"{shape}: {name}": value for name, value in errors.items()}
+        yield table, "expected information", {f"{shape}: mean of SE": expected}
+
+
+def _side(table: str, row: str, shape: str, fits: _Fits) -> Rows:
+    """Half a row of a table that has the normal and the binomial effect side by side."""
+    yield table, row, {f"{shape}: {name}": value for name, value in fits.slope().items()}
 
 
 def _shapes(view: View) -> Rows:
     for (shape, labels), (correction, estimator) in product(SHAPES.items(), CORRECTIONS.items()):
-        fits = _Fits(view, estimator, **labels)
-        yield "Table 4", f"{shape} effect, correction: {correction}", fits.slope()
-        table = f"Table 5{'CAB'[list(SHAPES).index(shape)]}"
-        for x, sequence in product((0.0, 0.675, -0.675), ("1", "11", "11111")):
-            name = names.at_point(f"p{sequence}", ["x"], [x])
-            found = fits.describe(fits.column(f"estimate/{name}"))
+        yield from _corrected(shape, correction, _Fits(view, estimator, **labels))
+
+
+def _corrected(shape: str, correction: str, fits: _Fits) -> Rows:
+    yield "4", f"{shape} effect, correction: {correction}", fits.slope()
+    table = {"mixture": "5A", "exponential": "5B", "normal": "5C"}[shape]
+    for x, sequence in product((0.0, 0.675, -0.675), ("1", "11", "11111")):
+        name, column = names.at_point(f"p{sequence}", ["x"], [x]), f"P({sequence})"
+        found = fits.describe(fits.column(f"estimate/{name}"))
+        yield table, f"x={x:g}, correction: {correction}", {column: found["mean"], f"SD of {column}": found["SD"]}
+        if fits.number is not None:
+            cell = fits.view.cell(fits.number)
             yield (
                 table,
-                f"x={x:g}, correction: {correction}",
-                {f"P({sequence})": found["mean"], f"SD of P({sequence})": found["SD"]},
+                f"x={x:g}, truth",
+                {column: Value(cell.design.truth.get(name, math.nan), comparable=cell.published)},
             )
-            if fits.number is not None:
-                cell = view.cell(fits.number)
-                truth = Value(cell.design.truth.get(name, math.nan), comparable=cell.published)
-                yield table, f"x={x:g}, truth", {f"P({sequence})": truth}
 
 
 def _normality(view: View) -> Rows:
@@ -183,13 +230,13 @@ def _normality(view: View) -> Rows:
         cell = view.cell(fits.number)
         # A test's power grows with the sample, so it gets no more estimates than the paper's 1,000.
         p = Value(float(shapiro(estimates[:1000]).pvalue), p_value=True, comparable=cell.published)
-        yield "Table 8", "Shapiro-Wilk p-value", {column: p}
+        yield "8", "Shapiro-Wilk p-value", {column: p}
         for level in (1, 5, 10):
             rejected = np.abs(estimates - cell.design.truth.get("x", math.nan)) > -ndtri(level / 200) * errors
-            yield "Table 8", f"rejections at {level}%", {column: fits.share(int(rejected.sum()), rejected.size)}
+            yield "8", f"rejections at {level}%", {column: fits.share(int(rejected.sum()), rejected.size)}
 
 
-def _variants(view: View) -> Rows:
+def _perturbations(view: View) -> Rows:
     for shape in KNOWN_FORM:
         search = "normal_search" if shape == "normal" else shape
         chosen: dict[tuple[str, str], tuple[str, dict[str, Any]]] = {
@@ -206,8 +253,7 @@ def _variants(view: View) -> Rows:
             ("11", "share of ones 0.85"): ("npmle", {"grid": f"{shape}_frequent"}),
         }
         for (table, row), (estimator, labels) in chosen.items():
-            cells = _Fits(view, estimator, **labels).slope()
-            yield f"Table {table}", row, {f"{shape}: {name}": value for name, value in cells.items()}
+            yield from _side(table, row, shape, _Fits(view, estimator, **labels))
     for n in (125, 250, 500, 2000, 5000):
         labels = {"grid": {250: "half_size", 500: "normal"}.get(n, "sizes"), "n": n}
-        yield "Table 10", f"{n} units", _Fits(view, "npmle", **labels).slope()
+        yield "10", f"{n} units", _Fits(view, "npmle", **labels).slope()

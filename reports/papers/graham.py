@@ -1,22 +1,23 @@
-"""Graham: his closed forms against direct calculation, and hard assignment against EM."""
+"""Graham: his closed forms against direct calculation, and hard assignment against EM.
 
-from collections.abc import Callable, Iterator, Mapping
+A, B, C and D stand for his pi00, pi01, pi10 and pi11.
+"""
+
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 from statedep.panels.arrays import Floats
-from statedep.reports.papers.scorecard import LISTED_AT, Value, Values
+from statedep.reports.papers.scorecard.formulas import LISTED_AT, Formula, Point
+from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.view import View
 from statedep.reports.render.plot import Plot
 
-Point = Mapping[str, float]
-"""A, B, C and D are pi00, pi01, pi10 and pi11."""
-
 
 def values(view: View) -> Values:
-    direct: dict[str, Callable[[Point], float]] = {
+    direct: dict[str, Formula] = {
         "(7) limiting state dependence": _dependence,
         "(6) three ones from 11": partial(_spell, 3, 3),
     }
@@ -28,9 +29,9 @@ def values(view: View) -> Values:
     }
 
 
-def plots(view: View) -> Iterator[Plot]:
+def plots(view: View) -> Iterator[tuple[str, Plot]]:
     for estimand in ("lambda", "pi11_1"):
-        yield from view.trend_plots(estimand)
+        yield from (("Closed forms", plot) for plot in view.trend_plots(estimand))
 
 
 def transition_matrix(at: Point) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from statedep.estimators.runs import LinearProbability, Runs
 from statedep.panels.histories import pattern
 from statedep.panels.panel import Panel
-from statedep.reports.papers.scorecard import Value, Values
+from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.render.plot import Plot
 from statedep.sims.config.build import make_process
@@ -17,6 +17,10 @@ from statedep.sims.config.catalog import Catalog
 
 COUNTS = {"000": 87, "001": 5, "010": 5, "100": 4, "110": 8, "101": 1, "011": 10, "111": 78}
 """Table 3's data on 198 women, with the misprinted counts of 101 and 011 put back in place."""
+
+PREDICTED = (27.8, 25.7, 23.7, 21.8)
+"""The counts that Table 3 predicts for a pattern with 0, 1, 2 and 3 ones. The paper sums its χ² from them."""
+ROUNDED_SHARE = 0.48
 
 _EXCHANGEABLE = ("110 = 011 = 101", "100 = 001 = 010")
 CLAIMS = {
@@ -40,8 +44,20 @@ def values(view: View) -> Values:
     return {(row.table, row.row, row.column): Value(row.value, note=row.note) for row in rows}
 
 
-def plots(view: View) -> Iterator[Plot]:
-    return view.p_value_plots()
+def variants(view: View) -> dict[str, Values]:
+    women, rounded, statistic = sum(COUNTS.values()), {}, 0.0
+    for text, count in COUNTS.items():
+        ones = text.count("1")
+        rounded["Table 3", text, "homogeneous"] = Value(women * ROUNDED_SHARE**ones * (1 - ROUNDED_SHARE) ** (3 - ones))
+        statistic += (count - PREDICTED[ones]) ** 2 / PREDICTED[ones]
+    return {
+        "the share of ones rounded to 0.48": rounded,
+        "the printed predictions": {("Table 3", "χ²", "homogeneous"): Value(statistic)},
+    }
+
+
+def plots(view: View) -> Iterator[tuple[str, Plot]]:
+    return (("Table 4", plot) for plot in view.p_value_plots())
 
 
 def holds(claim: str, chances: Mapping[str, float]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from statedep.reports.papers.scorecard import Value
+from statedep.reports.papers.scorecard.verdicts import Value
 from statedep.reports.render.plot import Plot
 from statedep.reports.study.measures import Measure
 from statedep.reports.study.plots import design_titles, p_value_plots, trends

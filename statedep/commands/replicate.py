@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from statedep.commands.report import Study, report_run
+from statedep.commands.report import Show, Study, report_run
 from statedep.commands.run import completed, run_directory
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
@@ -17,11 +17,19 @@ from statedep.system.files import Place
 
 @interruptible()
 def replicate(
-    *arguments: str, out: Place | None = None, data: Place | None = None, overwrite: bool = False, **settings: Any
+    *arguments: str,
+    out: Place | None = None,
+    data: Place | None = None,
+    overwrite: bool = False,
+    download: bool = False,
+    full: bool = False,
+    show: Show | None = None,
+    **settings: Any,
 ) -> Study:
     """Reproduce the named papers, or all, and score our values against the published ones.
 
-    Arguments are papers' names and overrides. `data` is the folder of data that we cannot ship.
+    Arguments are papers' names and overrides. `data` is the folder of data that we cannot ship, and
+    `download` fetches what is not there. `full` prints every table, and `show` is as in `report`.
     """
     known = scorecard.paper_names()
     named = [argument for argument in arguments if "=" not in argument and not argument.startswith("~")]
@@ -32,11 +40,12 @@ def replicate(
     overrides = parse(argument for argument in arguments if argument not in named) + from_keywords(settings)
     experiment = paper_experiment({name: scorecard.about(name)["experiment"] for name in papers}, overrides)
     modules = {name: paper_module(name) for name in papers}
-    read = {name: module.read(data and Path(data)) for name, module in modules.items() if hasattr(module, "read")}
+    place = None if data is None else Path(data)
+    read = {name: module.read(place, download) for name, module in modules.items() if hasattr(module, "read")}
     directory = run_directory(out, papers[0] if len(papers) == 1 else "papers", experiment)
     with completed(directory, experiment, papers, overwrite) as stored:
         for name, module in modules.items():
             inputs = Inputs(read.get(name), experiment, stored)
             for title, frame in module.compute(inputs).items() if hasattr(module, "compute") else ():
                 stored.save_table(name, title, frame)
-        return report_run(stored, experiment)
+        return report_run(stored, experiment, full, show)
