@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, Self
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.intervals.bootstrap import LEAST_DRAWS, percentile_intervals
-from statedep.estimators.intervals.doubts import with_identification_remark, without_zero_errors
+from statedep.estimators.intervals.doubts import with_identification_remark, within_the_possible, without_zero_errors
 from statedep.estimators.intervals.profile import profile_intervals
 from statedep.estimators.options import Options, require
 from statedep.panels.errors import InputError, unknown
@@ -57,7 +57,7 @@ class IntervalOptions(Options):
         """`attempt(panel)` with the chosen intervals. `attempt` returns a failed fit rather than raise."""
         fit = with_identification_remark(without_zero_errors(attempt(panel)))
         if self.interval != "wald" and fit.usable and fit.estimates and panel.n_units < POPULATION:
-            fit = self._with_other_intervals(fit, panel)
+            fit = within_the_possible(self._with_other_intervals(fit, panel), panel)
         # The likelihood holds the data and cannot be pickled.
         return fit if fit.likelihood is None else replace(fit, likelihood=None)
 

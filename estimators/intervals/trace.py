@@ -67,6 +67,7 @@ class Trace:
         """The estimand where the root of the deviance reaches `root`, or its own limit; NaN if the search fails."""
         inner = Point(likelihood, likelihood.theta, 0.0, 0.0, 0.0, 0.0)
         outer: Point | None = None
+        previous: Point | None = None
         point = self._search(likelihood, likelihood.loosened(likelihood.theta), root * (1 + SLACK**2))
         for _ in range(STEPS):
             distance = _settled(point, inner, outer, root)
@@ -74,7 +75,7 @@ class Trace:
                 rival = max(self._rivals(point), key=lambda other: other.height, default=point)
                 if not rival.height > point.height + GAIN:
                     return self._value(distance)
-                point, outer = rival, None
+                point, outer, previous = rival, None, None
                 if _close(point, root):
                     continue
             if point.root < root:
@@ -82,7 +83,8 @@ class Trace:
             else:
                 outer = point
             start = point if point.root < 2 * root else inner
-            point = self._search(start.likelihood, start.theta, _next_target(point, inner, outer, root))
+            target = _within(_proposal(point, previous, root), inner, outer)
+            previous, point = point, self._search(start.likelihood, start.theta, target)
         return math.nan
 
     def _value(self, distance: float) -> float:
@@ -113,7 +115,9 @@ class Trace:
                 hessian + pull * curvature - slopes[:, None] * (slopes / SLACK**2),
             )
 
-        optimum = maximise(penalised, start, likelihood.lower, likelihood.upper, 3e-5)
+        # The tolerance is relative, and the penalty is large where the estimand cannot follow the target.
+        tolerance = 1e-4 / (1 + 0.1 * (target / SLACK) ** 2)
+        optimum = maximise(penalised, start, likelihood.lower, likelihood.upper, tolerance)
         distance = measure(optimum.theta)[0]
         deviance = -2 * optimum.value - ((target - distance) / SLACK) ** 2
         root = math.sqrt(max(deviance, 0.0)) if math.isfinite(deviance) else math.inf
@@ -146,7 +150,8 @@ def _settled(point: Point, inner: Point, outer: Point | None, root: float) -> fl
         return point.distance + (root - point.root) * point.root / point.slope
     if point.root < root and point.distance > ENDLESS:
         return math.inf
-    if point.root < root and outer is None and point.distance - inner.distance < 1e-4 * (point.target - inner.target):
+    pulled = point.root < root and outer is None and point.target > 2 * inner.target
+    if pulled and point.distance - inner.distance < 1e-4 and (point.root < inner.root + 1e-2 or not inner.target):
         return max(point.distance, inner.distance)  # the estimand can go no further
     low, high = (point, outer) if point.root < root else (inner, point)
     if high is not None and high.target - low.target < 1e-3:  # the search jumps from one local maximum to another
@@ -154,12 +159,19 @@ def _settled(point: Point, inner: Point, outer: Point | None, root: float) -> fl
     return None
 
 
-def _next_target(point: Point, inner: Point, outer: Point | None, root: float) -> float:
-    """Newton's, unless that leaves the bracket or more than triples the target."""
-    target = math.inf
+def _proposal(point: Point, previous: Point | None, root: float) -> float:
+    """The next target: by the secant through two searches, or by Newton's method from one."""
+    if previous is not None and previous.root + point.root < math.inf:
+        rate = (point.root - previous.root) / (point.target - previous.target or math.inf)
+        return point.target + (root - point.root) / rate if rate > 0 else math.inf
     if point.slope > 0 and 0 < point.root < math.inf:
         rate = point.slope / point.root
-        target = point.distance + (root - point.root) / rate + SLACK**2 * root * rate
+        return point.distance + (root - point.root) / rate + SLACK**2 * root * rate
+    return math.inf
+
+
+def _within(target: float, inner: Point, outer: Point | None) -> float:
+    """The target, unless it leaves the bracket or is more than three times the last one inside the interval."""
     if outer is None:
         return min(target, 3 * inner.target) if target > inner.target else 3 * inner.target
     return target if inner.target < target < outer.target else (inner.target + outer.target) / 2

@@ -181,6 +181,8 @@ class MarkovMixture(MarkovOptions):
             "facts": {"types": types, "starts_at_best": reached},
             "details": {"fit_by_types": lambda: ladder.table(max(types + 1, 4))} | ladder.saturated_table(),
         }
+        if model.counts.course == "from_start":
+            fields["facts"]["from_start"] = 1
         fitted, held = Fitted(panel, model, optimum.theta, self.spells), held_parameters(model, optimum)
         try:
             require_maximum(optimum, ())

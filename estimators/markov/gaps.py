@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from statedep.estimators.index.gaps import known_covariates
 from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
 
@@ -26,27 +27,12 @@ def running(panel: Panel, course: Course) -> Bools:
 
 
 def covariates_in(panel: Panel, cells: Bools) -> Floats | None:
-    """The covariates, filled in where these cells are unseen; None if one of them is not known there.
-
-    It is known if the data record it, if it is constant within units, or if it is the same for all in a period.
-    """
+    """The covariates, filled in where these cells are unseen; None if one of them is not known there."""
     unseen = cells & ~panel.observed
     if not (panel.covariates and unseen.any()):
         return panel.x
-    x, rows = panel.x.copy(), np.arange(len(panel.y))
-    for j in range(x.shape[2]):
-        values = panel.x[:, :, j]
-        by_unit = values[rows, panel.observed.argmax(axis=1), None]
-        by_period = values[panel.observed.argmax(axis=0), np.arange(panel.periods)]
-        fills = [panel.recorded.x[:, :, j]] if panel.recorded else []
-        fills += [by_unit, np.where(panel.observed.any(axis=0), by_period, np.nan)]
-        for fill in (np.broadcast_to(fill, values.shape) for fill in fills):
-            if np.all((fill == values)[panel.observed]) and not np.isnan(fill[unseen]).any():
-                x[unseen, j] = fill[unseen]
-                break
-        else:
-            return None
-    return x
+    x = np.where(unseen[:, :, None], known_covariates(panel), panel.x)
+    return None if np.isnan(x).any() else x
 
 
 def courses_through(panel: Panel) -> list[Course]:

@@ -1,0 +1,126 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import exact, process, rng
+from scipy.optimize import brentq, minimize
+from scipy.special import xlogy
+
+from statedep import InputError, Panel
+from statedep.estimators.fit import Z95
+from statedep.estimators.fixed import FeCml
+from statedep.estimators.inference import Estimands
+from statedep.estimators.intervals.choice import supported_interval
+from statedep.estimators.intervals.likelihood import Likelihood
+from statedep.estimators.intervals.trace import Trace
+from statedep.estimators.markov import MarkovHard, MarkovMixture
+from statedep.estimators.mixture import Pooled
+
+FALL = Z95**2 / 2
+ONE_CHAIN = MarkovMixture(types=1, checks=False, interval="profile")
+
+
+def binomial(ones, trials, chance):
+    return xlogy(ones, chance) + xlogy(trials - ones, 1 - chance)
+
+
+def test_one_chain_against_binomial_likelihoods():
+    """G is 1 of 30, H is 12 of 20, and the dynamic effect is their difference."""
+    panel = Panel.from_array([[0, 0, 0], [1, 1, 0], [1, 1, 1], [1, 0, 0], [0, 0, 1]], counts=[12, 4, 4, 4, 1])
+    fit = ONE_CHAIN.fit(panel)
+    (_, up), (down, stay) = panel.transitions
+    zeros, ones = panel.transitions.sum(axis=1)
+    assert (up, zeros, stay, down) == (1, 30, 12, 8)
+
+    def fall(effect):
+        g = np.linspace(max(0, -effect), min(1, 1 - effect), 200_001)[1:-1]
+        best = binomial(up, zeros, up / zeros) + binomial(stay, ones, stay / ones)
+        return best - np.max(binomial(up, zeros, g) + binomial(stay, ones, g + effect)) - FALL
+
+    ame = fit.estimates["ame"]
+    assert fit.bounds["ame"] == pytest.approx((brentq(fall, -0.5, ame), brentq(fall, ame, 0.99)), abs=2e-4)
+    falls = [binomial(up, zeros, up / zeros) - binomial(up, zeros, end) for end in fit.bounds["G_1"]]
+    assert falls == pytest.approx([FALL, FALL], abs=0.01)
+
+
+def test_a_probability_of_zero_has_an_interval_and_no_standard_error():
+    panel = Panel.from_array([[0, 0, 0], [0, 1, 1], [0, 1, 0]], counts=[30, 6, 4])
+    fit = ONE_CHAIN.fit(panel)
+    assert fit.status == "boundary"
+    assert np.isnan(fit.se["P_1"])
+    assert np.isnan(fit.tables["types"]["P_se"][0])
+    assert fit.bounds["P_1"] == (0.0, pytest.approx(1 - np.exp(-FALL / 40), rel=2e-3))
+
+
+def test_two_types_against_a_constrained_search():
+    panel = process("markov_types").simulate(800, 7, rng())
+    estimator = MarkovMixture(checks=False, starts=4, interval="profile", interval_for="ame")
+    fit, likelihood = estimator.fit(panel), estimator.estimate(panel).likelihood()
+    assert list(fit.intervals) == ["ame"]
+    for end in fit.bounds["ame"]:
+        found = minimize(
+            lambda theta: tuple(-part for part in likelihood.objective(theta)[:2]),
+            likelihood.theta,
+            jac=True,
+            constraints={"type": "eq", "fun": lambda theta, end=end: likelihood.estimands(theta).values[0] - end},
+        )
+        assert fit.loglik + found.fun == pytest.approx(FALL, abs=0.01)
+
+
+def test_a_profile_that_never_falls_has_no_end():
+    def objective(theta):
+        return -float(np.exp(-theta[0])), np.exp(-theta), -np.exp(-theta)[None]
+
+    likelihood = Likelihood(np.array([30.0]), objective, lambda theta: Estimands(["b"], theta, np.eye(1)))
+    lower, upper = (Trace("b", 0.0, 30.0, side).end(likelihood, Z95) for side in (-1, 1))
+    assert (lower, upper) == (pytest.approx(-np.log(FALL), abs=1e-3), np.inf)
+
+
+@pytest.mark.parametrize("design", ["plain", "weights", "clusters"])
+def test_in_a_large_sample_the_profile_is_walds_interval(design):
+    """So it allows for the average over units in `ame`, and for a sandwich."""
+    panel = exact(process("finmix"), 5, 1e7)
+    if design == "weights":
+        panel = Panel.from_array(panel.y, counts=panel.counts, weights=rng().uniform(0.2, 3, len(panel.y)))
+    if design == "clusters":
+        counts = np.concatenate([panel.counts * rng(g).uniform(0.99, 1.01, len(panel.y)) for g in range(40)])
+        panel = Panel.from_array(np.tile(panel.y, (40, 1)), counts=counts, clusters=np.arange(len(counts)) // 32)
+    for estimator in (FeCml(), replace(ONE_CHAIN, interval="wald")):
+        wald, profile = estimator.fit(panel), replace(estimator, interval="profile").fit(panel)
+        assert (profile.estimates, profile.se, profile.interval) == (wald.estimates, wald.se, "profile")
+        assert set(profile.intervals) == set(wald.estimates) - {"share_1"}
+        for name, ends in profile.intervals.items():
+            assert ends == pytest.approx(wald.bounds[name], abs=0.02 * wald.se[name]), name
+
+
+def test_the_effect_follows_the_skew_of_the_odds_and_stays_possible():
+    fit = FeCml(interval="profile").fit(process("mixnor", lag=2).simulate(250, 4, rng(1)))
+    assert fit.estimates["ame"] - Z95 * fit.se["ame"] < 0 < fit.bounds["ame"][0]
+    assert fit.bounds["ame"][1] == 1
+    assert "Barely identified" in fit.message
+    assert pickle.loads(pickle.dumps(fit)).intervals == fit.intervals
+
+
+def test_a_population_keeps_walds_intervals():
+    for interval in ("profile", "bootstrap"):
+        assert not FeCml(interval=interval).fit(exact(process("finmix"), 4, 1e9)).intervals
+
+
+def test_refusals():
+    with pytest.raises(InputError, match="needs a likelihood"):
+        MarkovHard(interval="profile")
+    with pytest.raises(InputError, match="ame"):
+        FeCml(interval="profile", interval_for="amee").fit(process("finmix").simulate(500, 5, rng()))
+    with pytest.raises(InputError, match="interval_draws"):
+        FeCml(interval_draws=5)
+
+
+def test_the_interval_that_a_real_panel_gets():
+    small, large = (process("markov_types", covariates={"x": {}}).simulate(n, 6, rng()) for n in (200, 8000))
+    markov = MarkovMixture(types=1, checks=False)
+    fit = markov.fit(small)
+    assert supported_interval(markov, small, fit) == {"interval": "profile"}
+    assert supported_interval(markov, large, fit) == {"interval": "profile", "interval_for": ["ame"]}
+    assert supported_interval(replace(markov, interval="bootstrap"), small, fit) == {}
+    assert supported_interval(Pooled(), small, Pooled().fit(small)) == {}
