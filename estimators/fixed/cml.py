@@ -1,15 +1,14 @@
 """The fixed-effects logit."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
-
-import numpy as np
+from typing import ClassVar, Literal, Self
 
 from statedep.estimators.base import Estimator, require_binary, require_periods
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
 from statedep.estimators.fixed.matching import fit_matching
 from statedep.estimators.fixed.static import fit_static
+from statedep.estimators.fixed.within import without_constants
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
@@ -37,6 +36,7 @@ class FeCml(Estimator):
     exact: tuple[str, ...] | None = None
     bandwidth: float = 2.0
     has_likelihood: ClassVar[bool] = True
+    prefers_profile: ClassVar[bool] = True
 
     def validate(self) -> None:
         require(self.horizons >= 1, "'horizons' must be at least 1.")
@@ -56,23 +56,18 @@ class FeCml(Estimator):
         for name in set(self.exact or ()) - set(panel.covariates):
             raise unknown("covariate", name, panel.covariates)
 
+    def for_resamples(self) -> Self:
+        return replace(super().for_resamples(), overidentification=False)
+
+    def recovered(self, panel: Panel) -> Panel:
+        return panel.with_starts(self.lags)
+
     def estimate(self, panel: Panel) -> Fit:
-        absorbed = _constant_within_units(panel) if panel.covariates else []
-        panel = panel.select([name for name in panel.covariates if name not in absorbed])
-        remark = f"The fixed effects absorb {', '.join(absorbed)}."
+        return without_constants(panel, self.lags, self._estimate)
+
+    def _estimate(self, panel: Panel) -> Fit:
+        if not self.lags:
+            return fit_static(panel, self.se)
         if panel.covariates:
-            fit = fit_matching(panel, self.exact, self.bandwidth) if self.lags else fit_static(panel, self.se)
-        elif self.lags:
-            fit = fit_chamberlain(panel, self.se, self.horizons, self.overidentification)
-        else:
-            raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark}")
-        return replace(fit, message=f"{remark} {fit.message}".strip()) if absorbed else fit
-
-
-def _constant_within_units(panel: Panel) -> list[str]:
-    first = panel.x[np.arange(len(panel.y)), panel.observed.argmax(axis=1)]
-    return [
-        name
-        for j, name in enumerate(panel.covariates)
-        if not np.any((panel.x[:, :, j] != first[:, j, None]) & panel.observed)
-    ]
+            return fit_matching(panel, self.exact, self.bandwidth)
+        return fit_chamberlain(panel, self.se, self.horizons, self.overidentification)

@@ -1,8 +1,6 @@
 """The dynamic fixed-effects logit with covariates (Honoré and Kyriazidou, 2000), and its effects."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_expit
@@ -11,10 +9,13 @@ from statedep.estimators import names
 from statedep.estimators.base import require_moves
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import Stretches
-from statedep.estimators.index import require_full_rank
+from statedep.estimators.fixed.pairs import BLOCK, find_pairs
 from statedep.estimators.inference import Estimands, average, infer, join, require_maximum
+from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Derivatives, maximise
-from statedep.panels.arrays import Bools, Floats, Ints, sum_by
+from statedep.estimators.terms.rank import require_full_rank, whitening
+from statedep.estimators.terms.separation import require_overlap
+from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.panel import Panel
 
 DISCRETE = 10
@@ -23,31 +24,25 @@ LEAST_UNITS = 30
 """The effect at a constant x is reported where at least this many units keep that x."""
 
 
-class Pairs(NamedTuple):
-    """Two periods of a unit with different outcomes: the log-odds of their order is contrast · theta."""
-
-    row: Ints
-    contrast: Floats
-    weight: Floats
-
-
 def fit_matching(panel: Panel, exact: Sequence[str] | None, bandwidth: float) -> Fit:
     require_moves(panel)
     _refuse_clocks(panel)
-    values = panel.x[panel.observed]
-    discrete = np.array(
-        [
-            len(np.unique(v)) <= DISCRETE if exact is None else n in exact
-            for n, v in zip(panel.covariates, values.T, strict=True)
-        ]
-    )
-    pairs, widths = find_pairs(panel, discrete, bandwidth)
+    values = panel.x[panel.observed & panel.known]
+    if exact is None:
+        discrete = np.array([len(np.unique(column)) <= DISCRETE for column in values.T])
+    else:
+        discrete = np.array([name in exact for name in panel.covariates])
+    widths = _widths(panel, discrete, bandwidth)
+    pairs = find_pairs(panel, widths)
     if not len(pairs.row):
         raise FitError(Status.NO_INFORMATION, "No unit switches between two periods whose following covariates match.")
     labels = ("lag", *panel.covariates)
     scale = np.sqrt(np.mean(pairs.contrast**2, axis=0))
     contrast, mass = pairs.contrast / np.where(scale > 0, scale, 1.0), pairs.weight * panel.mass[pairs.row]
     require_full_rank(contrast, labels, "matching")
+    mixing = whitening(contrast)
+    basis = (np.eye(len(labels)) if mixing is None else mixing) / scale[:, None]
+    contrast = pairs.contrast @ basis
 
     def objective(theta: Floats) -> Derivatives:
         index = contrast @ theta
@@ -59,65 +54,71 @@ def fit_matching(panel: Panel, exact: Sequence[str] | None, bandwidth: float) ->
         )
 
     optimum = maximise(objective, np.zeros(len(labels)))
+    if optimum.drifting.any() or not optimum.converged:
+        require_overlap(panel, pairs.contrast, labels, pairs.row)
     require_maximum(optimum, labels)
-    theta = optimum.theta / scale
+
+    def estimands(point: Floats) -> Estimands:
+        theta = basis @ point
+        parts = [Estimands(labels, theta, np.eye(theta.size)), _period_effects(panel, theta)]
+        found = join(panel, *parts, *(_constant_effects(panel, theta) if discrete.all() else ()))
+        return found._replace(jacobian=found.jacobian @ basis)
+
     scores = sum_by(pairs.row, contrast * (pairs.weight * expit(-contrast @ optimum.theta))[:, None], len(panel.y))
-    parts = [Estimands(labels, theta, np.eye(theta.size)), _period_effects(panel, theta)]
-    estimands = join(panel, *parts, *(_constant_effects(panel, theta) if discrete.all() else ()))
     kernel = ", ".join(
         f"{name} within {width:.3g}" for name, width in zip(panel.covariates, widths, strict=True) if width
     )
     return infer(
         panel,
-        estimands._replace(jacobian=estimands.jacobian / scale),
+        estimands(optimum.theta),
         scores,
         optimum.hessian,
         "sandwich",
         loglik=optimum.value,
         n_informative=panel.counts[np.unique(pairs.row)].sum(),
+        likelihood=lambda: Likelihood(optimum.theta, objective, estimands),
         details={
-            "matching": {"pairs": [round(panel.counts[pairs.row].sum())], "kernel": [kernel or "none: all exact"]}
+            "matching": {
+                "pairs": [round(panel.counts[pairs.row] @ pairs.number)],
+                "kernel": [kernel or "none: all exact"],
+            }
         },
     )
 
 
-def find_pairs(panel: Panel, discrete: Bools, bandwidth: float) -> tuple[Pairs, Floats]:
-    """Every t < s with observed neighbours and y_t ≠ y_s, weighted by how near x_{t+1} is to x_{s+1}.
+def _steps(panel: Panel) -> Bools:
+    """Where the covariates are known both in a period and in the next."""
+    known = panel.observed & panel.known
+    return known[:, :-1] & known[:, 1:]
 
-    The kernel is Epanechnikov's. Its width shrinks as units^(-1 / (k + 3)) for k smoothed covariates,
-    faster than is best for the mean squared error, so that the bias vanishes from the intervals.
+
+def _widths(panel: Panel, discrete: Bools, bandwidth: float) -> Floats:
+    """Of the kernel, 0 for an exact match. They shrink as units^(-1 / (k + 3)) for k smoothed covariates.
+
+    That is faster than is best for the mean squared error, so that the bias vanishes from the intervals.
     """
-    y, x, row = panel.y.astype(np.float64), panel.x, np.nonzero(panel.has_lag)[0]
-    steps = (x[:, 1:] - x[:, :-1])[panel.has_lag[:, 1:]]
-    deviation = np.sqrt(panel.mass[row] @ steps**2 / panel.mass[row].sum())
-    widths = np.where(discrete, 0.0, bandwidth * deviation * panel.n_units ** (-1 / (np.count_nonzero(~discrete) + 3)))
-    inner, found = panel.has_lag[:, :-1] & panel.has_lag[:, 1:], []
-    for t, s in combinations(range(1, panel.periods - 1), 2):
-        rows = np.flatnonzero(inner[:, t] & inner[:, s] & (y[:, t] != y[:, s]))
-        distance = x[rows, t + 1] - x[rows, s + 1]
-        near = np.where(widths > 0, 1 - (distance / np.where(widths > 0, widths, 1.0)) ** 2, distance == 0)
-        weight = np.maximum(near, 0.0).prod(axis=1)
-        rows, weight = rows[weight > 0], weight[weight > 0]
-        lag = y[rows, t - 1] - y[rows, s + 1] + (y[rows, t + 1] - y[rows, s - 1]) * (s > t + 1)
-        contrast = np.column_stack([lag, x[rows, t] - x[rows, s]]) * (2 * y[rows, t, None] - 1)
-        useful = contrast.any(axis=1)
-        found.append((rows[useful], contrast[useful], weight[useful]))
-    return Pairs(*map(np.concatenate, zip(*found, strict=True))), widths
+    moved = _steps(panel)
+    mass = panel.mass[np.nonzero(moved)[0]]
+    deviation = np.sqrt(mass @ np.diff(panel.x, axis=1)[moved] ** 2 / mass.sum())
+    return np.where(discrete, 0.0, bandwidth * deviation * panel.n_units ** (-1 / (np.count_nonzero(~discrete) + 3)))
 
 
 def _refuse_clocks(panel: Panel) -> None:
     """Fail where a covariate moves in step for all units, so that its next values never match."""
-    clocks, moved = [], panel.has_lag[:, 1:]
+    clocks, moved = [], _steps(panel)
     for j, name in enumerate(panel.covariates):
         steps = np.diff(panel.x[:, :, j], axis=1)
-        spread = max((np.ptp(steps[moved[:, t], t]) for t in range(steps.shape[1]) if moved[:, t].any()), default=0.0)
-        if spread <= 1e-9 * np.abs(steps[moved]).max() or np.all(steps[moved] > 0):
+        spread = np.max(
+            steps.max(axis=0, where=moved, initial=-np.inf) - steps.min(axis=0, where=moved, initial=np.inf)
+        )
+        if spread <= 1e-9 * np.abs(steps[moved]).max(initial=0.0) or np.all(steps[moved] > 0):
             clocks.append(name)
     if clocks:
+        listed = ", ".join(clocks[:4]) + (f" and {len(clocks) - 4} more" if len(clocks) > 4 else "")
         raise FitError(
             Status.NOT_IDENTIFIED,
-            f"Time dummies and trends are not identified in the dynamic conditional logit: {', '.join(clocks)}. "
-            "Leave them out with the option 'covariates', or use a random-effects estimator.",
+            f"Time dummies and trends are not identified in the dynamic conditional logit: {listed}. "
+            "Use fe_moments, or leave them out with the option 'covariates'.",
         )
 
 
@@ -136,19 +137,24 @@ def _period_effects(panel: Panel, theta: Floats) -> Estimands:
     exponent *= moves[:, :, None]
     weight = np.expm1(exponent @ theta)
     slopes = np.einsum("i,it,itk->tk", panel.mass, weight + 1, exponent)
-    periods, size = np.flatnonzero(usable.any(axis=0)), panel.mass @ usable
-    parts = [average(panel, weight.sum(axis=1, keepdims=True), usable.sum(axis=1, dtype=np.float64))]
-    parts += [average(panel, weight[:, t, None], usable[:, t].astype(np.float64)) for t in periods]
-    values, direct = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    jacobian = np.vstack([slopes.sum(axis=0) / size.sum(), slopes[periods] / size[periods, None]])
-    return Estimands(["ame", *(names.at_period("ame", int(t) + 2) for t in periods)], values, jacobian, direct)
+    size = panel.mass @ usable
+    mean, direct = average(panel, weight.sum(axis=1, keepdims=True), usable.sum(axis=1, dtype=np.float64))
+    periods = np.flatnonzero(usable.any(axis=0) & (panel.periods <= BLOCK))
+    means = panel.mass @ weight[:, periods] / size[periods]
+    return Estimands(
+        ["ame", *(names.at_period("ame", int(t) + 2) for t in periods)],
+        np.append(mean, means),
+        np.vstack([slopes.sum(axis=0) / size.sum(), slopes[periods] / size[periods, None]]),
+        np.hstack([direct, (weight[:, periods] - usable[:, periods] * means) / size[periods]]),
+    )
 
 
 def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimands]:
     """AME(x) of (15) and (36): among units whose x never moves, the model has no covariates."""
-    first = panel.x[np.arange(len(panel.y)), panel.observed.argmax(axis=1)]
+    known = panel.observed & panel.known
+    first = panel.x[np.arange(len(panel.y)), known.argmax(axis=1)]
     stretches = Stretches(panel)
-    still = ((panel.x == first[:, None]).all(axis=2) | ~panel.observed).all(axis=1) & stretches.reaches(3)
+    still = ((panel.x == first[:, None]).all(axis=2) | ~known).all(axis=1) & stretches.reaches(3)
     for point in np.unique(first[still], axis=0)[:64]:
         members = still & (first == point).all(axis=1)
         if panel.counts @ members >= LEAST_UNITS:

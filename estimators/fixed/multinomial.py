@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from joblib import delayed
@@ -51,6 +51,9 @@ class FeMultinomial(Estimator):
         require(
             self.seed >= 0 and (self.jobs == -1 or self.jobs > 0), "'seed' cannot be negative, nor 'jobs' but for -1."
         )
+
+    def for_resamples(self) -> Self:
+        return replace(super().for_resamples(), bootstrap=0)
 
     def check(self, panel: Panel) -> None:
         require_no_covariates(panel, "The multinomial model")

@@ -12,11 +12,13 @@ from statedep.estimators import names
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.inference import Estimands, require_maximum
 from statedep.estimators.numerics.maximise import Optimum
+from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.panel import Panel
 
+ABSORBER = "the fixed effect of the units that move"
 LARGEST_INDEX = 100.0
 """Odds are computed from an index cut to this size, so that their products stay finite."""
 
@@ -142,7 +144,7 @@ class Within:
         scale = np.sqrt(columns**2 @ mass / mass.sum())
         scale[scale <= rounding] = np.inf
         columns /= scale[:, None]
-        require_full_rank(columns.T, self.names, "the fixed effect of the units that move")
+        require_full_rank(columns.T, self.names, ABSORBER)
         basis = np.diag(1 / scale)
         for order in (0, 1):
             block = np.flatnonzero(self.order == order)
@@ -151,6 +153,19 @@ class Within:
         if self.lags:  # the lags keep their own units
             basis[:, self.order > 0] /= np.maximum(basis[0, 0], 1e-300)
         return basis
+
+    @property
+    def outcomes(self) -> Floats:
+        """Of the movers' cells."""
+        return self.earlier(self.movers.cells, 0)
+
+    @property
+    def n_informative(self) -> float:
+        return float(self.panel.counts[np.unique(self.movers.row)].sum())
+
+    def moves(self, cells: Ints) -> list[Move]:
+        """The effects to report, at these cells."""
+        return list(moves(self.panel, *np.divmod(cells, self.panel.periods), self.names))
 
     def earlier(self, cells: Ints, order: int) -> Floats:
         """The outcome `order` periods before these cells."""
@@ -180,7 +195,7 @@ class Within:
         movers, kept = self.movers, (self.order == 0) | with_lags
         if not (self.panel.real and kept.any()):
             return
-        y, pairs = self.panel.y.ravel()[movers.cells], []
+        y, pairs = self.outcomes, []
         for distance in range(1, min(reach or len(y), movers.sizes.max())):
             later = distance + np.flatnonzero((movers.place[distance:] >= distance) & (y[distance:] != y[:-distance]))
             pairs.append(np.stack([later, later - distance]))
@@ -189,7 +204,7 @@ class Within:
         signed = (columns[:, later] - columns[:, before]) * (2.0 * y[later] - 1)
         labels = [name for name, keep in zip(self.names, kept, strict=True) if keep]
         size = np.sqrt(np.mean(signed**2, axis=1, keepdims=True))
-        require_full_rank((signed / np.maximum(size, 1e-300)).T, labels, "the fixed effect of the units that move")
+        require_full_rank((signed / np.maximum(size, 1e-300)).T, labels, ABSORBER)
         require_overlap(self.panel, signed.T, labels, movers.repeat(movers.row)[later])
 
     def require_maximum(self, optimum: Optimum, with_lags: bool) -> None:
@@ -204,15 +219,12 @@ class Within:
 def without_constants(panel: Panel, lags: int, estimate: Callable[[Panel], Fit]) -> Fit:
     """`estimate` without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
     absorbed = _constants(panel, with_lags(panel, lags)) if panel.covariates else []
+    remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
+    if not lags and len(absorbed) == len(panel.covariates):
+        raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
     if not absorbed:
         return estimate(panel)
-    remark, left = (
-        f"The fixed effects absorb {', '.join(absorbed)}.",
-        [c for c in panel.covariates if c not in absorbed],
-    )
-    if not (lags or left):
-        raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark}")
-    fit = estimate(panel.select(left))
+    fit = estimate(panel.select([name for name in panel.covariates if name not in absorbed]))
     return replace(fit, message=f"{remark} {fit.message}".strip())
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.fixed.moments.roots import ByRow
-from statedep.estimators.fixed.within import Within
+from statedep.estimators.fixed.within import ABSORBER, Within
 from statedep.estimators.inference import differentiate, spread
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.rank import require_full_rank
@@ -33,7 +33,7 @@ def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Fl
         value, slopes = mean(theta), differentiate(mean, theta)
         return -float(value @ value) / 2, -value @ slopes, -slopes.T @ slopes
 
-    require_full_rank(differentiate(mean, start).round(9), design.names, "the fixed effect of the units that move")
+    require_full_rank(differentiate(mean, start).round(9), design.names, ABSORBER)
     aside = np.eye(start.size)[0]
     ends = [maximise(objective, start + side * aside, start - REACH, start + REACH) for side in (0, -1, 1)]
     minima = [end for end in ends if end.converged and np.abs(end.theta - start).max() < 0.999 * REACH]
@@ -41,7 +41,7 @@ def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Fl
         raise FitError(Status.NOT_CONVERGED, "The GMM criterion has no minimum near the random-effects estimate.")
     best = max(minima, key=lambda end: round(end.value, 10))
     slopes = differentiate(mean, best.theta)
-    require_full_rank(slopes.round(9), design.names, "the fixed effect of the units that move")
+    require_full_rank(slopes.round(9), design.names, ABSORBER)
     influence = -(moments(best.theta) * weight) @ np.linalg.pinv(slopes).T / panel.mass.sum()
     # A rival is as good as the best if chance alone could make up the difference in the criterion.
     noise, error = np.count_nonzero(weight) / panel.n_units, np.sqrt(spread(panel, influence)[0, 0])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.fit import FitError, Status
-from statedep.estimators.fixed.within import Within
+from statedep.estimators.fixed.within import ABSORBER, Within
 from statedep.estimators.terms.rank import require_full_rank
 from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Floats
@@ -52,7 +52,7 @@ class Equations:
         if not np.abs(scores[:, 0]).max() > 1e-7:
             raise FitError(Status.NO_INFORMATION, "No unit's history informs the moments of the lag.")
         rounded = np.where(np.abs(scores).max(axis=0) > 1e-7, scores, 0.0)
-        require_full_rank(rounded, design.names, "the fixed effect of the units that move")
+        require_full_rank(rounded, design.names, ABSORBER)
         self.frame = self._frame(scores)
         self.start = Point(start, scores, float(np.linalg.norm(self.share @ scores @ self.frame)))
 

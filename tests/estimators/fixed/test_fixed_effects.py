@@ -83,7 +83,8 @@ def test_a_covariate_that_never_moves_is_absorbed_and_named():
 
 def test_the_static_recursion_equals_enumeration():
     x, chosen, seen = rng().normal(size=(5, 6, 2)), rng(1).random((5, 6)) < 0.5, rng(2).random((5, 6)) < 0.9
-    data, theta, total = (x, seen, chosen & seen, np.ones(5), np.empty((5, 2))), np.array([0.7, -1.2]), 0
+    data = x[seen], chosen[seen], np.append(0, np.cumsum(seen.sum(axis=1))), np.ones(5), np.empty((5, 2))
+    theta, total = np.array([0.7, -1.2]), 0
     for own, y, kept in zip(x @ theta, chosen, seen, strict=True):
         others = all_histories(kept.sum())
         total += y[kept] @ own[kept] - logsumexp(others[others.sum(axis=1) == y[kept].sum()] @ own[kept])
