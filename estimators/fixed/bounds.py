@@ -24,7 +24,7 @@ from statedep.panels.arrays import Floats, sum_by
 
 LONGEST = 10
 """Longer histories are cut into pieces. The bounds have all but met by then, and only the noise would grow."""
-SHORTER, VAGUE = (5, 3, 2), 0.2
+SHORTER, VAGUE = (5, 3, 2), 0.25
 """The lengths to try next, while the `vagueness` is over this."""
 LARGEST_INDEX = 25.0
 STEP = 1e-7
