@@ -9,8 +9,8 @@ import numpy as np
 from statedep.estimators import names
 from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats
-from statedep.sims.latent.covariates import Covariate
-from statedep.sims.latent.effects import Effects
+from statedep.sims.latent.covariates import Covariate, variables
+from statedep.sims.latent.effects import Effects, weighted_mean
 from statedep.sims.latent.index_law import index_law
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.population import Units
@@ -61,10 +61,9 @@ class Averages:
         else:
             lags = model.dynamics.order or 1
         values: dict[str, float] = {}
-        for j, (name, covariate) in enumerate(model.covariates.items()):
-            values |= self._mean(names.effect_of(name), self._effects.derivative({j: 1.0}), lags)
-            if covariate.binary:
-                values |= self._mean(names.switch_of(name), self._effects.change({j: 0.0}, {j: 1.0}), lags)
+        for variable in variables(model.covariates):
+            for name, by_cell in self._effects.of_variable(variable).items():
+                values |= self._mean(name, by_cell, lags)
         return values
 
     def _of_covariates_without_a_past(self) -> dict[str, float]:
@@ -98,14 +97,14 @@ class Averages:
         return means
 
     def _mean(self, name: str, effects: Floats, lags: int) -> dict[str, float]:
-        """The mean of effects by period, or by unit and period. Nothing if no cell is seen with its lags."""
+        """The mean of effects by period, or by unit and period."""
         missing = self.model.missing
         if effects.ndim == 1 and not missing.selective:
             weights = missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags)
         else:
             y = self._units.y[:, self.model.initial.presample :]
             weights = self._units.shares[:, None] * missing.chance_seen(y, lags)
-        return {name: float((weights * effects).sum() / weights.sum())} if weights.any() else {}
+        return weighted_mean(name, effects, weights)
 
     @cached_property
     def _units(self) -> Units:

@@ -1,8 +1,9 @@
 """Strictly exogenous covariates: their paths over time, and their place in the index."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,6 +11,7 @@ from scipy.special import ndtr
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.histories import all_histories
+from statedep.panels.terms import Variable
 from statedep.sims.latent.distribution import Distribution, choose
 
 
@@ -129,6 +131,23 @@ def draw_regressors(regressors: Mapping[str, Regressor], n: int, times: Ints, rn
     for j, regressor in enumerate(regressors.values()):
         x[:, :, j] = regressor.paths(n, times, rng)
     return x
+
+
+def every_regressor_path(regressors: Mapping[str, Regressor], times: Ints) -> Iterator[tuple[Floats, float]]:
+    """Each combination of their paths, periods by regressors, with its probability."""
+    for choice in product(*(zip(*regressor.every_path(times), strict=True) for regressor in regressors.values())):
+        yield np.array([path for path, _ in choice]).reshape(-1, len(times)).T, math.prod(share for _, share in choice)
+
+
+def listable(regressors: Mapping[str, Regressor], periods: int, limit: int) -> bool:
+    """Whether the pairs of a binary history and the regressors' paths are at most `limit`."""
+    if 2**periods > limit:
+        return False
+    return bool(2**periods * math.prod(regressor.path_count(periods) for regressor in regressors.values()) <= limit)
+
+
+def variables(regressors: Mapping[str, Regressor]) -> list[Variable]:
+    return [Variable.plain(name, regressor.binary) for name, regressor in regressors.items()]
 
 
 @dataclass(frozen=True)

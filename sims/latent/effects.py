@@ -1,18 +1,25 @@
 """Effects on P(y = 1) in each period of given units, with the unit effect integrated over its population law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
 
+from statedep.estimators import names
 from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats, Outcomes
-from statedep.sims.latent.model import LatentModel
+from statedep.panels.terms import Values, Variable
+from statedep.sims.latent.model import LatentModel, lag_term
 
 STEP = 1 / 128
 """Of the grid that integrals over the effect are interpolated from, to about 1e-10."""
 TAIL = 40.0
 """Beyond this index, both links are flat to machine precision."""
+
+
+def weighted_mean(name: str, effects: Floats, weights: Floats) -> dict[str, float]:
+    """The estimand with its value; nothing if no period has any weight."""
+    return {name: float((weights * effects).sum() / weights.sum())} if weights.any() else {}
 
 
 class Effects:
@@ -31,20 +38,31 @@ class Effects:
         lag = self.model.lag + self.x[:, self.first :] @ self.model.lag_slopes
         return self._mean(cdf, self.level + lag) - self._mean(cdf, self.level)
 
-    def derivative(self, rates: dict[int, Floats | float]) -> Floats:
-        """The derivative in a variable that moves the covariates with these numbers at these rates."""
-        return self._density * self._shift(rates)
+    def of_variable(self, variable: Variable) -> dict[str, Floats]:
+        """The derivative in it and, if it has two states, the change from one to the other."""
 
-    def change(self, low: dict[int, Floats | float], high: dict[int, Floats | float]) -> Floats:
-        """The change as the covariates with these numbers go from the `low` values to the `high` ones."""
-
-        def chance(values: dict[int, Floats | float]) -> Floats:
-            moves = {j: value - self.x[:, self.first :, j] for j, value in values.items()}
+        def chance(state: Values) -> Floats:
+            moves = {j: value - self.x[:, self.first :, j] for j, value in self._by_place(state).items()}
             return self._mean(cdf, self._index + self._shift(moves))
 
-        return chance(high) - chance(low)
+        effects = {names.effect_of(variable.name): self._density * self._shift(self._by_place(variable.slopes))}
+        if variable.high:
+            effects[names.switch_of(variable.name)] = chance(variable.high) - chance(variable.low)
+        return effects
 
-    def _shift(self, moves: dict[int, Floats] | dict[int, Floats | float]) -> Floats:
+    def named(self, variables: Iterable[Variable], lags: int, static: bool) -> Iterator[tuple[str, int, Floats]]:
+        """Every effect that the model defines, with the number of lags that a period needs to count in its mean."""
+        if self.model.dynamics.order:
+            yield "ame", lags, self.of_lag()
+        for variable in variables:
+            yield from ((name, 0 if static else lags, cells) for name, cells in self.of_variable(variable).items())
+
+    def _by_place(self, values: Values) -> dict[int, Floats | float]:
+        """By the number of the model's covariate. A term `lag:z` has the values of z."""
+        keys = [name if name in values else lag_term(name) for name in self.model.covariates]
+        return {j: values[key] for j, key in enumerate(keys) if key in values}
+
+    def _shift(self, moves: Mapping[int, Floats | float]) -> Floats:
         """What these moves of covariates add to the index. What covariates add to the effect stays as it is."""
         total = np.zeros(self.level.shape)
         for j, move in moves.items():

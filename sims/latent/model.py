@@ -43,6 +43,7 @@ class LatentModel(Process):
         intercept, loadings: one value, or one for each observed period.
         absorbing: a unit is no longer observed after its first 0 (the birth–death environment).
         trend: added to the intercept for each period since the first observed one.
+        time_effects: samples carry a dummy for each period after the first, so that estimators fit period effects.
     """
 
     lag: float = 0.0
@@ -55,6 +56,7 @@ class LatentModel(Process):
     initial: Initial = field(default_factory=Initial)
     absorbing: bool = False
     trend: float = field(default=0.0, kw_only=True)
+    time_effects: bool = field(default=False, kw_only=True)
 
     def validate(self) -> None:
         size, points = len(self.heterogeneity.means), len(self.initial.points)
@@ -172,10 +174,10 @@ class LatentModel(Process):
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         x = draw_regressors(self.covariates, n, self.times(t), rng)
         y = self.outcomes(x, rng)
-        return self.as_panel(y, x) if self.covariates or self.absorbing else tally(y)
+        return self.as_panel(y, x) if self.covariates or self.time_effects or self.absorbing else tally(y)
 
     def as_panel(self, y: Outcomes, x: Floats, counts: Floats | None = None) -> Panel:
-        """Observed outcomes with their covariates, which include the presample, and the terms `lag:NAME`."""
+        """Observed outcomes with their covariates, terms `lag:NAME` and dummies. `x` includes the presample."""
         x = x[:, self.initial.presample :]
         with_lag, variables = {}, []
         for j, (name, covariate) in enumerate(self.covariates.items()):
@@ -185,7 +187,11 @@ class LatentModel(Process):
                 carriers.append(lag_term(name))
             ones, zeros = dict.fromkeys(carriers, 1.0), dict.fromkeys(carriers, 0.0)
             variables.append(Variable(name, ones, zeros, ones) if covariate.binary else Variable(name, ones, {}, {}))
-        if not with_lag:
+        dummies = [f"t={period}" for period in range(2, y.shape[1] + 1) if self.time_effects]
+        if not (with_lag or dummies):
             return Panel.from_array(y, x, tuple(self.covariates), counts=counts)
-        x, terms = np.pad(x, ((0, 0), (0, 0), (0, len(with_lag)))), Terms(tuple(variables), with_lag)
-        return Panel.from_array(y, x, (*self.covariates, *with_lag), counts=counts, terms=terms)
+        x = np.pad(x, ((0, 0), (0, 0), (0, len(with_lag) + len(dummies))))
+        if dummies:
+            x[:, 1:, -len(dummies) :] = np.eye(len(dummies))
+        terms = Terms(tuple(variables), with_lag)
+        return Panel.from_array(y, x, (*self.covariates, *with_lag, *dummies), counts=counts, terms=terms)

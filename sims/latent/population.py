@@ -1,7 +1,5 @@
 """The exact probability of every history of the latent-index model (Heckman, 3.7)."""
 
-import math
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +10,7 @@ from statedep.estimators.numerics.links import cdf
 from statedep.panels.arrays import Floats, Outcomes
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
+from statedep.sims.latent.covariates import every_regressor_path, listable
 from statedep.sims.latent.model import LatentModel
 
 MAX_CELLS = 2**13
@@ -36,9 +35,9 @@ def population(model: LatentModel, t: int) -> Panel | None:
 
 def every_unit(model: LatentModel, t: int) -> Units | None:
     """Every pair of a covariate path and a history. None where there are too many to list."""
-    times, covariates, independent = model.times(t), model.covariates.values(), model.errors.independent
-    periods, limit = len(times), MAX_CELLS if independent else MAX_CORRELATED_CELLS
-    if 2**periods > limit or 2**periods * math.prod(c.path_count(periods) for c in covariates) > limit:
+    times, independent = model.times(t), model.errors.independent
+    periods = len(times)
+    if not listable(model.covariates, periods, MAX_CELLS if independent else MAX_CORRELATED_CELLS):
         return None
     if not independent and model.heterogeneity.shape != "normal":
         return None
@@ -46,11 +45,10 @@ def every_unit(model: LatentModel, t: int) -> Units | None:
     pasts = [np.zeros((1, 0), dtype=np.int8), *(all_histories(s) for s in range(1, periods + 1))]
     chances = _independent if independent else _correlated
     paths, shares = [], []
-    for choice in product(*(zip(*covariate.every_path(times), strict=True) for covariate in covariates)):
-        x = np.array([path for path, _ in choice]).reshape(-1, periods).T
+    for x, share in every_regressor_path(model.covariates, times):
         dynamic = [model.dynamic_index(pasts[s], x[s]) for s in range(periods)]
         paths.append(x)
-        shares.append(math.prod(share for _, share in choice) * chances(model, x, dynamic))
+        shares.append(share * chances(model, x, dynamic))
     histories = pasts[-1]
     return Units(np.repeat(paths, len(histories), axis=0), np.tile(histories, (len(paths), 1)), np.concatenate(shares))
 

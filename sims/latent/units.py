@@ -1,14 +1,15 @@
 """A weighted set of units that stands for the population, for the averages that have no closed form."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from statedep.estimators.numerics.cubature import sobol
-from statedep.panels.arrays import Floats
-from statedep.sims.latent.covariates import draw_regressors
+from statedep.panels.arrays import Floats, Ints, Outcomes
+from statedep.sims.latent.covariates import Regressor, draw_regressors
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.population import Units, every_unit
 
@@ -19,20 +20,23 @@ MAX_SOBOL = 256
 
 
 def representative_units(model: LatentModel, t: int) -> Units:
-    """Every unit where they can be listed. Otherwise the same quasi-random draw on every call."""
-    listed = every_unit(model, t)
-    if listed is not None:
-        return listed
-    times = model.times(t)
+    """Every unit where they can be listed, and otherwise quasi-random ones."""
+    return every_unit(model, t) or quasi_random_units(model.covariates, model.times(t), model.histories)
+
+
+def quasi_random_units(
+    covariates: Mapping[str, Regressor], times: Ints, outcomes: Callable[[Floats, np.random.Generator], Outcomes]
+) -> Units:
+    """Units drawn from Sobol points: the same on every call, and closer to the population than a random sample."""
 
     def draw(source: _Columns) -> Units:
         rng, n = cast(np.random.Generator, source), len(source.points)
-        x = draw_regressors(model.covariates, n, times, rng)
-        return Units(x, model.histories(x, rng), np.full(n, 1 / n))
+        x = draw_regressors(covariates, n, times, rng)
+        return Units(x, outcomes(x, rng), np.full(n, 1 / n))
 
     trial = _Columns(np.empty((len(times) + 1, 0)))
     draw(trial)
-    n = 2 ** max(int(math.log2(CELLS / t)), int(math.log2(len(times))) + 1)
+    n = 2 ** max(int(math.log2(CELLS / np.count_nonzero(times >= 0))), int(math.log2(len(times))) + 1)
     return draw(_Columns(sobol(min(trial.used, MAX_SOBOL), n)))
 
 

@@ -1,7 +1,7 @@
 """Units of finitely many types, each following its own Markov chain (Browning and Carro; Graham)."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,11 +15,14 @@ from statedep.estimators.markov.counts import share_features
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Bools, Floats, Outcomes
 from statedep.panels.errors import unknown
-from statedep.panels.histories import all_histories
+from statedep.panels.histories import MISSING, all_histories
 from statedep.panels.panel import Panel
-from statedep.sims.latent.covariates import Regressor, draw_regressors
+from statedep.panels.terms import Values, Variable
+from statedep.sims.latent.covariates import Regressor, draw_regressors, every_regressor_path, listable, variables
 from statedep.sims.latent.distribution import require_masses
-from statedep.sims.latent.population import MAX_CELLS
+from statedep.sims.latent.effects import weighted_mean
+from statedep.sims.latent.population import MAX_CELLS, Units
+from statedep.sims.latent.units import quasi_random_units
 from statedep.sims.missing.process import Process
 
 SPELLS = 20
@@ -88,13 +91,19 @@ class MarkovChains(Process):
         """The shares and the chains, where every covariate is 0."""
         return np.array([kind.share for kind in self.types]), np.array([kind.chain for kind in self.types])
 
+    @cached_property
+    def _slopes(self) -> dict[str, Floats]:
+        """For each feature that some type uses, its slopes by types and equations."""
+        none = [0.0] * self.table[1].shape[1]
+        used = dict.fromkeys(name for kind in self.types for name in kind.slopes)
+        return {name: np.array([kind.slopes.get(name, none) for kind in self.types]) for name in used}
+
     def given(self, x: Floats, observed: Bools) -> tuple[Floats, Floats]:
         """Shares by units and types, and probabilities by units, periods, types and equations."""
         (shares, table), covariates = self.table, tuple(self.covariates)
-        used = list({name: None for kind in self.types for name in kind.slopes})
-        if used:
-            slopes = np.array([[kind.slopes.get(name, [0.0] * table.shape[1]) for kind in self.types] for name in used])
-            table = expit(logit(table) + np.tensordot(chains.features(used, x, covariates), slopes, 1))
+        if self._slopes:
+            features = chains.features(list(self._slopes), x, covariates)
+            table = expit(logit(table) + np.tensordot(features, np.array(list(self._slopes.values())), 1))
         if used := list({name: None for kind in self.types for name in kind.share_slopes}):
             slopes = np.array([[kind.share_slopes.get(name, 0.0) for kind in self.types] for name in used])
             shares = softmax(
@@ -113,19 +122,62 @@ class MarkovChains(Process):
         return chains.draw(*self.given(x, observed), observed, rng)
 
     def complete_population(self, t: int) -> Panel | None:
-        if self.covariates or 2**t > MAX_CELLS:
+        units = self._every_unit(t)
+        return units and Panel.from_array(units.y, units.x, tuple(self.covariates), counts=units.shares)
+
+    def _every_unit(self, t: int) -> Units | None:
+        if not listable(self.covariates, t, MAX_CELLS):
             return None
-        y, (shares, table) = all_histories(t), self.table
-        ones = table[:, chains.equations(y, self.order)]
-        return Panel.from_array(y, counts=shares @ np.where(y == 1, ones, 1 - ones).prod(axis=2))
+        histories = all_histories(t)
+        paths, chances = zip(*every_regressor_path(self.covariates, np.arange(t)), strict=True)
+        x, y = np.repeat(paths, len(histories), axis=0), np.tile(histories, (len(paths), 1))
+        shares, ones = self._chances(x, y, np.ones(y.shape, dtype=np.bool_))
+        by_type = np.where(y[:, :, None] == 1, ones, 1 - ones).prod(axis=1)
+        return Units(x, y, np.repeat(chances, len(histories)) * (shares * by_type).sum(axis=1))
+
+    def _chances(self, x: Floats, y: Outcomes, observed: Bools) -> tuple[Floats, Floats]:
+        """Shares by units and types, and the chance of a 1 after the earlier outcomes by units, periods and types."""
+        shares, table = self.given(x, observed)
+        return shares, np.take_along_axis(table, chains.equations(y, self.order)[:, :, None, None], axis=3)[..., 0]
+
+    def effects(
+        self, x: Floats, y: Outcomes, observed: Bools, variables: Iterable[Variable]
+    ) -> Iterator[tuple[str, int, Floats]]:
+        """Each effect by units and periods, over types at their shares, with the lags that a period needs for it."""
+        shares, table = self.given(x, observed)
+        enter, stay = chains.moves(table[..., chains.initial_equations(self.order) :])
+        yield "ame" if self.order == 1 else "lambda", 1, np.einsum("itk,ik->it", stay - enter, shares)
+
+        def chance(state: Values) -> Floats:
+            moved = x.copy()
+            for j, name in enumerate(self.covariates):
+                moved[:, :, j] = state.get(name, x[:, :, j])
+            return np.asarray(np.einsum("itk,ik->it", self._chances(moved, y, observed)[1], shares))
+
+        ones, equation = self._chances(x, y, observed)[1], chains.equations(y, self.order)
+        heights, slopes = ones * (1 - ones) * shares[:, None], self._slopes
+        by_cells = not set(slopes) <= {"1", *self.covariates}
+        for variable in variables:
+            if not by_cells:
+                derivative = np.zeros(y.shape)
+                for name in (name for name in variable.slopes if name in slopes):
+                    derivative += variable.slopes[name] * (heights * slopes[name].T[equation]).sum(axis=2)
+                yield names.effect_of(variable.name), self.order, derivative
+            if variable.high:
+                yield names.switch_of(variable.name), self.order, chance(variable.high) - chance(variable.low)
 
     def truth(self, t: int) -> dict[str, float]:
-        """With covariates, only the coefficients; `LikeData` adds the average effect at given ones."""
         self.missing.check(t)
-        return dict(self._truth)
+        values = dict(self.coefficients)
+        if self.covariates:
+            x, y, shares = self._every_unit(t) or quasi_random_units(self.covariates, np.arange(t), self.outcomes)
+            for name, lags, by_cell in self.effects(x, y, y != MISSING, variables(self.covariates)):
+                values |= weighted_mean(name, by_cell, shares[:, None] * self.missing.chance_seen(y, lags))
+        return values
 
     @cached_property
-    def _truth(self) -> dict[str, float]:
+    def coefficients(self) -> dict[str, float]:
+        """The true values that do not depend on the law of the covariates: without any, all of them."""
         shares, table = self.table
         moving = [
             k for k in chains.canonical_order(table, self.order) if len(set(table[k]) - {0.0, 1.0}) or np.ptp(table[k])
@@ -153,7 +205,7 @@ class MarkovChains(Process):
         found = {name: match for name in fit.estimates if (match := pattern.fullmatch(name))}
         if not found:
             return fit
-        truth = self._truth
+        truth = self.coefficients
         size, true_size = (
             max(int(match[2]) for name in table if (match := pattern.fullmatch(name)))
             for table in (found, [*truth, "M_0"])

@@ -5,6 +5,7 @@ import pytest
 from helpers import assert_recovers, exact, process, rng
 from scipy.special import expit
 
+from statedep.estimators.markov import MarkovMixture
 from statedep.estimators.mixture import ReMixture
 from statedep.sims.latent import LatentIndex, averages
 
@@ -77,3 +78,20 @@ def test_with_higher_lags_the_effect_holds_them_at_zero():
     )
     assert "ame_t3" not in truth
     assert "ame" not in process("polya").truth(5)
+
+
+def test_state_dependence_that_differs_by_a_dummy_is_recovered_with_its_effects():
+    dgp = process("finmix_binary_x", covariates={"x": {"selection": 0, "lag": -0.6}})
+    assert_recovers(ReMixture().fit(exact(dgp, 4)), dgp.truth(4), ["lag", "lag:x", "ame", "ame_x", "ate_x"], 1e-7)
+
+
+def test_markov_chains_with_a_covariate_have_the_effects_that_their_estimator_finds():
+    changes = {"types.0.slopes": {"x": [0.3, 0.8, -0.4]}, "types.1.slopes": {"x": [0, -0.5, 0.6]}}
+    dgp = process("markov_types", covariates={"x": {"means": [0, 1], "sds": 0, "ar": 0.4}}, **changes)
+    fit = MarkovMixture(checks=False, starts=4).fit(exact(dgp, 4))
+    assert_recovers(fit, dgp.truth(4), ["G_1:x", "ame", "ame_x", "ate_x"], 1e-6)
+
+
+def test_estimators_fit_the_period_effects_of_a_process_that_shows_its_dummies():
+    dgp = process("finmix", trend=0.3, time_effects=True, missing={"dropout": 0.2})
+    assert_recovers(ReMixture().fit(exact(dgp, 5)), dgp.truth(5) | {"t=5": 0.9}, ["lag", "ame", "t=5"], 1e-7)
