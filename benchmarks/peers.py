@@ -16,12 +16,9 @@ import pandas as pd
 from measure import ONE_THREAD, Row, Skipped, seconds
 
 from statedep import Panel
+from statedep.commands.run import experiment_from
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Npmle, ReNormal
-from statedep.sims.config.build import build
-from statedep.sims.config.catalog import Catalog
-from statedep.sims.config.overrides import parse
-from statedep.sims.config.sweep import points
 from statedep.sims.running.runner import task_for
 from statedep.sims.running.task import Task
 
@@ -94,8 +91,7 @@ def conditional(data: Path) -> Iterator[Row]:
 
 
 def _task(overrides: Sequence[str], replications: int) -> Task:
-    catalog = Catalog()
-    experiment = build(catalog, points(catalog, parse(overrides)))
+    experiment = experiment_from(overrides, None, {})
     cell = experiment.cells[0]
     return task_for(cell, experiment.objects, cell.members, range(replications))
 

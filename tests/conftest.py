@@ -1,4 +1,7 @@
+import sys
+
 import pytest
+from helpers import forget_modules
 from hypothesis import HealthCheck, settings
 
 from statedep.cli import main
@@ -12,6 +15,10 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # it would hide an edit made within the same second
+    yield
+    forget_modules(tmp_path)
 
 
 @pytest.fixture

@@ -1,7 +1,9 @@
 """What several test files use."""
 
 import json
+import linecache
 import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +12,10 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-from statedep.sims.config.build import make_process
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.overrides import merge
+from statedep.sims.config.parts import make_process
+from statedep.sims.experiment.own_modules import loaded_modules
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("STATEDEP_DATA", ROOT.parent / "shared" / "data"))
@@ -33,6 +36,21 @@ def exact(dgp, t, n=1e6):
     """The population's histories, as a panel of n units."""
     population = dgp.population(t)
     return replace(population, counts=population.counts * n)
+
+
+def write(files, folder="."):
+    """Write text files by their relative paths."""
+    for name, text in files.items():
+        Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+        Path(folder, name).write_text(text, encoding="utf-8")
+
+
+def forget_modules(folder="."):
+    """As if a new process began: the modules under a folder are read from their files again."""
+    for name, module in loaded_modules().items():
+        if Path(module.__file__).resolve().is_relative_to(Path(folder).resolve()):
+            del sys.modules[name]
+    linecache.clearcache()
 
 
 def rng(seed=0):

@@ -1,6 +1,7 @@
 """Replace tests/baseline/run with today's results. Do so only for a change that is meant."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,9 +16,5 @@ if __name__ == "__main__":
         if (FOLDER / "run").exists():
             print(statedep.compare(FOLDER / "run", scratch))
             shutil.rmtree(FOLDER / "run")
-        kept = Run(FOLDER / "run", new.cells, new.code, new.versions)
-        kept.save()
-        for cell in new.cells:
-            for member in cell.members:
-                fits = new.fits(cell, member).reset_index()
-                kept.add(cell.design.key, member.key, range(len(fits)), dict(fits.items()))
+        shutil.copytree(Path(scratch, "estimates"), FOLDER / "run" / "estimates")
+        replace(new, directory=FOLDER / "run", config_dir=None, written_at=None).save()

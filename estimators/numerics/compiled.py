@@ -4,12 +4,15 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from pickle import UnpicklingError
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from platformdirs import user_cache_dir
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,19 +35,40 @@ def inline_kernel(function: F) -> F:
     return _compile(function, inline="always")
 
 
+def lane_kernel(function: F) -> F:
+    """As `kernel`, for the innermost steps: pasted into the machine code, without counting references.
+
+    It cannot allocate or return an array.
+    """
+    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False)
+
+
+class _OptionalCache(FunctionCache):
+    """A full disk or a damaged file costs a compilation, and nothing else."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError, EOFError, UnpicklingError):
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, compiled)
+
+
 def _compile(function: F, **options: Any) -> F:
+    dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
     # numba drops a cached kernel only when its own file changes, so an edit to a kernel that it
     # calls would go unnoticed. A folder for each digest of the kernels' sources closes that hole.
-    config: Any = numba.config
-    previous = config.CACHE_DIR
     root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("statedep")
-    config.CACHE_DIR = str(Path(root, _digest(function.__module__)))
-    try:
-        return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # no folder can be written: compile in every process instead
-        return cast(F, numba.njit(error_model="numpy", **options)(function))
-    finally:
-        config.CACHE_DIR = previous
+    folder = str(Path(root, _digest(function.__module__)))
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, folder
+    with suppress(RuntimeError):  # no folder can be written: compile in every process instead
+        cache = _OptionalCache(function)
+        if cache.cache_path.startswith(folder):  # not one that numba fell back on
+            dispatcher._cache = cache
+    config.CACHE_DIR = previous
+    return cast(F, dispatcher)
 
 
 def _digest(module: str) -> str:
@@ -62,11 +86,3 @@ def _digest(module: str) -> str:
                 parts.add(_DIGESTS.get(home, ""))
         _DIGESTS[module] = hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:16]
     return _DIGESTS[module]
-
-
-def lane_kernel(function: F) -> F:
-    """As `kernel`, for the innermost steps: pasted into the machine code, without counting references.
-
-    It cannot allocate or return an array.
-    """
-    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False)

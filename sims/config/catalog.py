@@ -1,17 +1,19 @@
 """Named configs: the shipped ones and a user's folder, composed by Hydra."""
 
 import copy
+import posixpath
 import re
-import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.resources import files
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
@@ -23,6 +25,7 @@ from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.reading.text import decode
 from statedep.sims.config.overrides import merge
+from statedep.sims.config.size_limits import LOADER, MAX_BYTES, MAX_DEPTH, MAX_FILES, check_yaml, leaves_of
 
 SHIPPED = Path(str(files("statedep.conf")))
 GROUPS = {"dgp": "DGP", "estimators": "estimator", "experiment": "experiment"}
@@ -55,21 +58,17 @@ class Catalog:
             paths = self.paths(group)
             if name not in paths:
                 raise unknown(GROUPS[group], name, paths)
-            try:
-                with self._hydra((group, name) in self._own) as overrides:
-                    config: Any = OmegaConf.to_container(compose(f"{group}/{name}", overrides))
-            except (HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError) as error:
-                reason = " ".join(str(error).partition("Config search path")[0].split())
-                if re.search(r"(?m)^ *\t", _tidied(paths[name])):
-                    reason = "it is indented with tabs, which YAML forbids. Use spaces."
-                raise InputError(f"Cannot read {paths[name]}: {reason}") from None
+            config = self._read(group, name, paths[name])
             require(
                 isinstance(config.get(group, {}), dict) and any(value != {} for value in config.values()),
                 f"{paths[name]} must hold keys and values.",
             )
-            self._loaded[group, name] = config.pop(group, {}) | (config if group == "experiment" else {}) or config
-            if group == "dgp" and "sample" in self._loaded[group, name]:
-                self._loaded[group, name]["sample"] = str(paths[name].parent / str(self._loaded[group, name]["sample"]))
+            # Hydra puts a file's keys under its group's name, unless the file says `@package _global_`.
+            own = config.pop(group, {})
+            config = own | config if group == "experiment" else own or config
+            if group == "dgp" and "sample" in config:
+                config["sample"] = str(paths[name].parent / str(config["sample"])).replace("${", "\\${")
+            self._loaded[group, name] = config
         return copy.deepcopy(self._loaded[group, name])
 
     def expand(self, group: str, config: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
@@ -82,27 +81,72 @@ class Catalog:
         base = self.expand(group, base[name] if list(base) == [name] else base, depth + 1)
         return merge(base, {key: value for key, value in config.items() if key != "use"})
 
-    def add_to_path(self) -> None:
-        """Let a `_target_` name a module in the config folder, beside it or in the working directory."""
-        own = [str(self.folder), str(self.folder.parent)] if self.folder else []
-        sys.path[:] = dict.fromkeys([*own, *sys.path, str(Path.cwd())])
-
-    @contextmanager
-    def _hydra(self, own: bool) -> Iterator[list[str]]:
-        """Hydra, set up for this catalog and then put back as the caller's own program had it."""
-        state = GlobalHydra.instance()
-        theirs, state.hydra = state.hydra, None
+    def _read(self, group: str, name: str, path: Path) -> dict[str, Any]:
         try:
-            with TemporaryDirectory() as staged, warnings.catch_warnings():
-                warnings.filterwarnings("ignore", message=".*_self_")
-                # Hydra reads only UTF-8 files that end in .yaml, so it gets copies of the user's.
-                for (group, name), path in self._own.items() if own else ():
-                    Path(staged, group).mkdir(exist_ok=True)
-                    Path(staged, group, f"{name}.yaml").write_text(_tidied(path), encoding="utf-8")
-                with initialize_config_dir(config_dir=staged if own else str(SHIPPED), version_base="1.3"):
-                    yield ["hydra.searchpath=[pkg://statedep.conf]"] if own else []
-        finally:
-            GlobalHydra.instance().hydra = theirs
+            with _hydra(self._own_texts(group, name)) as overrides:
+                config: Any = OmegaConf.to_container(compose(f"{group}/{name}", overrides))
+            return dict(config)
+        except (HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError, RecursionError) as error:
+            reason = " ".join(str(error).partition("Config search path")[0].split())
+            if isinstance(error, YAMLError) and re.search(r"(?m)^ *\t", _tidied(path)):
+                reason = "it is indented with tabs, which YAML forbids. Use spaces."
+            raise InputError(f"Cannot read {path}: {reason[:500]}") from None
+
+    def _own_texts(self, group: str, name: str) -> dict[str, str]:
+        """The user's files that a config draws on, by `group/name`, each checked against the limits on size."""
+        texts: dict[str, str] = {}
+        visits = count(1)
+
+        def visit(group: str, name: str, trail: tuple[str, ...]) -> None:
+            place = f"{group}/{name}"
+            require(place not in trail, f"its defaults are circular: {' -> '.join([*trail, place])}.")
+            within = next(visits) <= MAX_FILES and len(trail) <= MAX_DEPTH
+            require(within, f"its defaults pass the limit of {MAX_FILES} files, or of {MAX_DEPTH} levels.")
+            path = self._own[group, name]
+            require(path.stat().st_size <= MAX_BYTES, f"{path.name} is past the limit of {MAX_BYTES:,} bytes.")
+            texts[place] = _tidied(path)
+            check_yaml(texts[place])
+            for folder, default in _defaults(group, texts[place]):
+                # Where an interpolation chooses the file, any of the group's may be meant.
+                others = [own for own in self._own if own[0] == folder and "/".join(own) not in texts]
+                for own in others if "${" in default else {(folder, default)} & self._own.keys():
+                    visit(*own, (*trail, place))
+
+        if (group, name) in self._own:
+            visit(group, name, ())
+        return texts
+
+
+def _defaults(group: str, text: str) -> Iterator[tuple[str, str]]:
+    """The group and the name of each file that a config's `defaults` list names."""
+    config = yaml.load(text, LOADER)
+    entries = config.get("defaults") if isinstance(config, dict) else None
+    for entry in entries if isinstance(entries, list) else ():
+        if isinstance(entry, dict):  # such as `override /dgp@package: name`, or a list of names
+            places = [f"{key[0].split()[-1].partition('@')[0]}/{name}" for key, name in leaves_of(entry)]
+        else:
+            places = [str(entry).partition("@")[0]]
+        for place in places:
+            folder, _, name = posixpath.normpath(posixpath.join("/", group, place)).lstrip("/").rpartition("/")
+            yield folder, name.removesuffix(".yaml")
+
+
+@contextmanager
+def _hydra(texts: Mapping[str, str]) -> Iterator[list[str]]:
+    """Hydra, set up for these files and the shipped ones, and then put back as the caller's own program had it."""
+    state = GlobalHydra.instance()
+    theirs, state.hydra = state.hydra, None
+    try:
+        with TemporaryDirectory() as staged, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message=".*_self_")
+            # Hydra reads only UTF-8 files that end in .yaml, so it gets copies of the user's.
+            for place, text in texts.items():
+                Path(staged, place).parent.mkdir(exist_ok=True)
+                Path(staged, f"{place}.yaml").write_text(text, encoding="utf-8")
+            with initialize_config_dir(config_dir=staged if texts else str(SHIPPED), version_base="1.3"):
+                yield ["hydra.searchpath=[pkg://statedep.conf]"] if texts else []
+    finally:
+        GlobalHydra.instance().hydra = theirs
 
 
 def _tidied(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""Hydra overrides as plain data, and how one changes a config."""
+"""The first stage: Hydra overrides as plain data. Also how one changes a config."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import QuotedString
+from hydra.core.override_parser.types import Override as Parsed
+from hydra.core.override_parser.types import QuotedString, RangeSweep
 from hydra.errors import HydraException
 
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.sims.config.settings import MAX_DESIGNS
+from statedep.sims.config.size_limits import check_brackets
 
 DELETE = object()
 """The value of `~key`."""
@@ -34,19 +36,31 @@ def parse(texts: Iterable[str]) -> list[Override]:
         require(isinstance(text, str), f"An override is text such as 'n=500', not {text!r}.")
         require("=" in text or text.startswith("~"), f"'{text}' is not an override: write key=value.")
         try:
+            check_brackets(text)
             parsed = parser.parse_overrides([text])[0]
-            if parsed.is_delete():
-                values: list[Any] = [DELETE]
-            elif parsed.is_sweep_override():
-                values = [_plain(value) for value in islice(parsed.sweep_iterator(), MAX_DESIGNS + 1)]
-            else:
-                values = [_plain(parsed.value())]
-        except (HydraException, ValueError, AssertionError) as error:
+            values = _values(parsed)
+        except (HydraException, ValueError, AssertionError, ArithmeticError) as error:
             reason = str(error).partition("\n")[0]
-            raise InputError(f"Cannot read the override '{text}': {reason}") from None
+            hint = ' In Windows shells, quote with "double quotes".' if text.startswith("'") else ""
+            raise InputError(f"Cannot read the override '{text[:200]}': {reason}{hint}") from None
         require(values, f"The sweep '{text}' is empty.")
-        overrides.append(Override(parsed.key_or_group, tuple(values), parsed.is_sweep_override()))
+        swept = parsed.is_sweep_override()
+        if swept and parsed.key_or_group == "estimators":  # they all see the same samples, so they are one list
+            values, swept = [values], False
+        overrides.append(Override(parsed.key_or_group, tuple(values), swept))
     return overrides
+
+
+def _values(parsed: Parsed) -> list[Any]:
+    if parsed.is_delete():
+        return [DELETE]
+    if not parsed.is_sweep_override():
+        return [_plain(parsed.value())]
+    sweep = parsed.value()
+    if isinstance(sweep, RangeSweep):  # Hydra would list all of a range before it shuffles it
+        too_long = len(list(islice(sweep.range(), MAX_DESIGNS + 1))) > MAX_DESIGNS
+        require(not too_long, f"it sweeps more than the limit of {MAX_DESIGNS:,} designs.")
+    return [_plain(value) for value in parsed.sweep_iterator()]
 
 
 def from_keywords(settings: Mapping[str, Any]) -> list[Override]:
@@ -65,7 +79,10 @@ def from_keywords(settings: Mapping[str, Any]) -> list[Override]:
 
 def assign(config: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A copy of `config` with a dotted key set. A mapping merges into a mapping; a number indexes a list."""
-    head, _, rest = key.partition(".")
+    # A column's name may have dots of its own, so the longest key that the config has comes first.
+    known = [name for name in map(str, config) if f"{key}.".startswith(f"{name}.")]
+    head = max(known, key=len, default=key.partition(".")[0])
+    rest = key[len(head) + 1 :]
     current, changed = config.get(head), dict(config)
     if rest and isinstance(current, list | tuple):
         items = {str(position): item for position, item in enumerate(current)}

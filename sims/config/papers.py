@@ -6,8 +6,10 @@ from dataclasses import replace
 from statedep.estimators.options import require
 from statedep.sims.config.build import build
 from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.compose import compose
+from statedep.sims.config.estimator_sets import require_estimators
 from statedep.sims.config.overrides import Override
-from statedep.sims.config.sweep import Point, points, require_estimators
+from statedep.sims.config.sweep import Point, estimator_names, sweep
 from statedep.sims.experiment.cells import Cell, Experiment
 
 _HARMLESS = {"seed", "replications", "jobs", "dask", "limits", "plots", "target", "estimands", "hausman"}
@@ -22,9 +24,9 @@ def paper_experiment(experiments: Mapping[str, str], overrides: Sequence[Overrid
     def grid(given: Sequence[Override]) -> Experiment:
         found = []
         for paper, name in experiments.items():
-            own = points(catalog, [Override("experiment", (name,)), *given], strict=False)
+            own = sweep(catalog, compose(catalog, [Override("experiment", (name,)), *given]))
             found += [Point({"paper": paper} | point.labels, point.config) for point in own]
-        require_estimators(given, [name for point in found for name in point.config["estimators"]])
+        require_estimators(given, estimator_names(found))
         return build(catalog, found)
 
     experiment = grid(overrides)

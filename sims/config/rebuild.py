@@ -1,31 +1,96 @@
-"""The processes and estimators of a stored run, rebuilt from its configs with today's code."""
+"""The processes and estimators of a stored run, rebuilt from its configs with today's code.
 
-from collections.abc import Mapping
-from os import PathLike
+A run directory may come from someone else, so nothing that it names is called unannounced.
+"""
+
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from statedep.estimators.options import require
-from statedep.sims.config.build import make_estimator, make_process
 from statedep.sims.config.catalog import Catalog
-from statedep.sims.experiment.cells import Cell
+from statedep.sims.config.parts import make_estimator, make_process
+from statedep.sims.config.targets import foreign_targets, resolve
+from statedep.sims.experiment.cells import Cell, Design
+from statedep.sims.experiment.identity import content
+from statedep.sims.experiment.own_modules import add_to_path, source_file
 from statedep.sims.store.directory import Run
+from statedep.sims.store.relocate import whereabouts
+from statedep.system.files import Place
+from statedep.system.progress import notify
 
 
 def rebuild(
-    run: Run, cell: Cell, known: Mapping[str, Any], config_dir: str | PathLike[str] | None = None
+    run: Run, cells: Sequence[Cell], known: Mapping[str, Any], config_dir: Place | None = None
 ) -> dict[str, Any]:
-    """A cell's objects by key. `known` supplies those that were passed from Python."""
-    Catalog(config_dir or run.existing_config_dir).add_to_path()
-    objects = {}
-    parts = {cell.design.key: (None, cell.design.config)} | {m.key: (m.name, m.config) for m in cell.estimators}
-    for key, (name, config) in parts.items():
+    """The cells' objects by key. `known` supplies those that are at hand, as they were passed from Python."""
+    designs = {cell.design.key: cell.design for cell in cells if cell.design.key not in known}
+    members = {member.key: member for cell in cells for member in cell.estimators if member.key not in known}
+    configs = [design.config for design in designs.values()] + [member.config for member in members.values()]
+    for name, config in zip(["The DGP"] * len(designs) + [m.name for m in members.values()], configs, strict=True):
         require(
-            key in known or config is not None,
-            f"{name or 'The DGP'} was passed as a Python object, which a run directory does not store. "
+            config is not None,
+            f"{name} was passed as a Python object, which a run directory does not store. "
             "Call statedep.run again with it (nothing is recomputed), and use the Study that it returns.",
         )
-        if key in known:
-            objects[key] = known[key]
-        elif config is not None:
-            objects[key] = make_process(config) if name is None else make_estimator(name, config)
-    return objects
+    folder = Catalog(config_dir).folder
+    if targets := foreign_targets(configs):
+        add_to_path(folder or _config_dir(run, targets))
+        _announce(run, targets)
+    objects = {key: _process(run, design, folder) for key, design in designs.items()}
+    return {**known, **objects, **{key: make_estimator(m.name, m.config or {}) for key, m in members.items()}}
+
+
+def _config_dir(run: Run, targets: Sequence[str]) -> Path | None:
+    """The folder that has the targets' modules in it or beside it."""
+    for folder in whereabouts(run, run.config_dir) if run.config_dir else ():
+        if folder.is_dir() and any(_source(target, [str(folder), str(folder.parent)]) for target in targets):
+            return folder
+    return None
+
+
+def _source(target: str, folders: list[str] | None = None) -> Path | None:
+    """The file that defines a target, found without importing it."""
+    parts = target.replace(":", ".").split(".")
+    files = (source_file(".".join(parts[:length]), folders) for length in range(len(parts) - 1, 0, -1))
+    return next(filter(None, files), None)
+
+
+def _announce(run: Run, targets: Sequence[str]) -> None:
+    """Refuse the standard library and statedep's insides, and name all other code before it is imported."""
+
+    def refuse_if_in(module: str, target: str) -> None:
+        top = module.partition(".")[0]
+        require(
+            top not in sys.stdlib_module_names and top != "statedep",
+            f"{run.directory} names '{target}' as a _target_. A stored target is never called if it is in "
+            f"{'statedep but is no process or estimator' if top == 'statedep' else 'the standard library'}.",
+        )
+
+    for target in targets:
+        refuse_if_in(target.replace(":", "."), target)
+    for target in targets:
+        where = f" from {source}" if (source := _source(target)) else ""
+        notify(f"{run.directory} names code that is not statedep's: calling {target}{where}.")
+        thing = resolve(target)  # the name may lead through a module's own imports, as in mine.os.mkdir
+        while isinstance(thing, partial):
+            thing = thing.func
+        refuse_if_in(getattr(thing, "__module__", None) or type(thing).__module__, target)
+
+
+def _process(run: Run, design: Design, config_dir: Path | None) -> Any:
+    config = design.config or {}
+    if "sample" not in config:
+        return make_process(config)
+    # A sample is part of the design's content, so the right file can be told from another fit's.
+    stored = str(config["sample"])
+    given = [config_dir / "dgp" / Path(stored.replace("\\", "/")).name] if config_dir else []
+    files = [path for path in dict.fromkeys([*given, *whereabouts(run, stored)]) if path.is_file()]
+    for path in files:
+        process = make_process(config | {"sample": path})
+        if content(process) == design.content:
+            return process
+    require(files, f"Cannot find the sample {stored}. Name the folder of the fit with --config-dir.")
+    return make_process(config | {"sample": files[0]})

@@ -91,15 +91,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Cells with the processes and estimators behind them, by design key and member key.
-
-    Attributes:
-        code: a digest of the code behind each of those keys.
-    """
+    """Cells with the processes and estimators behind them, by design key and member key."""
 
     cells: tuple[Cell, ...]
     objects: dict[str, Any]
-    code: dict[str, str]
     jobs: int = -1
     dask: str | None = None
     plots: bool | Literal["overview"] = True

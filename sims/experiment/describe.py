@@ -1,6 +1,6 @@
 """An experiment's options in words: all of them, and those in which two experiments differ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import yaml
@@ -10,24 +10,20 @@ from statedep.sims.experiment.cells import Cell
 
 def resolved_config(cells: Sequence[Cell]) -> str:
     """Each cell's config, as a YAML document."""
-    documents = [
-        f"# {cell.describe()}\n"
-        + yaml.safe_dump(
-            {
-                "dgp": cell.design.config or cell.design.content,
-                "estimators": {member.name: member.config or member.content for member in cell.estimators},
-                "n": cell.design.n,
-                "t": cell.design.t,
-                "seed": cell.design.seed,
-                "replications": cell.replications,
-                **({"target": cell.target} if cell.target else {}),
-            },
-            sort_keys=False,
-            default_flow_style=None,
-        )
-        for cell in cells
-    ]
+    documents = []
+    for cell in cells:
+        design = cell.design
+        estimators = {member.name: member.config or member.content for member in cell.estimators}
+        config: dict[str, Any] = {"dgp": design.config or design.content, "estimators": estimators}
+        config |= {"n": design.n, "t": design.t, "seed": design.seed, "replications": cell.replications}
+        documents.append(config_text(cell.labels, config | ({"target": cell.target} if cell.target else {})))
     return "---\n".join(documents)
+
+
+def config_text(labels: Mapping[str, Any], config: Mapping[str, Any]) -> str:
+    """A config as YAML, under a comment with its labels."""
+    heading = " ".join(" ".join(f"{key}={value}" for key, value in labels.items()).splitlines())
+    return f"# {heading}\n{yaml.safe_dump(dict(config), sort_keys=False, default_flow_style=None)}"
 
 
 def flat_options(cell: Cell, name: str | None = None) -> dict[str, Any]:
@@ -51,5 +47,8 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 def _flatten(options: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in options.items():
-        flat |= _flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        if isinstance(value, dict):
+            flat |= _flatten(value, prefix if key == "_options" else f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
     return flat

@@ -5,42 +5,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
-from hydra.utils import instantiate
 
+from statedep.estimators.base import Estimator, require_no_lag_terms
 from statedep.estimators.fit import Fit, Status
 from statedep.estimators.options import Options, require
-from statedep.panels.errors import InputError, unknown
+from statedep.estimators.terms.cautions import flag_impossible
 from statedep.panels.panel import Panel
-
-
-def construct(config: Mapping[str, Any]) -> Any:
-    """The object that a config's `_target_` names, with the other keys as its options."""
-    require(isinstance(config.get("_target_"), str), "The config needs a '_target_' or a 'use' key.")
-    options = {key: value for key, value in config.items() if key not in ("_target_", "_partial_")}
-    try:
-        target = resolve_name(config["_target_"])
-    except Exception as error:
-        raise InputError(f"Cannot import '{config['_target_']}': {type(error).__name__}: {error}") from None
-    if isinstance(target, type) and issubclass(target, Options):
-        return target.from_config(options)
-    if not callable(target):
-        require(not options, f"'{config['_target_']}' is an object and takes no options.")
-        return target
-    parameters = inspect.signature(target).parameters
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for key in options.keys() - parameters.keys():
-            raise unknown("key", key, parameters)
-    try:
-        built = instantiate({"_target_": target, "_partial_": True, **options}, _convert_="all")
-        unbound = [p for p in inspect.signature(built).parameters.values() if p.default is p.empty]
-        waits_for_data = any(p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in unbound)
-        return built if waits_for_data and not isinstance(target, type) else built()
-    except Exception as error:
-        raise InputError(f"Cannot build '{config['_target_']}': {error}") from None
 
 
 def name_of(thing: Any) -> str:
@@ -50,7 +23,7 @@ def name_of(thing: Any) -> str:
 
 
 def as_estimator(thing: Any) -> Any:
-    if getattr(thing, "reads_counts", False) and isinstance(thing, Options):
+    if isinstance(thing, Estimator) and thing.reads_counts:
         return thing
     require(not isinstance(thing, type), f"{name_of(thing)} is a class: pass an instance, {name_of(thing)}().")
     require(callable(getattr(thing, "fit", thing)), f"{thing!r} is neither a function nor an object with fit(panel).")
@@ -86,9 +59,12 @@ class OwnEstimator:
     def reads_counts(self) -> bool:
         return bool(_attribute(self.inner, "reads_counts", False))
 
-    def check(self, panel: Panel) -> None:
+    def admit(self, panel: Panel) -> Panel:
+        if not _attribute(self.inner, "takes_lag_terms", False):
+            require_no_lag_terms(panel)
         if hasattr(self.inner, "check"):
             self.inner.check(panel)
+        return panel
 
     def fit(self, panel: Panel) -> Fit:
         result = getattr(self.inner, "fit", self.inner)(panel if self.reads_counts else panel.expand())
@@ -98,19 +74,40 @@ class OwnEstimator:
             influence = np.empty((len(panel.y), len(fit.estimates)))
             influence[panel.unit_rows] = fit.influence
             fit = replace(fit, influence=influence)
-        return replace(fit, status=Status(fit.status), estimates={str(k): float(v) for k, v in fit.estimates.items()})
+        return flag_impossible(_tidied(fit), panel)
 
 
 def _as_fit(result: Any) -> Fit:
     if not hasattr(result, "items"):
         raise TypeError(f"An estimator returns a Fit or {{estimand: (estimate, se)}}, not {type(result).__name__}.")
-    estimates, variances = {}, []
+    estimates, variances, intervals = {}, [], {}
     for name, value in result.items():
-        if isinstance(value, Mapping):
-            value = value["estimate"], value.get("se", math.nan)
-        estimates[name], se = value if np.ndim(value) else (value, math.nan)
+        if not hasattr(value, "items"):
+            parts = list(value) if np.ndim(value) else [value]
+            if len(parts) not in (1, 2, 4):
+                raise TypeError(f"'{name}' must be an estimate, (estimate, se) or (estimate, se, lower, upper).")
+            value = dict(zip(("estimate", "se", "lower", "upper"), parts, strict=False))
+        estimates[name], se = value["estimate"], value.get("se", math.nan)
         variances.append(se * se if se >= 0 else math.nan)
-    return Fit(estimates, np.diag(variances))
+        if "lower" in value or "upper" in value:
+            intervals[name] = value["lower"], value["upper"]
+    return Fit(estimates, np.diag(variances), intervals=intervals)
+
+
+def _tidied(fit: Fit) -> Fit:
+    """A user's Fit with plain names and numbers."""
+    intervals = {str(name): (float(lower), float(upper)) for name, (lower, upper) in fit.intervals.items()}
+    for name, (lower, upper) in intervals.items():
+        if lower > upper:
+            raise ValueError(f"The interval of '{name}' ends at {upper}, before it begins at {lower}.")
+    return replace(
+        fit,
+        status=Status(fit.status),
+        estimates={str(name): float(value) for name, value in fit.estimates.items()},
+        covariance=None if fit.covariance is None else np.atleast_2d(np.asarray(fit.covariance, dtype=np.float64)),
+        intervals=intervals,
+        interval="own" if intervals and fit.interval == "wald" else fit.interval,
+    )
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from statedep.sims.running.task import Task
 from statedep.sims.running.workers import Results, in_process, workers
 from statedep.sims.store.directory import Run
 from statedep.sims.store.records import LIMIT
+from statedep.sims.store.writer import writing
 from statedep.system.progress import announce_compilation, notify, progress
 
 CHUNK_SECONDS = 0.5
@@ -28,16 +29,14 @@ def complete(run: Run, experiment: Experiment) -> None:
     tasks = _missing(run, experiment.objects)
     if run.damaged:
         notify(f"{len(run.damaged)} damaged chunk(s) will be computed again: {min(run.damaged)}")
-        while run.damaged:
-            run.damaged.pop().unlink()
-    total = sum(len(task.replications) for task in tasks if task.replications.start != LIMIT)
-    with threadpool_limits(1), announce_compilation(), progress(total, wait=0) as advance:
+        run.remove_damaged()
+    total = sum(len(task.replications) for task in tasks if not task.is_limit)
+    with threadpool_limits(1), announce_compilation(), progress(total, wait=0) as advance, writing(run) as writer:
 
         def store(results: Results) -> None:
             for task, columns in results:
-                for member, values in columns.items():
-                    run.add(task.design, member, task.replications, values)
-                advance(len(task.replications) * (task.replications.start != LIMIT))
+                writer.add(task.design, columns)
+                advance(0 if task.is_limit else len(task.replications))
 
         costs: list[tuple[Task, float]] = []
         store(_pilot(tasks, costs))
@@ -52,7 +51,7 @@ def complete(run: Run, experiment: Experiment) -> None:
                 store(compute(chunks))
 
 
-def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], replications: range) -> Task:
+def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], replications: Sequence[int]) -> Task:
     needed = {name for member in wanted for name in member.pair or [member.name]}
     estimators = {member.name: objects[member.key] for member in cell.estimators if member.name in needed}
     design = cell.design
@@ -95,7 +94,7 @@ def _pilot(tasks: Sequence[Task], costs: list[tuple[Task, float]]) -> Results:
         new = {member.key for member in task.wanted} - seen
         seen |= new
         cost, count = slowest, 0
-        if task.replications.start != LIMIT and (new or spent < PILOT_SECONDS):
+        if not task.is_limit and (new or spent < PILOT_SECONDS):
             count = 2 if new else 1
             for first in task.replications[:count]:
                 start, single = time.perf_counter(), replace(task, replications=range(first, first + 1))

@@ -1,8 +1,7 @@
 """What a worker does: draw replications and fit them."""
 
-import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +12,10 @@ from statedep.estimators.hausman import contrast
 from statedep.estimators.inference import spread
 from statedep.panels.panel import Panel
 from statedep.sims.experiment.cells import Member, stream
+from statedep.sims.running.failures import attempt, failure
 from statedep.sims.running.interrupts import interruptible
-from statedep.sims.store.records import LIMIT, LIMIT_UNITS, Columns, as_columns, checksum, record
+from statedep.sims.store.chunks import Tables
+from statedep.sims.store.records import LIMIT, LIMIT_UNITS, as_table, checksum, record
 from statedep.system.progress import muted
 
 _NO_LIMIT = Fit(status=Status.NO_INFORMATION, message="There are no exact probabilities to fit.")
@@ -28,9 +29,13 @@ class Task:
     process: Any
     n: int
     t: int
-    replications: range
+    replications: Sequence[int]
     wanted: tuple[Member, ...]
     estimators: Mapping[str, Any]
+
+    @property
+    def is_limit(self) -> bool:
+        return self.replications[0] == LIMIT
 
     def sample(self, replication: int) -> Panel | None:
         if replication != LIMIT:
@@ -41,7 +46,7 @@ class Task:
 
     @interruptible()
     @muted()
-    def compute(self) -> dict[str, Columns]:
+    def compute(self) -> Tables:
         """Each wanted member's results, a row for each replication, by member key."""
         rows: dict[str, list[dict[str, Any]]] = {member.key: [] for member in self.wanted}
         # One step over several small samples runs much faster than several steps over one: the
@@ -56,29 +61,29 @@ class Task:
                 for name, estimator in self.estimators.items()
             }
             for member in self.wanted:
-                timed = fits.get(member.name) or [
-                    (_contrast(member, sample, robust, efficient), 0.0)
-                    for sample, (robust, _), (efficient, _) in zip(
-                        samples, *(fits[n] for n in member.pair), strict=True
-                    )
-                ]
+                if member.pair:
+                    sides = zip(samples, *(fits[name] for name in member.pair), strict=True)
+                    timed = [
+                        (_contrast(member, sample, first, second), 0.0) for sample, (first, _), (second, _) in sides
+                    ]
+                else:
+                    timed = fits[member.name]
                 rows[member.key] += [record(r, total, *fit) for r, total, fit in zip(batch, sums, timed, strict=True)]
-        return {key: as_columns(records) for key, records in rows.items()}
+        return {key: as_table(records) for key, records in rows.items()}
 
     def _draw(self, replication: int) -> Panel | Fit:
         """A sample, or the failed fit that every member records for want of one."""
         try:
             return self.sample(replication) or _NO_LIMIT
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return failure(error, "The DGP raised ")
 
     def _fit(self, estimator: Any, sample: Panel | Fit) -> tuple[Fit, float]:
         if isinstance(sample, Fit):
             return sample, 0.0
         start = time.perf_counter()
-        limit = self.replications.start == LIMIT
-        fit = self.aligned(_NO_LIMIT if limit and not estimator.reads_counts else attempt(estimator, sample))
-        return _with_sandwich(fit, sample) if limit else fit, time.perf_counter() - start
+        fit = self.aligned(_NO_LIMIT if self.is_limit and not estimator.reads_counts else attempt(estimator, sample))
+        return _with_sandwich(fit, sample) if self.is_limit else fit, time.perf_counter() - start
 
     def aligned(self, fit: Fit) -> Fit:
         """The fit, with its types numbered as the process's are, where the process has types."""
@@ -95,23 +100,3 @@ def _with_sandwich(fit: Fit, population: Panel) -> Fit:
 
 def _contrast(member: Member, sample: Panel | Fit, robust: Fit, efficient: Fit) -> Fit:
     return sample if isinstance(sample, Fit) else contrast(sample, robust, efficient, member.content["estimands"])
-
-
-def attempt(estimator: Any, panel: Panel) -> Fit:
-    """A fit that cannot raise."""
-    try:
-        return checked(estimator.fit(panel))
-    except Exception as error:
-        return failure(error)
-
-
-def checked(fit: Fit) -> Fit:
-    """The fit, or a failed one if it claims estimates that are not finite."""
-    if fit.usable and not all(map(math.isfinite, fit.estimates.values())):
-        names = ", ".join(name for name, value in fit.estimates.items() if not math.isfinite(value))
-        return Fit(status=Status.ERROR, message=f"The estimate of {names} is not finite.")
-    return fit
-
-
-def failure(error: Exception, prefix: str = "") -> Fit:
-    return Fit(status=Status.ERROR, message=f"{prefix}{type(error).__name__}: {error}"[:500])

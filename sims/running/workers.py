@@ -10,18 +10,16 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
-import cloudpickle
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from statedep.panels.errors import InputError, StatedepError
-from statedep.sims.experiment.identity import own_modules
+from statedep.sims.running.parcels import Parcel, pack
 from statedep.sims.running.task import Task
-from statedep.sims.store.records import Columns
+from statedep.sims.store.chunks import Tables
 from statedep.system.parallel import quiet_restarts
-from statedep.system.sources import source_digest
 
-Results = Iterator[tuple[Task, dict[str, Columns]]]
+Results = Iterator[tuple[Task, Tables]]
 
 
 def in_process(tasks: Sequence[Task]) -> Results:
@@ -45,7 +43,7 @@ def workers(jobs: int, dask: str | None) -> Iterator[Callable[[Sequence[Task]], 
             # Dask's workers may join late. A backlog in joblib's own pool can end Ctrl-C in a traceback.
             ahead = "all" if dask else "2*n_jobs"
             pool = Parallel(-1 if dask else jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=ahead)
-            calls = (delayed(_work)(number, payload, parent) for number, payload in enumerate(_pack(tasks)))
+            calls = (delayed(_work)(number, parcel, parent) for number, parcel in enumerate(pack(tasks)))
             try:
                 for number, results in pool(calls):
                     yield tasks[number], results
@@ -58,31 +56,8 @@ def workers(jobs: int, dask: str | None) -> Iterator[Callable[[Sequence[Task]], 
         yield run
 
 
-def _pack(tasks: Sequence[Task]) -> Iterator[bytes]:
-    """Tasks as bytes that carry the user's own code, so that workers need no shared disk."""
-    things = {id(thing): thing for task in tasks for thing in (task.process, *task.estimators.values())}
-    modules = {module for thing in things.values() for module in own_modules(thing)}
-    modules -= {module for module in modules if module.__name__ in cloudpickle.list_registry_pickle_by_value()}
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return iter([cloudpickle.dumps((task, _digests(task))) for task in tasks])
-    except Exception as error:
-        raise InputError(f"A DGP or an estimator cannot be sent to workers ({error}). Run with jobs=1.") from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-def _digests(task: Task) -> list[str]:
-    modules = (type(thing).__module__ for thing in (task, task.process, *task.estimators.values()))
-    return [source_digest(module) for module in modules if module.startswith("statedep.")]
-
-
-def _work(number: int, payload: bytes, parent: int | None) -> tuple[int, dict[str, Columns]]:
-    task, digests = cloudpickle.loads(payload)
-    if digests != _digests(task):
-        raise StatedepError("A worker has a different version of statedep's code. Install the same one everywhere.")
+def _work(number: int, parcel: Parcel, parent: int | None) -> tuple[int, Tables]:
+    task = parcel.open()
     _settle(parent)
     return number, task.compute()
 

@@ -1,35 +1,28 @@
-"""The run directory: a manifest, and each member's replications in checksummed Parquet chunks."""
+"""The run directory: a manifest, and the fits of each design in chunks."""
 
-import hashlib
-import io
 import json
-import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from os import PathLike
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
 from statedep.sims.experiment.cells import Cell, Member
-from statedep.sims.store.records import LIMIT, Columns
-from statedep.system.files import write_atomically
+from statedep.sims.store.chunks import Chunk, Tables, encode, find_chunks, stack
+from statedep.sims.store.older_keys import mixed_up
+from statedep.sims.store.records import LIMIT
+from statedep.system.files import Place, inside, write_atomically
+from statedep.system.progress import notify
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "run.json"
-_CHUNK = re.compile(r"(?:limit|(\d+)-(\d+))-([0-9a-f]{16})\.parquet")
 _EMPTY = {"replication": "int64", "sample": "int64", "status": "str", "message": "str", "seconds": "float64"}
-
-
-def _checksum(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -37,8 +30,9 @@ class Run:
     """A run directory.
 
     Attributes:
-        code: the digest of the code behind every design and member ever stored here.
+        code: the digest of the source files behind every design and member ever stored here.
         papers: those whose tables the report shows.
+        written_at: where the directory was when `config_dir` and other paths were stored. Format 1 does not say.
         damaged: the chunks found so far whose content does not match the checksum in their name.
     """
 
@@ -48,10 +42,11 @@ class Run:
     versions: dict[str, str]
     papers: tuple[str, ...] = ()
     config_dir: str | None = None
+    written_at: str | None = None
     damaged: set[Path] = field(default_factory=set)
 
     @classmethod
-    def open(cls, directory: str | PathLike[str]) -> Self:
+    def open(cls, directory: Place) -> Self:
         path = Path(directory, MANIFEST)
         if not path.is_file():
             raise InputError(f"{directory} is not a run directory: it has no {MANIFEST}.")
@@ -59,52 +54,52 @@ class Run:
             data = json.loads(path.read_bytes())
             if data["format"] > FORMAT:
                 raise InputError(f"{directory} has format {data['format']}; upgrade statedep, which reads {FORMAT}.")
-            cells = tuple(map(Cell.from_json, data["cells"]))
-            return cls(path.parent, cells, data["code"], data["versions"], tuple(data["papers"]), data["config_dir"])
+            cells, papers = tuple(map(Cell.from_json, data["cells"])), tuple(data["papers"])
+            if data["format"] == 1 and mixed_up(cells):
+                notify(
+                    f"Warning: in {directory}, different options of one _target_ share their stored results, so all "
+                    "but the first of them show wrong numbers. Run its command again with --overwrite."
+                )
+            paths = data["config_dir"], data.get("written_at")
+            return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths)
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(f"{path} is damaged ({error}). Restore it, or run again into another folder.") from None
 
-    @property
-    def existing_config_dir(self) -> str | None:
-        return self.config_dir if self.config_dir and Path(self.config_dir).is_dir() else None
-
     def save(self) -> None:
-        head = {"format": FORMAT, "versions": self.versions, "papers": self.papers, "config_dir": self.config_dir}
-        data = head | {"code": self.code, "cells": [asdict(cell) for cell in self.cells]}
-        write_atomically(self.directory / MANIFEST, json.dumps(data, indent=1).encode(), durable=True)
-
-    def folder(self, design: str, member: str) -> Path:
-        return self.directory / "estimates" / design / member
-
-    def add(self, design: str, member: str, replications: range, columns: Columns) -> None:
-        buffer = io.BytesIO()
-        pq.write_table(pa.table(columns), buffer, use_dictionary=["status", "message"], write_statistics=False)
-        data = buffer.getvalue()
-        span = "limit" if replications.start == LIMIT else f"{replications.start:08}-{replications.stop:08}"
-        write_atomically(self.folder(design, member) / f"{span}-{_checksum(data)}.parquet", data)
+        data = {
+            "format": FORMAT,
+            "versions": self.versions,
+            "papers": self.papers,
+            "config_dir": self.config_dir,
+            "written_at": self.written_at,
+            "code": self.code,
+            "cells": [asdict(cell) for cell in self.cells],
+        }
+        write_atomically(inside(self.directory, MANIFEST), json.dumps(data, indent=1).encode(), durable=True)
 
     def done(self, cell: Cell, member: Member) -> tuple[Bools, bool]:
         """Which of the cell's replications are stored intact, and whether its limit is."""
-        stored, limit = np.zeros(cell.replications, dtype=bool), False
-        for span, _ in self._chunks(cell, member, range(LIMIT, cell.replications)):
-            limit = limit or span.start == LIMIT
-            stored[max(span.start, 0) : span.stop] = True
-        return stored, limit
+        tables = self._tables(cell, member, ["replication"])
+        numbers = np.concatenate([np.empty(0, dtype=np.int64), *(table[0].to_numpy() for table in tables)])
+        return np.isin(np.arange(cell.replications), numbers), LIMIT in numbers
 
     def fits(self, cell: Cell, member: Member, replications: range | None = None) -> pd.DataFrame:
         """A member's stored fits in the order of their replications, which index the frame."""
         wanted = range(cell.replications) if replications is None else replications
-        chunks = self._chunks(cell, member, wanted)
-        tables = [pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False) for _, data in chunks]
+        tables = []
+        for table in self._tables(cell, member):
+            numbers = table["replication"].to_numpy()
+            keep = (numbers >= wanted.start) & (numbers < wanted.stop)
+            if keep.any():
+                tables.append(table if keep.all() else _without_blank_columns(table.filter(keep)))
         if not tables:
             return pd.DataFrame(columns=list(_EMPTY)).astype(_EMPTY).set_index("replication")
-        table = pa.concat_tables(tables, promote_options="default")
+        table = stack(tables)
         del tables
         frame = table.to_pandas(self_destruct=True, split_blocks=True).set_index("replication")
-        keep = (frame.index >= wanted.start) & (frame.index < wanted.stop) & ~frame.index.duplicated()
-        frame = frame if keep.all() else frame[keep]
+        frame = frame if frame.index.is_unique else frame[~frame.index.duplicated()]
         return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
     def limit(self, cell: Cell, member: Member) -> Mapping[str, Any]:
@@ -112,21 +107,56 @@ class Run:
         frame = self.fits(cell, member, range(LIMIT, 0) if cell.limits else range(0))
         return frame.iloc[0].to_dict() if len(frame) else {}
 
-    def _chunks(self, cell: Cell, member: Member, wanted: range) -> Iterator[tuple[range, bytes]]:
-        folder = self.folder(cell.design.key, member.key)
-        for name in sorted(os.listdir(folder)) if folder.is_dir() else ():
-            if match := _CHUNK.fullmatch(name):
-                span = range(int(match[1]), int(match[2])) if match[1] else range(LIMIT, 0)
-                if span.start < wanted.stop and wanted.start < span.stop:
-                    data = (folder / name).read_bytes()
-                    if _checksum(data) == match[3]:
-                        yield span, data
-                    else:
-                        self.damaged.add(folder / name)
+    @cached_property
+    def chunks(self) -> dict[str, list[Chunk]]:
+        """By design key. The folder is listed once, and `add` and `remove` keep this up to date."""
+        return find_chunks(self.directory / "estimates")
+
+    def add(self, design: str, tables: Tables) -> Chunk:
+        name, data = encode(design, tables)
+        chunk = Chunk(inside(self.directory, Path("estimates", name)))
+        write_atomically(chunk.path, data)
+        if chunk not in self.chunks.setdefault(design, []):
+            self.chunks[design].append(chunk)
+        return chunk
+
+    def remove(self, design: str, chunk: Chunk) -> None:
+        inside(self.directory, chunk.path.relative_to(self.directory)).unlink(missing_ok=True)
+        self.chunks[design].remove(chunk)
+
+    def remove_damaged(self) -> None:
+        for design, chunks in self.chunks.items():
+            for chunk in [chunk for chunk in chunks if chunk.path in self.damaged]:
+                self.remove(design, chunk)
+        self.damaged.clear()
+
+    def forget(self, keys: Collection[str]) -> None:
+        """Delete every fit of these designs and members."""
+        for design, chunks in self.chunks.items() if keys else ():
+            for chunk in list(chunks):
+                tables = chunk.read() or {}
+                kept = {member: table for member, table in tables.items() if design not in keys and member not in keys}
+                if kept and len(kept) < len(tables):
+                    self.add(design, kept)
+                if len(kept) < len(tables):
+                    self.remove(design, chunk)
+
+    def _tables(self, cell: Cell, member: Member, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        for chunk in self.chunks.get(cell.design.key, ()):
+            try:
+                tables = chunk.read(member.key, columns)
+            except FileNotFoundError:  # a run has merged it into a larger chunk since the folder was listed
+                vars(self).pop("chunks")
+                yield from self._tables(cell, member, columns)
+                return
+            if tables is None:
+                self.damaged.add(chunk.path)
+            else:
+                yield from tables.values()
 
     def save_table(self, paper: str, name: str, frame: pd.DataFrame) -> None:
         """Store what a paper computes outside the experiment, so that reports need nothing else."""
-        write_atomically(self.directory / "papers" / paper / f"{name}.parquet", frame.to_parquet())
+        write_atomically(inside(self.directory, f"papers/{paper}/{name}.parquet"), frame.to_parquet())
 
     def table(self, paper: str, name: str) -> pd.DataFrame | None:
         path = self.directory / "papers" / paper / f"{name}.parquet"
@@ -135,3 +165,8 @@ class Run:
         except (OSError, pa.ArrowException):
             self.damaged.add(path)
             return None
+
+
+def _without_blank_columns(table: pa.Table) -> pa.Table:
+    """Without the columns that only other rows had, such as the limit's facts."""
+    return table.select([name for name in table.column_names if table[name].null_count < len(table)])

@@ -7,13 +7,14 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from statedep.panels.errors import InputError
+from statedep.system.files import inside
 
 
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
     """The operating system holds the lock, so a process that is killed leaves none behind."""
     try:
-        held = FileLock(directory / ".lock").acquire(timeout=0)
+        held = FileLock(inside(directory, ".lock")).acquire(timeout=0)
     except Timeout:
         raise InputError(f"Another process is writing to {directory}. Wait for it, or choose another --out.") from None
     with held:

@@ -1,11 +1,11 @@
 """What is stored of each fit, as the columns of a chunk."""
 
-import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from statedep.estimators.fit import Fit
 from statedep.panels.panel import Panel
@@ -15,7 +15,7 @@ LIMIT = -1
 LIMIT_UNITS = 1e9
 """The sample size that stands for infinity: penalties such as AIC's vanish beside the likelihood."""
 
-Columns = dict[str, Any]
+_KINDS = {"replication": pa.int64(), "sample": pa.int64(), "status": pa.string(), "message": pa.string()}
 
 
 def checksum(panel: Panel) -> int:
@@ -41,10 +41,9 @@ def record(replication: int, sample: int, fit: Fit, seconds: float) -> dict[str,
     return row
 
 
-def as_columns(records: Iterable[dict[str, Any]]) -> Columns:
+def as_table(records: Sequence[dict[str, Any]]) -> pa.Table:
+    """Records as rows. A value that a record lacks is null."""
     names = {name: None for row in records for name in row}
-    kinds = {"replication": np.int64, "sample": np.int64, "status": object, "message": object}
-    return {
-        name: np.array([row.get(name, math.nan) for row in records], dtype=kinds.get(name, np.float64))
-        for name in names
-    }
+    return pa.table(
+        {name: pa.array([row.get(name) for row in records], _KINDS.get(name, pa.float64())) for name in names}
+    )

@@ -3,10 +3,12 @@
 import gc
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 from statedep.cli import fit, lookup, regression, replicate, run
 from statedep.cli.parser import Commands
+from statedep.sims.running.interrupts import interruptible
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 
@@ -18,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a quarter of the start
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with interruptible():
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except KeyboardInterrupt:
         print("\nstatedep: interrupted. The same command goes on where this one stopped.", file=sys.stderr)
         return INTERRUPTED
@@ -40,7 +43,10 @@ def _dispatch(words: list[str]) -> int:
 
         raise unknown("command", words[0], commands.parsers)
     arguments = commands.parsers[words[0]].parse_intermixed_args(words[1:])
-    return int(arguments.action(arguments) or 0)
+    try:
+        return int(arguments.action(arguments) or 0)
+    except SystemExit as error:  # its code could be 1, which means that results changed
+        raise RuntimeError(f"The code that was run called sys.exit({error.code!r}).") from error
 
 
 def _explain(error: Exception) -> int:
@@ -53,4 +59,8 @@ def _explain(error: Exception) -> int:
     if isinstance(error, OSError):
         print(f"statedep: error: {error}. Nothing stored is lost: fix that and run the same command.", file=sys.stderr)
         return BAD_INPUT if isinstance(error, PermissionError | NotADirectoryError | FileNotFoundError) else FAILED
-    raise error
+    if isinstance(error, MemoryError):
+        print("statedep: error: out of memory. Nothing stored is lost: the same command goes on.", file=sys.stderr)
+    else:
+        traceback.print_exception(error)
+    return FAILED

@@ -4,6 +4,9 @@ import statedep
 from statedep.cli.parser import Arguments, Commands, add_config_dir
 
 CHANGED = 1
+_TRUST = """This runs the code that the run's _target_ keys name, so replay others' runs only
+as you would run their programs. Each target that is not statedep's is named before
+it is imported, and none in the standard library is ever called."""
 
 
 def register(commands: Commands) -> None:
@@ -13,7 +16,7 @@ def register(commands: Commands) -> None:
     add("--tolerance", type=float, default=1e-6, help="absolute and relative, for each estimate (default 1e-6)")
     add("--only-worse", action="store_true", help="exit 1 only if a change is for the worse")
     parser = commands.add(
-        "replay", _replay, "draw one replication again and refit it", "runs/study 99 dgp=mixnor n=500"
+        "replay", _replay, "draw one replication again and refit it", "runs/study 99 dgp=mixnor n=500", _TRUST
     )
     add = parser.add_argument
     add("directory", metavar="DIR")

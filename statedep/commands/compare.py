@@ -25,16 +25,16 @@ def assert_unchanged(
     only_worse: bool = False,
     config_dir: Place | None = None,
 ) -> None:
-    """Fail a test if results changed. Without `new`, the base run is repeated with today's code."""
+    """Fail a test if results changed. Without `new`, the base run is repeated with today's code.
+
+    That calls the `_target_`s which the run names, as `replay` does.
+    """
     __tracebackhide__ = True
     stored = _open(base)
     with TemporaryDirectory() as scratch:
         again = Run(Path(scratch), stored.cells, {}, {}) if new is None else _open(new)
         if new is None:
-            objects = {
-                key: thing for cell in stored.cells for key, thing in rebuild(stored, cell, {}, config_dir).items()
-            }
-            complete(again, Experiment(stored.cells, objects, {}))
+            complete(again, Experiment(stored.cells, rebuild(stored, stored.cells, {}, config_dir)))
         comparison = compare_runs(stored, again, tolerance)
     if comparison.worse or (comparison.changed and not only_worse):
         raise AssertionError(f"The results differ from {stored.directory}.\n{comparison}")

@@ -1,68 +1,77 @@
 """Fitting estimators to real data."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-import pandas as pd
-
+from statedep.commands.fit_choices import benchmark, fit_suitable, study_overrides, with_better_intervals
+from statedep.estimators import hausman
 from statedep.estimators.fit import Fit
 from statedep.estimators.options import require
-from statedep.panels.errors import InputError, unknown
+from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
 from statedep.panels.reading.read import read_panel
 from statedep.reports.fit.analysis import Analysis
 from statedep.sims.config import fit_plan
-from statedep.sims.config.build import located
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.overrides import from_keywords, parse
-from statedep.sims.experiment.own_code import OwnEstimator
 from statedep.sims.running.interrupts import interruptible
-from statedep.sims.running.task import attempt, checked
 from statedep.system.files import Place
 from statedep.system.progress import announce_compilation
 
 
+@interruptible()
 def fit(
-    data: Place | pd.DataFrame | Panel,
+    data: Any,
     *overrides: str,
     estimators: Any = None,
     config_dir: Place | None = None,
     out: Place | None = None,
+    full: bool = False,
     **reading: Any,
 ) -> Analysis:
-    """Fit estimators to a file, a DataFrame or a Panel. `out` is a folder to write the report to.
+    """Fit estimators to a file, a data frame or a Panel. `out` is a folder to write the report to.
 
-    `reading` names the columns (`id`, `time`, `outcome`, `covariates`) and settles what is ambiguous.
+    `reading` names the columns (`id`, `time`, and `formula` or `outcome` and `covariates`), and settles what is
+    ambiguous. With `full`, printing the result shows nuisance parameters too.
     """
     chosen = from_keywords({} if estimators is None else {"estimators": estimators})
     plan = fit_plan.plan(Catalog(config_dir), parse(overrides) + chosen)
     require(not (reading and isinstance(data, Panel)), "A Panel has been read already, and takes no column names.")
     for key in reading.keys() - signature(read_panel).parameters.keys():
         raise unknown("argument", key, signature(read_panel).parameters)
-    panel = data if isinstance(data, Panel) else read_panel(data, **reading)
-    fits, left_out = _fit_all(plan, panel)
-    analysis = Analysis(panel, fits, plan, left_out)
+    panel = replace(data if isinstance(data, Panel) else read_panel(data, **reading), real=True)
+    with announce_compilation():
+        fits, notes = fit_suitable(plan, panel)
+        plan = plan._replace(hausman=replace(plan.hausman, robust=benchmark(plan, panel, fits)))
+        fits, intervals = with_better_intervals(plan, panel, fits)
+        analysis = Analysis(panel, fits, plan, notes, full, study_overrides=study_overrides(plan, fits, intervals))
+        if plan.hausman.bootstrap:
+            analysis = replace(analysis, bootstrap=dict(_bootstrap(plan, panel, fits, analysis.processes, notes)))
     if out is not None:
         analysis.save(out)
     return analysis
 
 
-def _fit_all(todo: fit_plan.Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
-    """The fits, and a note for each estimator that was left out."""
-    suitable, notes = {}, []
-    for name, estimator in todo.estimators.items():
-        try:
-            with located(name):
-                estimator.check(panel.select(getattr(estimator, "covariates", None)))
-            suitable[name] = estimator
-        except InputError as error:
-            if todo.chosen:
-                raise
-            notes.append(f"Left out {error}")
-    require(suitable, "".join(notes[:1]).removeprefix("Left out "))
-    with interruptible(), announce_compilation():
-        fits = {
-            name: attempt(estimator, panel) if isinstance(estimator, OwnEstimator) else checked(estimator.fit(panel))
-            for name, estimator in suitable.items()
-        }
-    return fits, notes
+def _bootstrap(
+    plan: fit_plan.Plan, panel: Panel, fits: Mapping[str, Fit], processes: Mapping[str, Any], notes: list[str]
+) -> Iterator[tuple[tuple[str, str], float]]:
+    """Each Hausman test's p-value among samples from the model that it tests. Adds to `notes` where there is none."""
+    from statedep.estimators.intervals.simulated import bootstrap_hausman
+    from statedep.sims.config.parts import process_on
+
+    options, fitted = plan.hausman, {name: plan.estimators[name] for name in fits}
+    require(options.robust in fits, f"hausman.bootstrap needs the estimator {options.robust} among those fitted.")
+    for name, estimands in hausman.pairs(fitted, options.robust, options.estimands):
+        if name not in processes:
+            notes.append(f"{name} has no bootstrap test: its fit describes no process to draw from.")
+            continue
+        process = process_on(panel, processes[name])
+
+        def draw(rng: Any, process: Any = process) -> Panel:
+            return replace(process.simulate(round(panel.n_units), panel.periods, rng), real=True)
+
+        robust = fitted[str(options.robust)]
+        tests = bootstrap_hausman(panel, robust, fitted[name], estimands, draw, options.bootstrap, options.seed)
+        yield from (((name, estimand), test.p_value) for estimand, test in tests.items())

@@ -11,15 +11,17 @@ from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
 from statedep.reports.fit.tables import estimates_table, status_notes
 from statedep.reports.render.page import tables_html
+from statedep.reports.render.text import legible
 from statedep.reports.study.summary import label_names
 from statedep.sims.config.overrides import parse
 from statedep.sims.config.rebuild import rebuild
 from statedep.sims.experiment.cells import Cell
+from statedep.sims.running.failures import checked, failure, raise_if_machine
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.running.runner import task_for
-from statedep.sims.running.task import checked, failure
+from statedep.sims.store.agreement import allowances, disagreements, in_words
 from statedep.sims.store.directory import Run
-from statedep.sims.store.records import checksum
+from statedep.sims.store.records import checksum, record
 from statedep.system.files import Place
 from statedep.system.progress import announce_compilation
 
@@ -44,7 +46,8 @@ class Replay:
         return [*self.notes, *status_notes(self.fits), *raised]
 
     def __repr__(self) -> str:
-        return "\n".join([*([estimates_table(self.fits).to_text(), ""] if self.fits else []), *self._text()])
+        table = [estimates_table(self.fits).to_text(), ""] if self.fits else []
+        return legible("\n".join([*table, *self._text()]))
 
     def _repr_html_(self) -> str:
         return tables_html([estimates_table(self.fits)], self._text())
@@ -54,7 +57,11 @@ class Replay:
 def replay(
     directory: Place, replication: int, *selection: str, config_dir: Place | None = None, **labels: Any
 ) -> Replay:
-    """Draw one replication again and refit it. In a sweep, labels such as `"n=500"` choose the design."""
+    """Draw one replication again and refit it. In a sweep, labels such as `"n=500"` choose the design.
+
+    This runs the code that the run's `_target_`s name. Each that is not statedep's is named first, and none in the
+    standard library is called.
+    """
     return replay_run(Run.open(directory), replication, selection, labels, {}, config_dir)
 
 
@@ -69,27 +76,40 @@ def replay_run(
     cell = _select(run, {override.key: override.values[0] for override in parse(selection)} | dict(labels))
     require(0 <= replication < cell.replications, f"The replications are numbered 0 to {cell.replications - 1}.")
     only = range(replication, replication + 1)
-    task = task_for(cell, rebuild(run, cell, known, config_dir), cell.estimators, only)
+    task = task_for(cell, rebuild(run, [cell], known, config_dir), cell.estimators, only)
     notes, fits, tracebacks = [f"Replication {replication} of {cell.describe()}."], {}, {}
     try:
         panel = task.sample(replication)
-    except Exception:
+    except (Exception, SystemExit) as error:
+        raise_if_machine(error)
         return Replay(None, {}, {"dgp": traceback.format_exc()}, notes)
     assert panel is not None
     for member in cell.estimators:
         try:
             with announce_compilation():
                 fit = task.aligned(checked(task.estimators[member.name].fit(panel)))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             fit, tracebacks[member.name] = failure(error), traceback.format_exc()
         fits[member.name] = fit
-        for stored in run.fits(cell, member, only).to_dict("records"):
-            same = all(stored.get(f"estimate/{name}") == value for name, value in fit.estimates.items())
-            if stored["sample"] != checksum(panel):
-                notes.append(f"{member.name}: this is not the stored sample, so the DGP's code or NumPy has changed.")
-            elif stored["status"] != fit.status or not same:
-                notes.append(f"{member.name}: the fit differs from the stored one, whose status is {stored['status']}.")
-    return Replay(panel, fits, tracebacks, notes)
+    return Replay(panel, fits, tracebacks, notes + _against_stored(run, cell, replication, checksum(panel), fits))
+
+
+def _against_stored(run: Run, cell: Cell, replication: int, sample: int, fits: Mapping[str, Fit]) -> list[str]:
+    agreeing, notes = [], []
+    for member in cell.estimators:
+        stored, new = run.fits(cell, member), record(replication, sample, fits[member.name], 0.0)
+        if replication not in stored.index:
+            notes.append(f"{member.name}: this replication is not stored yet.")
+            continue
+        old = stored.loc[[replication]].to_dict("index")[replication]
+        differing = [column for column in disagreements(old, new, allowances(stored)) if column in old]
+        if differing == ["sample"]:
+            return ["This is not the stored sample, so the DGP's code, its data or NumPy has changed."]
+        if differing:
+            notes.append(f"{member.name}: the fit differs from the stored one: {in_words(differing[0], old, new)}.")
+        else:
+            agreeing.append(member.name)
+    return [f"The refit agrees with the stored result for {', '.join(agreeing)}.", *notes] if agreeing else notes
 
 
 def _select(run: Run, labels: Mapping[str, Any]) -> Cell:

@@ -5,45 +5,68 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from statedep.commands.diagnose import diagnose
 from statedep.commands.precision import run_to_target
-from statedep.commands.report import Study, report_run
-from statedep.reports.render.table import slug
+from statedep.commands.report import Show, Study, report_run
+from statedep.reports.render.text import slug
 from statedep.sims.config.build import build
 from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.compose import compose
+from statedep.sims.config.estimator_sets import require_estimators
 from statedep.sims.config.overrides import from_keywords, parse
-from statedep.sims.config.sweep import points
+from statedep.sims.config.sweep import Point, estimator_names, sweep
+from statedep.sims.config.targets import foreign_targets
 from statedep.sims.experiment.cells import Experiment
-from statedep.sims.experiment.describe import resolved_config
+from statedep.sims.experiment.describe import config_text
 from statedep.sims.experiment.identity import digest
 from statedep.sims.running.interrupts import interruptible
+from statedep.sims.running.recheck import recheck
 from statedep.sims.store.directory import Run
 from statedep.sims.store.resume import resume
 from statedep.system.files import Place
+from statedep.system.progress import notify
 
 
 @interruptible()
 def run(
-    *overrides: str, out: Place | None = None, config_dir: Place | None = None, overwrite: bool = False, **settings: Any
+    *overrides: str,
+    out: Place | None = None,
+    config_dir: Place | None = None,
+    overwrite: bool = False,
+    full: bool = False,
+    show: Show | None = None,
+    **settings: Any,
 ) -> Study:
     """Run a Monte Carlo study, or the part of it that `out` does not hold yet, and write its report.
 
     Overrides are Hydra's, such as `"dgp.lag=-1,1"`. Keywords set the same keys, and a list sweeps.
     `dgp` and `estimators` also take your own functions and objects, alone, in a list or by name.
+    With `full`, the result prints every table. `show`, such as `print`, gets the results before figures are drawn.
     """
     experiment = experiment_from(overrides, config_dir, settings)
     directory = run_directory(out, experiment.cells[0].labels["dgp"], experiment)
     with completed(directory, experiment, overwrite=overwrite) as stored:
-        return report_run(stored, experiment)
+        return report_run(stored, experiment, full=full, show=show)
 
 
 def show_config(*overrides: str, config_dir: Place | None = None) -> str:
-    """Each design's resolved config, as `run` would use it."""
-    return resolved_config(experiment_from(overrides, config_dir, {}).cells)
+    """Each design's resolved config, as `run` would use it. A user's `_target_` is neither imported nor called."""
+    catalog = Catalog(config_dir)
+    points = _points(catalog, overrides, {})
+    build(catalog, [point for point in points if not foreign_targets(point.config)])  # refuses bad options
+    return "---\n".join(dict.fromkeys(config_text(point.labels, point.shown) for point in points))
 
 
 def experiment_from(overrides: Sequence[str], config_dir: Place | None, settings: Mapping[str, Any]) -> Experiment:
     catalog = Catalog(config_dir)
-    return build(catalog, points(catalog, parse(overrides) + from_keywords(settings)))
+    return build(catalog, _points(catalog, overrides, settings))
+
+
+def _points(catalog: Catalog, overrides: Sequence[str], settings: Mapping[str, Any]) -> list[Point]:
+    parsed = parse(overrides) + from_keywords(settings)
+    points = sweep(catalog, compose(catalog, parsed))
+    require_estimators(parsed, estimator_names(points))
+    return points
 
 
 @contextmanager
@@ -51,8 +74,11 @@ def completed(
     directory: Path, experiment: Experiment, papers: Sequence[str] = (), overwrite: bool = False
 ) -> Iterator[Run]:
     """The locked run directory, once it holds every replication of the experiment."""
-    with resume(directory, experiment, papers, overwrite) as stored:
-        yield run_to_target(stored, experiment)
+    with resume(directory, experiment, recheck, papers, overwrite) as stored:
+        finished = run_to_target(stored, experiment)
+        for remark in diagnose(finished, experiment.objects):
+            notify(remark)
+        yield finished
 
 
 def run_directory(out: Place | None, name: str, experiment: Experiment) -> Path:

@@ -2,22 +2,17 @@
 
 import os
 import signal
-import sys
-import threading
-import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_same_estimates
+from helpers import assert_same_estimates, forget_modules, write
 
 import statedep
 from statedep import InputError
-from statedep.api import show_config
 from statedep.estimators.mixture import ReMixture
-from statedep.sims.experiment.identity import code_digest
 from statedep.sims.latent import LatentIndex
+from statedep.sims.store.writer import Writer
 
 QUICK = {"replications": 40, "plots": False}
 MODULE = """
@@ -29,31 +24,29 @@ class Share:
         self.most = most
 
     def fit(self, panel):
+        from tools.moments import mean
+
         means = panel.y.mean(axis=1)
         if means.mean() > self.most:
             raise ValueError("too many ones")
-        return {"share": (means.mean(), means.std() / len(means) ** 0.5)}
+        return {"share": (mean(means), means.std() / len(means) ** 0.5)}
 """
 
 
 @pytest.fixture
-def config_dir(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.delitem(sys.modules, "estimators", raising=False)
+def config_dir():
     files = {
-        "estimators.py": MODULE,
-        "conf/dgp/coin.yaml": "_target_: estimators.coin\np: 0.3\ntruth:\n  share: ${dgp.p}\n",
+        "ours.py": MODULE,
+        "tools/moments.py": "def mean(values):\n    return values.mean()\n",
+        "conf/dgp/coin.yaml": "_target_: ours.coin\np: 0.3\ntruth:\n  share: ${dgp.p}\n",
         "conf/dgp/strong.yaml": "defaults: [mixnor, _self_]\nlag: 2\n",
-        "conf/estimators/share.yaml": "_target_: estimators.Share\n",
+        "conf/estimators/share.yaml": "_target_: ours.Share\n",
         "conf/estimators/both.yaml": "share:\nstatic: {use: pooled, lags: 0}\n",
         "conf/estimators/listed.yml": "defaults: [fe_cml, pooled]\n",
         "conf/experiment/mine.yaml": "dgp: coin\nestimators: both\nn: 50\nsweep: dgp.p=0.2,0.4\n",
     }
-    for name, text in files.items():
-        Path("project", name).parent.mkdir(parents=True, exist_ok=True)
-        Path("project", name).write_text(text)
-    yield "project/conf"
-    sys.modules.pop("estimators", None)
+    write(files, "project")
+    return "project/conf"
 
 
 def test_targets_in_a_config_folder_run_in_workers(config_dir):
@@ -117,61 +110,58 @@ def test_built_in_objects_give_the_same_run_as_their_configs():
     statedep.assert_unchanged("objects")
 
 
-def test_the_code_digest_follows_helpers_and_constants_but_not_comments():
-    def digest(text):
-        namespace = {"__name__": "__main__"}
-        exec(text, namespace)
-        return code_digest(namespace["estimator"])
-
-    source = "SHIFT = 1\ndef helper(y): return y.mean() + SHIFT\ndef estimator(panel): return {'m': helper(panel.y)}\n"
-    assert digest(source) == digest("# a comment\n" + source)
-    assert len({digest(source), digest(source.replace("= 1", "= 2")), digest(source.replace("mean", "sum"))}) == 3
+def test_workers_that_outlive_a_run_see_an_edited_helper(config_dir):
+    words = {"config_dir": config_dir, "jobs": 2, **QUICK}
+    before = statedep.run("experiment=mine", out="before", **words).estimates.query("estimator == 'share'")
+    write({"project/tools/moments.py": "def mean(values):\n    return values.mean() + 1\n"})
+    forget_modules()
+    after = statedep.run("experiment=mine", out="after", **words).estimates.query("estimator == 'share'")
+    np.testing.assert_allclose(after["estimate"], before["estimate"] + 1)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-def test_dask_equals_the_local_run_when_a_worker_is_killed(config_dir):
+def test_dask_equals_the_local_run_when_a_worker_is_killed(config_dir, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    words = ["dgp=finmix,coin", "estimators=[fe_cml,pooled,share]", "replications=2500", "plots=false"]
+    words = ["dgp=finmix,coin", "estimators=[fe_cml,pooled,share]", "replications=400", "plots=false"]
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    # The cluster starts before the user's module is on the path, so its workers cannot import that.
+    # The cluster starts before the user's modules are on the path, so its workers cannot import them.
     with distributed.LocalCluster(scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options) as cluster:
         local = statedep.run(*words, config_dir=config_dir, out="local", jobs=1)
-        victim, killed = next(iter(cluster.workers.values())).pid, []
+        victim, add, results = next(iter(cluster.workers.values())).pid, Writer.add, []
 
-        def kill():
-            deadline = time.monotonic() + 120
-            while len(list(Path("remote").rglob("*.parquet"))) < 22 and time.monotonic() < deadline:
-                time.sleep(0.01)
-            os.kill(victim, signal.SIGKILL)
-            killed.append(len(list(Path("remote").rglob("*.parquet"))))
+        def add_and_kill(self, design, tables):
+            results.append(add(self, design, tables))
+            if len(results) == 5:
+                os.kill(victim, signal.SIGKILL)
 
-        thread = threading.Thread(target=kill)
-        thread.start()
+        monkeypatch.setattr(Writer, "add", add_and_kill)
         remote = statedep.run(*words, config_dir=config_dir, out="remote", dask=cluster.scheduler_address)
-        thread.join()
-    assert killed[0] < len(list(Path("remote").rglob("*.parquet")))
+    assert len(results) > 8
     assert_same_estimates(local.estimates, remote.estimates)
 
 
-def configured(text, group="dgp"):
-    Path(group).mkdir(exist_ok=True)
-    Path(group, "mine.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return show_config(f"{group}=mine", config_dir=".")
+def test_an_estimator_that_always_raises_or_shows_nothing_is_explained(capsys):
+    def broken(panel):
+        return panel.outcomes
+
+    statedep.run(estimators={"broken": broken, "odd": lambda panel: {"gamma": 1.0}, "pooled": None}, **QUICK)
+    said = capsys.readouterr().err
+    assert "AttributeError: 'Panel' object has no attribute 'outcomes'" in said
+    assert "odd returned gamma, and the tables show lag, ame" in said
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "use: finmix\r\nerrors:\r\n  link: probit\r\nn: 50".encode("utf-16"),
-        "\ufeffuse:\xa0finmix\nerrors:\n\xa0\xa0link: probit\nn: 50\n",
-        "use: finmix\nerrors: {link: 'probit'}\nn: '50'\n",
-    ],
-)
-def test_configs_as_editors_save_them(text):
-    assert configured(text) == configured("use: finmix\nerrors:\n  link: probit\nn: 50\n")
+def test_an_estimator_may_return_a_status_or_its_own_interval():
+    def wide(panel):
+        return {"lag": (panel.y.mean(), 1e-6, 0.0, 2.0)}
+
+    def failing(panel):
+        return statedep.Fit(status="not_converged", message="Too flat.")
+
+    rows = statedep.run(estimators=[wide, failing], **QUICK).summary.query("estimand == 'lag'").set_index("estimator")
+    assert rows.loc["wide", ["coverage", "length"]].tolist() == [1, 2]
+    assert rows.loc["failing", "not_converged"] == 40
 
 
-@pytest.mark.parametrize(("text", "cause"), [("", "must hold keys"), ("hausman:\n\trobust: pooled\n", "with tabs")])
-def test_broken_configs_name_the_cause(text, cause):
-    with pytest.raises(InputError, match=cause):
-        configured(text, "experiment")
+def test_missing_data_apply_to_a_users_process(config_dir):
+    study = statedep.run("dgp=coin", "dgp.missing.rate=0.25", "estimators=[pooled]", config_dir=config_dir, **QUICK)
+    assert study.replay(0).panel.expand().observed.mean() == pytest.approx(0.75, abs=0.03)

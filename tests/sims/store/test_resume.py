@@ -10,20 +10,36 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
-from helpers import assert_same_estimates, rng
+from helpers import assert_same_estimates, rng, write
 
 import statedep
 from statedep import InputError
 from statedep.estimators.mixture import Pooled
 from statedep.sims.store import directory as store
+from statedep.sims.store import writer
 from statedep.sims.store.lock import locked
 
 QUICK = {"replications": 20, "plots": False, "jobs": 1, "out": "study"}
+SLOW = """
+import os, time
+
+def share(panel):
+    time.sleep(float(os.environ.get("PAUSE", 0)))
+    return {"ame": panel.y.mean()}
+"""
 
 
 def chunks(folder="study"):
-    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("estimates/*/*/*.parquet")}
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("estimates/*.parquet")}
+
+
+def replications():
+    if not Path("study/run.json").exists():
+        return 0
+    run = store.Run.open("study")
+    return sum(run.done(cell, cell.members[0])[0].sum() for cell in run.cells)
 
 
 def wait_until(condition, seconds=120):
@@ -35,27 +51,40 @@ def wait_until(condition, seconds=120):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 def test_a_run_killed_at_random_moments_ends_as_an_uninterrupted_one():
-    words = ["dgp=finmix,mixnor", "replications=5000", "plots=false"]
-    whole = statedep.run(*words, out="whole", jobs=1)
-    command = [sys.executable, "-m", "statedep", "run", *words, "--out", "study"]
-    for delay, (jobs, kind) in zip(
-        rng().random(3), [(1, signal.SIGKILL), (2, signal.SIGKILL), (1, signal.SIGINT)], strict=True
-    ):
-        before = len(chunks())
-        process = subprocess.Popen(
-            [*command, f"jobs={jobs}"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-        )
-        wait_until(lambda before=before: len(chunks()) > before + 25)
-        time.sleep(0.3 * delay)
-        process.send_signal(kind)
-        _, err = process.communicate(timeout=60)  # returns only once no worker holds the pipes
+    words = ["dgp=finmix,mixnor", "estimators=[fe_cml,pooled,slow]", "replications=600", "plots=false"]
+    write({"conf/estimators/slow.yaml": "_target_: slow.share", "slow.py": SLOW})
+    whole = statedep.run(*words, config_dir="conf", out="whole", jobs=1)
+    program = (
+        "import sys, statedep.cli, statedep.sims.store.writer as w; w.SECONDS = 0.1; sys.exit(statedep.cli.main())"
+    )
+    command = [sys.executable, "-c", program, "run", *words, "--config-dir", "conf", "--out", "study"]
+    stored = 0
+    for delay, (jobs, kind) in zip(rng().random(2), [(2, signal.SIGKILL), (1, signal.SIGINT)], strict=True):
+        with subprocess.Popen(
+            [*command, f"jobs={jobs}"], stderr=subprocess.PIPE, text=True, env=os.environ | {"PAUSE": "0.02"}
+        ) as process:
+            wait_until(lambda stored=stored: replications() > stored + 20)
+            time.sleep(0.3 * delay)
+            process.send_signal(kind)
+            _, err = process.communicate(timeout=60)  # returns only once no worker holds the pipe
         assert process.returncode == (130 if kind == signal.SIGINT else -kind)
         assert "Traceback" not in err
-    kept = chunks()
-    resumed = statedep.run(*words, out="study", jobs=1)
-    assert kept.items() < chunks().items()
+        stored = replications()
+    assert stored < 1200
+    resumed = statedep.run(*words, config_dir="conf", out="study", jobs=1)
     assert_same_estimates(whole.estimates, resumed.estimates)
     assert Path("whole/tests.csv").read_bytes() == Path("study/tests.csv").read_bytes()
+
+
+def test_a_design_takes_one_file_however_often_it_is_written(monkeypatch):
+    monkeypatch.setattr(writer, "SECONDS", 0)
+    often = statedep.run(n=[100, 200], **QUICK)
+    assert len(chunks()) == 2
+    monkeypatch.setattr(writer, "FULL", 30)
+    assert_same_estimates(often.estimates, statedep.run(n=[100, 200], **QUICK | {"out": "many"}).estimates)
+    assert len(chunks("many")) > 4
+    table = pd.read_parquet(min(chunks()))
+    assert table.groupby("member")["replication"].nunique().tolist() == [21] * 5
 
 
 def test_a_full_disk_loses_nothing_and_a_partial_run_reports_its_counts(cli, monkeypatch):
@@ -63,11 +92,12 @@ def test_a_full_disk_loses_nothing_and_a_partial_run_reports_its_counts(cli, mon
     original = store.write_atomically
 
     def fill_up(path, data, durable=False):
-        if len(chunks()) == 3:
+        if replications() > 2:
             raise OSError(errno.ENOSPC, "No space left on device")
         original(path, data, durable)
 
     with monkeypatch.context() as patch:
+        patch.setattr(writer, "SECONDS", 0)
         patch.setattr(store, "write_atomically", fill_up)
         code, _, err = cli(*words)
     assert code == 3
@@ -84,7 +114,7 @@ def test_a_full_disk_loses_nothing_and_a_partial_run_reports_its_counts(cli, mon
 )
 def test_a_damaged_chunk_is_found_and_recomputed(damage, capsys):
     whole = statedep.run(**QUICK).estimates
-    victim = next(path for path in sorted(chunks()) if path.name.startswith("00000002") and "pooled" in str(path))
+    victim = min(chunks())
     victim.write_bytes(damage(victim.read_bytes()))
     assert_same_estimates(whole, statedep.run(**QUICK).estimates)
     assert "1 damaged chunk" in capsys.readouterr().err
@@ -96,9 +126,7 @@ def test_extending_computes_only_what_is_missing():
     larger = QUICK | {"replications": 35, "n": [1000, 200]}
     extended = statedep.run(**larger)
     assert before.items() < chunks().items()
-    folder = next(iter(before)).parent
-    spans = sorted(tuple(map(int, path.name.split("-")[:2])) for path in folder.glob("0*.parquet"))
-    assert sum(stop - start for start, stop in spans) == 35
+    assert sum(len(pd.read_parquet(path)) for path in chunks()) == 2 * 5 * 36
     fresh = statedep.run(**larger | {"out": "fresh"})
     assert_same_estimates(extended.estimates, fresh.estimates)
     assert_same_estimates(extended.tests, fresh.tests)
@@ -126,23 +154,6 @@ def test_another_config_is_refused_with_the_difference(change, cause):
     )
 
 
-def test_changed_code_is_refused_until_told_to_overwrite():
-    def first(panel):
-        return {"share": panel.y.mean()}
-
-    def second(panel):
-        return {"share": panel.y.mean() + 1}
-
-    second.__qualname__ = first.__qualname__
-    statedep.run(estimators={"mine": first, "pooled": "pooled"}, **QUICK)
-    pooled = {path: time for path, time in chunks().items() if "pooled" in path.parent.name}
-    with pytest.raises(InputError, match="the code of mine changed"):
-        statedep.run(estimators={"mine": second, "pooled": "pooled"}, **QUICK)
-    study = statedep.run(estimators={"mine": second, "pooled": "pooled"}, overwrite=True, **QUICK)
-    assert study.estimates.query("estimator == 'mine'")["estimate"].min() > 1
-    assert pooled.items() < chunks().items()
-
-
 def test_a_second_process_is_turned_away():
     statedep.run(**QUICK)
     with locked(Path("study")):
@@ -165,7 +176,23 @@ def test_the_users_own_files_are_left_alone():
     assert not Path("study/tables/pi11.tex").exists()
 
 
-@pytest.mark.parametrize(("text", "cause"), [("{", "damaged"), (json.dumps({"format": 99}), "upgrade")])
+@pytest.mark.skipif(os.name != "posix", reason="makes symbolic links")
+@pytest.mark.parametrize("name", ["estimates", "tables", "summary.csv", ".lock"])
+def test_nothing_is_written_through_a_link_that_leaves_the_folder(name):
+    statedep.run("estimators=[pooled]", **QUICK)
+    Path("study", name).rename("outside")
+    Path("study", name).symlink_to(Path("outside").resolve())
+    outside = [Path("outside"), *Path("outside").rglob("*")]
+    before = [path.stat().st_mtime_ns for path in outside]
+    with pytest.raises(InputError, match="symbolic link"):
+        statedep.run("estimators=[pooled]", **QUICK | {"replications": 30})
+    assert [path.stat().st_mtime_ns for path in outside] == before
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("{", "damaged"), pytest.param("[" * 10**5, "damaged", id="deep"), (json.dumps({"format": 99}), "upgrade")],
+)
 def test_an_unreadable_manifest_is_named(cli, text, cause):
     Path("run.json").write_text(text)
     code, _, err = cli("report", ".")

@@ -1,0 +1,129 @@
+"""Judging stored results by drawing and fitting a few of their replications again."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from statedep.estimators.fit import USABLE
+from statedep.sims.experiment.cells import Cell, Member
+from statedep.sims.experiment.own_code import OwnEstimator
+from statedep.sims.running.runner import task_for
+from statedep.sims.store.agreement import Row, allowances, disagreements, in_words
+from statedep.sims.store.directory import Run
+from statedep.sims.store.records import LIMIT
+from statedep.sims.store.resume import Findings
+from statedep.system.progress import announce_compilation
+
+USUAL = (0.003, 2, 5)
+"""The share of a member's stored replications that is refitted, and the least and the most of them."""
+AFTER_AN_EDIT = (0.015, 4, 40)
+
+
+def recheck(run: Run, objects: dict[str, Any], edited: set[str]) -> Findings:
+    """What refitting shows about the stored results of `run.cells`. `edited` has the keys whose source changed."""
+    findings, seen = Findings(), set()
+    with threadpool_limits(1), announce_compilation():
+        for cell in run.cells:
+            members = [member for member in cell.members if (cell.design.key, member.key) not in seen]
+            seen |= {(cell.design.key, member.key) for member in members}
+            stored = {member.name: run.fits(cell, member, range(LIMIT, 2**62)) for member in members}
+            stored = {name: fits for name, fits in stored.items() if len(fits)}
+            if stored:
+                was_edited = bool(edited & {cell.design.key, *(member.key for member in members)})
+                _CellCheck(cell, objects, stored, findings).judge(was_edited)
+    return findings
+
+
+@dataclass(frozen=True)
+class _CellCheck:
+    cell: Cell
+    objects: dict[str, Any]
+    stored: Mapping[str, pd.DataFrame]
+    findings: Findings
+
+    def judge(self, edited: bool) -> None:
+        members = [member for member in self.cell.members if member.name in self.stored]
+        chosen = {member.name: _choose(self.stored[member.name], member, edited) for member in members}
+        refits = self._refit(members, chosen)
+        for member in members:  # estimators come before their Hausman tests
+            suspects = {*self.findings.differing, *self.findings.outdated, *self.findings.irreproducible}
+            inputs = member.content["of"] if member.pair else []
+            if not suspects & {self.cell.design.key, *inputs}:
+                self._judge_member(member, refits[member.name])
+
+    def _refit(self, members: Sequence[Member], chosen: Mapping[str, Sequence[int]]) -> dict[str, dict[int, Row]]:
+        """By member and replication. Members that want the same replications share the samples and the fits."""
+        by_members: dict[tuple[tuple[str, ...], bool], list[int]] = {}
+        for replication in sorted({number for numbers in chosen.values() for number in numbers}):
+            wanting = tuple(member.name for member in members if replication in chosen[member.name])
+            by_members.setdefault((wanting, replication == LIMIT), []).append(replication)
+        refits: dict[str, dict[int, Row]] = {member.name: {} for member in members}
+        for (names, _), replications in by_members.items():
+            wanted = [member for member in members if member.name in names]
+            tables = task_for(self.cell, self.objects, wanted, replications).compute()
+            for member in wanted:
+                for row in tables[member.key].to_pylist():
+                    values = {name: math.nan if value is None else value for name, value in row.items()}
+                    refits[member.name][row["replication"]] = values
+        return refits
+
+    def _judge_member(self, member: Member, refits: Mapping[int, Row]) -> None:
+        stored = self.stored[member.name]
+        allowed, old = allowances(stored), stored.loc[list(refits)].to_dict("index")
+        differing = list(_differing(old, refits, allowed))
+        if not differing:
+            return
+        # A few discrete results may repeat by chance, so a member that differs is tried twice more.
+        repeats = (self._refit([member], {member.name: list(refits)})[member.name] for _ in range(2))
+        unstable = {column for again in repeats for _, column in _differing(refits, again, allowed)}
+        changes = [(number, column) for number, column in differing if column not in unstable]
+        process = f"the DGP {self.cell.labels['dgp']}"
+        name = f"the Hausman test of {member.pair[1]}" if member.pair else member.name
+        if "sample" in unstable:
+            self.findings.irreproducible[self.cell.design.key] = process
+        elif "status" in unstable or not changes:
+            self.findings.irreproducible[member.key] = name
+        elif self._only_gained_estimands(member, changes):
+            self.findings.outdated[member.key] = name
+        else:
+            number, column = next((change for change in changes if change[1] == "sample"), changes[0])
+            key, name = (self.cell.design.key, process) if column == "sample" else (member.key, name)
+            which = "the fit at N = ∞" if number == LIMIT else f"replication {number}"
+            values = in_words(column, old[number], refits[number])
+            self.findings.differing.setdefault(key, f"{name} changed (in {which} of {self.cell.describe()}, {values})")
+
+    def _only_gained_estimands(self, member: Member, changes: Sequence[tuple[int, str]]) -> bool:
+        """Whether a shipped estimator now reports more than it did, and all else agrees."""
+        stored = self.stored[member.name].columns
+        is_new = (column not in stored and column != "status" for _, column in changes)
+        return not isinstance(self.objects.get(member.key), OwnEstimator) and all(is_new)
+
+
+def _differing(
+    old: Mapping[int, Row], new: Mapping[int, Row], allowed: Mapping[str, float]
+) -> Iterator[tuple[int, str]]:
+    for number in sorted(new, key=lambda number: (number == LIMIT, number)):
+        yield from ((number, column) for column in disagreements(old[number], new[number], allowed))
+
+
+def _choose(stored: pd.DataFrame, member: Member, edited: bool) -> list[int]:
+    """Evenly spaced replications, and one of each kind of failure. After an edit, the extremes and the limit too."""
+    has_limit, stored = LIMIT in stored.index, stored[stored.index != LIMIT]
+    share, least, most = AFTER_AN_EDIT if edited else USUAL
+    count = min(int(np.clip(share * len(stored), least, most)), len(stored))
+    chosen = set(stored.index[np.linspace(0, len(stored) - 1, count).astype(int)])
+    if not member.pair:
+        failed = stored[~stored["status"].isin(USABLE)]
+        kinds = failed["status"] + failed["message"].str.extract(r"(\w*Error)", expand=False).fillna("")
+        chosen |= set(kinds.drop_duplicates().index[:5])
+        first = stored.filter(like="estimate/").iloc[:, :1].dropna()
+        if edited and first.size:  # an edit to a rare branch, such as a bound, shows there first
+            chosen |= {*first.idxmin(), *first.idxmax()}
+    if has_limit and (edited or not chosen):
+        chosen.add(LIMIT)
+    return sorted(map(int, chosen))

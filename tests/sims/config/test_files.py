@@ -1,0 +1,88 @@
+"""Config files as people save them, and those that would expand without end."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+from helpers import write
+
+from statedep import InputError
+from statedep.commands.run import show_config
+
+
+def configured(text, group="dgp"):
+    Path(group).mkdir(exist_ok=True)
+    Path(group, "mine.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return show_config(f"{group}=mine", config_dir=".")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "use: finmix\r\nerrors:\r\n  link: probit\r\nn: 50".encode("utf-16"),
+        "\ufeffuse:\xa0finmix\nerrors:\n\xa0\xa0link: probit\nn: 50\n",
+        "use: finmix\nerrors: {link: 'probit'}\nn: '50'\n",
+    ],
+)
+def test_configs_as_editors_save_them(text):
+    assert configured(text) == configured("use: finmix\nerrors:\n  link: probit\nn: 50\n")
+
+
+@pytest.mark.parametrize(("text", "cause"), [("", "must hold keys"), ("hausman:\n\trobust: pooled\n", "with tabs")])
+def test_broken_configs_name_the_cause(text, cause):
+    with pytest.raises(InputError, match=cause):
+        configured(text, "experiment")
+
+
+def tenfold(first, line):
+    return "\n".join(["use: finmix", first, *(line(k, ", ".join([f"@{k - 1}"] * 10)) for k in range(1, 9))])
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"mine": tenfold("a0: &a0 [1]", lambda k, uses: f"a{k}: &a{k} [{uses.replace('@', '*a')}]")}, "aliases"),
+        ({"mine": tenfold("a0: 1", lambda k, _: f"a{k}: " + f"${{dgp.a{k - 1}}}" * 10)}, "Interpolations expand"),
+        ({"mine": "lag: " + "[" * 300 + "]" * 300}, "20 levels"),
+        ({"mine": "a0: &a0 [1]\n" + "".join(f"a{k}: &a{k} [*a{k - 1}]\n" for k in range(1, 90))}, "20 levels"),
+        ({"mine": "lag: &a [*a]"}, "circular"),
+        ({"mine": "use: finmix\nlag: ${.other}\nother: ${dgp.lag}"}, "circular"),
+        ({"mine": "defaults: [other]", "other": "defaults: [/dgp/mine@here]"}, "circular"),
+        ({"mine": "defaults: [f0]"} | {f"f{k}": f"defaults: [f{k + 1}@a, f{k + 1}@b]" for k in range(15)}, "200 files"),
+        ({"mine": "lag: [" + "1," * 200_000 + "]"}, "100,000 values"),
+    ],
+)
+def test_a_config_that_expands_without_end_is_refused(cli, files, cause):
+    write({f"dgp/{name}.yaml": text for name, text in files.items()})
+    code, _, err = cli("run", "--config-dir", ".", "dgp=mine", "--cfg")
+    assert code == 2
+    assert cause in err
+    assert cli("run", "--config-dir", ".", "dgp=finmix", "--cfg")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [
+        ("n=shuffle(range(1,1000000000))", "10,000 designs"),
+        ("dgp.lag=shuffle(range(0,1,1e-12))", "10,000 designs"),
+        pytest.param("dgp.lag=" + "[" * 2000 + "]" * 2000, "20 levels", id="deep"),
+        ("'estimators=[pooled]'", "double quotes"),
+    ],
+)
+def test_an_override_that_cannot_be_used_is_refused(cli, override, cause):
+    code, _, err = cli("run", override)
+    assert code == 2
+    assert cause in err
+
+
+def test_backslashes_in_a_sweep_survive():
+    sweep = r"sweep: dgp.file=C:\data\new.csv,D:\x"
+    write({"dgp/mine.yaml": "_target_: mine.read", "experiment/paths.yaml": f"dgp: mine\n{sweep}"})
+    configs = yaml.safe_load_all(show_config("experiment=paths", config_dir="."))
+    assert [config["dgp"]["file"] for config in configs] == [r"C:\data\new.csv", r"D:\x"]
+
+
+def test_a_key_may_have_dots_of_its_own():
+    write({"dgp/mine.yaml": "use: finmix\ncovariates: {log.wage: {slope: 2}}"})
+    config = yaml.safe_load(show_config("dgp=mine", "dgp.covariates.log.wage.slope=3", config_dir="."))
+    assert config["dgp"]["covariates"] == {"log.wage": {"slope": 3}}
