@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+import numpy as np
+
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.intervals.options import IntervalOptions
 from statedep.estimators.options import require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import fit_what_remains
 from statedep.panels.errors import InputError
+from statedep.panels.feedback import require_exogenous
 from statedep.panels.panel import Panel
 
 Gaps = Literal["restart", "first", "stop"]
@@ -52,6 +55,8 @@ class Estimator(IntervalOptions):
         panel = panel.select(self.covariates)
         if not self.takes_lag_terms:
             require_no_lag_terms(panel)
+        if panel.real and panel.covariates and not panel.terms:  # a reader has checked the others
+            panel.remember(require_exogenous, lambda: _require_exogenous(panel))
         self.check(panel)
         return panel
 
@@ -61,6 +66,11 @@ class Estimator(IntervalOptions):
 
     def _attempt(self, panel: Panel) -> Fit:
         return flag_impossible(fit_what_remains(panel, self.recovered, self.estimate), panel)
+
+
+def _require_exogenous(panel: Panel) -> None:
+    x = np.where(panel.observed[:, :, None], panel.x, np.nan)
+    require_exogenous(panel.y, panel.counts, dict(zip(panel.covariates, np.moveaxis(x, 2, 0), strict=True)))
 
 
 def require_no_lag_terms(panel: Panel) -> None:
@@ -93,6 +103,12 @@ def require_no_covariates(panel: Panel, what: str) -> None:
 
 def require_moves(panel: Panel) -> None:
     """Fail a dynamic binary fit unless the sample has transitions in both directions."""
+    if panel.one_way:
+        raise FitError(
+            Status.NOT_IDENTIFIED,
+            f"State dependence is not identified: no unit ever moves back in the order {', '.join(panel.one_way)}. "
+            "The states may be absorbing, or the rows sorted by outcome.",
+        )
     up, down = panel.transitions[0, 1] > 0, panel.transitions[1, 0] > 0
     if not (up or down):
         raise FitError(Status.NO_INFORMATION, "No unit switches between consecutive periods.")

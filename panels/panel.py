@@ -50,6 +50,8 @@ class Panel:
         clusters: the cluster of each row, where units are not independent.
         terms: what the covariates are made of, where they are not each a variable.
         recorded: where a covariate is missing. `y` leaves those outcomes out, until an estimator asks for them.
+        later: outcomes in further periods, in which every unit lacks a covariate. They serve a model without any.
+        one_way: the outcome's categories, where the data have several and units pass through them in one order.
         real: estimators drop the regressors that they cannot identify, and fit the rest.
         dropped: the regressors that an estimator has dropped.
         decided: the outcomes that those predicted perfectly. They serve only as lags.
@@ -68,6 +70,8 @@ class Panel:
     clusters: Ints | None = None
     terms: Terms | None = None
     recorded: Recorded | None = None
+    later: Outcomes | None = None
+    one_way: tuple[str, ...] = ()
     real: bool = False
     dropped: frozenset[str] = frozenset()
     decided: Bools | None = None
@@ -122,12 +126,10 @@ class Panel:
         )
         if not names:
             return panel._merged()
-        if incomplete and not np.isfinite(values).all():
+        if incomplete and np.any(np.isfinite(values) != panel.observed[:, :, None]):
             panel = replace(panel, recorded=Recorded(outcomes, np.where(np.isfinite(values), values, np.nan)))
             return panel._with_outcomes(np.where(panel.known, outcomes, MISSING))
-        if incomplete and not panel.observed.all():
-            panel = replace(panel, recorded=Recorded(outcomes, values))
-        return panel._with_outcomes(outcomes) if panel.recorded or panel.lag_terms else panel
+        return panel._with_outcomes(outcomes) if incomplete or panel.lag_terms else panel
 
     def _merged(self) -> Panel:
         """The same units, with equal histories merged where no weight or cluster tells them apart."""
@@ -268,6 +270,11 @@ class Panel:
         return self.remember(("select", *covariates), lambda: self._selected(tuple(covariates)))
 
     def _selected(self, covariates: tuple[str, ...]) -> Panel:
+        if not covariates:
+            y = self.recorded.y if self.recorded else self.y
+            y, times = (y, self.times) if self.later is None else (np.hstack([y, self.later]), ())
+            x = np.zeros((*y.shape, 0))
+            return replace(self, y=y, x=x, covariates=(), times=times, terms=None, recorded=None, later=None)
         columns = [self.covariates.index(name) for name in covariates]
         terms = self.terms and self.terms.select(covariates)
         recorded = self.recorded and Recorded(self.recorded.y, self.recorded.x[:, :, columns])
@@ -278,7 +285,7 @@ class Panel:
         """The panel after an estimator has dropped some regressors, and the outcomes that they decide."""
         if self.decided is not None:
             decided = self.decided if decided is None else decided | self.decided
-        kept = self.select([name for name in self.covariates if name not in regressors])
+        kept = replace(self, later=None).select([name for name in self.covariates if name not in regressors])
         return replace(kept, dropped=self.dropped | set(regressors), decided=decided)
 
     def with_starts(self, lags: int) -> Panel:
@@ -291,14 +298,23 @@ class Panel:
             kept[:, :-1] |= spare[:, :-1] & kept[:, 1:]
         return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
 
-    def with_all_outcomes(self) -> Panel:
-        """With every recorded outcome. A missing covariate is 0 in `x`, so the caller must heed `known`."""
-        return self._with_outcomes(self.recorded.y) if self.recorded else self
+    def with_all_outcomes(self, lags: int | None = None) -> Panel:
+        """With the outcomes that lack covariates too. A missing covariate is 0 in `x`, so heed `known`.
+
+        With `lags`, only those between a unit's complete periods, and this many before the first.
+        """
+        if not self.recorded:
+            return self
+        if lags is None:
+            return self._with_outcomes(self.recorded.y)
+        seen, starts = self.observed, self.with_starts(lags).observed
+        between = np.maximum.accumulate(seen, axis=1) & np.maximum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+        return self._with_outcomes(np.where(between | starts, self.recorded.y, MISSING))
 
     def keep(self, cells: Bools) -> Panel:
         """The panel with the outcomes outside these cells missing. Its rows stay the same."""
         recorded = self.recorded and self.recorded._replace(y=np.where(cells, self.recorded.y, np.int8(MISSING)))
-        return replace(self, recorded=recorded)._with_outcomes(np.where(cells, self.y, MISSING))
+        return replace(self, recorded=recorded, later=None)._with_outcomes(np.where(cells, self.y, MISSING))
 
     def until_gap(self) -> Panel:
         """The panel without what follows each unit's first gap. Its rows stay the same."""
@@ -319,6 +335,7 @@ class Panel:
             clusters=None if self.clusters is None else self.clusters[rows],
             terms=self.terms and self.terms.map(lambda array: array[place]),
             recorded=self.recorded and Recorded(self.recorded.y[place], self.recorded.x[place]),
+            later=self.later[rows] if self.later is not None and periods is None else None,
             decided=None if self.decided is None else self.decided[place],
         )
 

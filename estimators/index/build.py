@@ -119,7 +119,7 @@ def build_index(
     irregular = bridge and lags > 0 and bool(panel.recorded or (not panel.observed.all() and panel.gaps))
     x = known_covariates(panel, fill=irregular) if panel.covariates else panel.x
     timed = bool(by_period) or not centred
-    inside = ~np.isnan(x).any(axis=2) & (panel.has_lag.any(axis=0) | (not timed)) if irregular else None
+    inside = _inside(panel, x, timed) if irregular else None
     roles = assign_roles(panel, lags, initial == "tied", inside)
     if panel.decided is not None:
         roles = Roles(*(part * ~panel.decided for part in roles[:4]), roles.unseen)
@@ -156,6 +156,14 @@ def build_index(
     if len(columns) <= min(lags, 1):
         return index
     return _identified(panel, index, [column.name for column in columns[lags + len(extra) :]])
+
+
+def _inside(panel: Panel, x: Floats, timed: bool) -> Bools:
+    """Where the index is known. A period that has a parameter of its own must have outcomes to estimate it."""
+    known = ~np.isnan(x).any(axis=2)
+    if timed:
+        return known & panel.has_lag.any(axis=0)
+    return known & panel.observed.any(axis=0) if panel.period_dummies else known
 
 
 def _remark(panel: Panel, roles: Roles, used: Bools) -> str:

@@ -44,7 +44,7 @@ class IndexEstimator(Estimator):
         return self.lags > 0
 
     def recovered(self, panel: Panel) -> Panel:
-        return panel.with_all_outcomes() if self.lags else panel
+        return panel.with_all_outcomes(self.lags) if self.lags else panel
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "this model")

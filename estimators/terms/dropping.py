@@ -22,7 +22,7 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
     rows: Bools | None = None
     while True:
         shown = recovered(panel)
-        if panel.recorded:
+        if panel.recorded or panel.later is not None:
             rows = shown.observed.any(axis=1) & (True if rows is None else rows)
         whole = rows is None or rows.all()
         used = shown if rows is None or whole else shown.take(np.flatnonzero(rows))

@@ -35,6 +35,21 @@ def from_frame(frame: pd.DataFrame, labels: Labels | None = None, notes: Sequenc
     return Table(names, load, notes)
 
 
+def to_pandas(source: Any) -> pd.DataFrame:
+    """A Polars, Arrow or other frame that narwhals knows."""
+    import narwhals
+
+    frame = narwhals.from_native(source, pass_through=True)
+    if isinstance(frame, narwhals.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, narwhals.DataFrame):
+        raise InputError(
+            "The data must be a file's name, a DataFrame (pandas, Polars or Arrow) or a Panel, "
+            f"not {type(source).__name__}."
+        )
+    return frame.to_arrow().to_pandas()
+
+
 def open_file(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None) -> Table:
     if not path.exists() or path.is_dir():
         raise InputError(f"{path} is a folder, not a file." if path.is_dir() else f"The file {path} does not exist.")

@@ -11,12 +11,13 @@ from statedep.panels.errors import InputError, unknown
 from statedep.panels.reading.numbers import texts
 from statedep.panels.reading.table import Column, Table, normalise
 
+WIDE_TIME = "column names"
 _WHEN = r"(?:t|w|wave|year|period|[qmh])?[ _]?\d[\d _./:qmh-]*|[a-z]{3,9}[ _-]\d{2,4}"
 
 
 @dataclass(frozen=True)
 class Long:
-    """Columns of equal length. `extras` holds `weights` and `counts`, where they are given."""
+    """Columns of equal length. `extras` holds `weights`, `counts` and `cluster`, where they are given."""
 
     unit: Column
     time: Column
@@ -31,7 +32,8 @@ def from_long(table: Table, names: Sequence[str], covariates: Sequence[str], ext
     positions = [table.position(name) for name in (*names, *covariates, *extras.values())]
     if len(set(positions[:3])) < 3 or positions[2] in positions[3:]:
         raise InputError(
-            "The unit, the time and the outcome need a column each, and the outcome cannot be a covariate."
+            "The unit, the time and the outcome need a column each, and the outcome cannot be a covariate. "
+            "The dynamic estimators have its lag already; for earlier ones use their option lags=2."
         )
     unit, time, outcome, *rest = table.load(positions)
     return Long(
@@ -54,7 +56,10 @@ def from_wide(
     if outcome is None or isinstance(outcome, str):
         places = _by_period(table, outcome or "")
         if len(places) < 2 and outcome and table.matches(outcome):
-            raise InputError("A long table needs --time. For a column of histories such as 0110, use --history.")
+            raise InputError(
+                "A long table needs --time, or --id with --period order to use the order of its rows. "
+                "For a column of histories such as 0110, use --history."
+            )
         places = places if len(places) > 1 or not outcome else _by_period(table, "")
         if len(places) < 2:
             raise unknown(
@@ -83,7 +88,7 @@ def from_wide(
     units = (
         stacked(unit) if unit else Column("row", np.tile(np.arange(rows), len(places)), pd.Series(np.arange(rows) + 1))
     )
-    time = Column("column names", np.repeat(np.arange(len(places)), rows), pd.Series(list(places)))
+    time = Column(WIDE_TIME, np.repeat(np.arange(len(places)), rows), pd.Series(list(places)))
     outcomes = _stack(outcome if isinstance(outcome, str) else "outcome", [loaded[j] for j in places.values()])
     first, *_, last = (table.names[j] for j in places.values())
     note = f"Read as a wide table, with the outcome in {len(places)} columns from '{first}' to '{last}'."

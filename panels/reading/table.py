@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,15 @@ class Table:
     load: Callable[[Sequence[int]], list[Column]]
     notes: Sequence[str] = ()
     decimal: str | None = None
+
+    def with_column(self, column: Column) -> "Table":
+        """The table with one more column, whose name no other has."""
+
+        def load(positions: Sequence[int]) -> list[Column]:
+            others = iter(self.load([j for j in positions if j < len(self.names)]))
+            return [next(others) if j < len(self.names) else column for j in positions]
+
+        return replace(self, names=[*self.names, column.name], load=load)
 
     def matches(self, name: str) -> list[int]:
         """The positions of the columns with this name: exactly, or else up to case, spaces and underscores."""

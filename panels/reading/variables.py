@@ -2,18 +2,17 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.limits import MAX_ALTERNATIVES
+from statedep.panels.limits import MAX_ALTERNATIVES, MAX_LEVELS
 from statedep.panels.reading.numbers import texts
 from statedep.panels.reading.table import Column, as_text, normalise
 
-MAX_LEVELS = 100
 _YES = ("1", "yes", "y", "true", "t", "ja", "oui", "si", "sí", "sim", "wahr", "vrai", "verdadero")
 _NO = ("0", "no", "n", "false", "f", "nein", "nee", "non", "não", "falsch", "faux", "falso")
 _TRUTH = dict.fromkeys(_YES, 1) | dict.fromkeys(_NO, 0)
@@ -65,10 +64,25 @@ def _binary(names: list[str]) -> dict[str, int] | None:
     return None
 
 
-def outcomes(
-    column: Column, found: Floats, is_text: Bools, positive: str | None
-) -> tuple[Ints, tuple[str, ...], list[str]]:
-    """Each distinct value's outcome (-1 if missing), the alternatives' labels, and a note on the coding."""
+class Outcome(NamedTuple):
+    """For each distinct value, its outcome and its place among `categories`, which `positive` may merge; or -1."""
+
+    codes: Ints
+    alternatives: tuple[str, ...]
+    places: Ints
+    categories: list[str]
+    notes: list[str]
+
+
+class Covariate(NamedTuple):
+    """For each distinct value, its number or its level's (NaN if missing). Yes and no are levels, but no categories."""
+
+    values: Floats
+    levels: dict[str, float]
+    categorical: bool
+
+
+def outcomes(column: Column, found: Floats, is_text: Bools, positive: str | None) -> Outcome:
     if np.unique(found).size > MAX_ALTERNATIVES or is_text.sum() > 10 * MAX_ALTERNATIVES:
         raise InputError(f"The outcome '{column.name}' takes too many values to be discrete.")
     names = levels(column, found, is_text)
@@ -106,17 +120,18 @@ def outcomes(
     note = (
         [] if plain else [f"The outcome '{column.name}' is 1 for {sides[0] or 'none'} and 0 for {sides[1] or 'none'}."]
     )
-    return np.array([-1 if name is None else coding[name] for name in names]), alternatives, note
+    codes = np.array([-1 if name is None else coding[name] for name in names])
+    return Outcome(
+        codes, alternatives, np.array([-1 if name is None else seen.index(name) for name in names]), shown, note
+    )
 
 
-def regressors(
-    name: str, column: Column, found: Floats, is_text: Bools, categorical: bool
-) -> tuple[dict[str, Floats], list[str]]:
-    """By name, each distinct value's regressors (NaN if missing): the number itself, or dummies for categories."""
+def covariate(name: str, column: Column, found: Floats, is_text: Bools, categorical: bool, based: bool) -> Covariate:
+    """`categorical`: the user calls its numbers categories. `based`: the user chose a base, even of yes and no."""
     numbers = found[~np.isnan(found)]
     labelled = column.labels and set(numbers) <= set(column.labels) and not set(numbers) <= {0, 1}
-    if not (is_text.any() or categorical or labelled or (column.categorical and not set(numbers) <= {0, 1})):
-        return {name: found}, []
+    if not (is_text.any() or categorical or based or labelled or (column.categorical and not set(numbers) <= {0, 1})):
+        return Covariate(np.where(np.isinf(found), np.nan, found), {}, False)
     if len(found) > 10 * MAX_LEVELS and not len(numbers):
         raise InputError(f"The covariate '{name}' has more than the limit of {MAX_LEVELS} categories.")
     names = [
@@ -124,8 +139,8 @@ def regressors(
     ]
     seen = _in_order(names)
     coding = _binary(seen)
-    if coding and set(map(normalise, seen)) & set(_TRUTH):
-        return {name: np.array([np.nan if level is None else coding[level] for level in names], dtype=np.float64)}, []
+    if coding and set(map(normalise, seen)) & set(_TRUTH) and not based:
+        return _coded(names, {level: float(coding[level]) for level in seen}, False)
     if is_text.any() and len(numbers) and not (categorical or column.categorical):
         raise InputError(
             f"The covariate '{name}' holds numbers, and also '{texts(column.values)[is_text].iloc[0]}'. If that means "
@@ -133,9 +148,19 @@ def regressors(
         )
     if len(seen) > MAX_LEVELS:
         raise InputError(f"The covariate '{name}' has {len(seen):,} categories, more than the limit of {MAX_LEVELS}.")
-    listed = ", ".join(seen[1:9]) + ", ..." * (len(seen) > 9)
-    dummies = {
-        f"{name}={level}": np.array([np.nan if own is None else own == level for own in names], dtype=np.float64)
-        for level in seen[1:] or seen
-    }
-    return dummies, [f"'{name}' became dummies for {listed}, against {seen[0]}."] if seen else []
+    return _coded(names, {level: float(place) for place, level in enumerate(seen)}, True)
+
+
+def _coded(names: list[str | None], levels: dict[str, float], categorical: bool) -> Covariate:
+    values = np.array([np.nan if name is None else levels[name] for name in names], dtype=np.float64)
+    return Covariate(values, levels, categorical)
+
+
+def combined(name: str, columns: list[Column]) -> Column:
+    """One column of identifiers from several, such as `2/17`. A row that lacks any has none."""
+    parts = []
+    for column in columns:
+        unit, ids = identifiers(column)
+        escaped = np.array([str(one).replace("\\", "\\\\").replace("/", "\\/") for one in ids], dtype=object)
+        parts.append(pd.Series(np.append(escaped, np.array([None]))[column.spread(unit, -1)], dtype="string[pyarrow]"))
+    return Column.of(name, parts[0].str.cat(parts[1:], sep="/"))

@@ -1,0 +1,210 @@
+"""From a model's terms to regressors, and to how each variable moves them."""
+
+import ast
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from statedep.panels.arrays import Bools, Floats
+from statedep.panels.errors import InputError
+from statedep.panels.limits import MAX_LEVELS, MAX_REGRESSORS
+from statedep.panels.reading.expressions import CATEGORY, Changed, Grids, function_of, level_named, literal
+from statedep.panels.reading.formula import LAG, Factor, Term
+from statedep.panels.reading.table import as_text
+from statedep.panels.terms import Terms, Variable
+
+_TINY = 1e-40
+"""The imaginary step that gives a derivative."""
+
+
+class Category(NamedTuple):
+    """A variable whose levels get dummies. The first level is the base."""
+
+    node: ast.expr
+    levels: dict[str, float]
+
+
+class Regressors:
+    """The columns that some terms make.
+
+    Attributes:
+        columns: by name, units by periods, with NaN where one is missing. A term with `lag` holds the other factors.
+        lagged: the names of those terms' columns.
+        notes: how categories were coded.
+    """
+
+    def __init__(self, terms: Sequence[Term], grids: Grids, bases: Mapping[str, str], used: Bools) -> None:
+        self._terms, self._grids, self._used = terms, grids, used
+        self.notes: list[str] = []
+        self._categories: dict[str, Category] = {}
+        self._category_of = {f.text: self._category(f, bases) for term in terms for f in term.factors}
+        self._reads = {f.text: self._variables_of(f) for term in terms for f in term.factors}
+        self._own = {factor.text: self._factor(factor, {}) for term in terms for factor in term.factors}
+        self.columns: dict[str, Floats] = {}
+        self.lagged: list[str] = []
+        for term in terms:
+            size = len(self.columns) + np.prod([float(len(self._own[factor.text])) for factor in term.factors])
+            if size > MAX_REGRESSORS:
+                raise InputError(f"The model has more than the limit of {MAX_REGRESSORS:,} regressors.")
+            found = self._products(term, {})
+            self.columns |= {name: np.broadcast_to(values, used.shape) for name, values in found.items()}
+            self.lagged += list(found) if term.lagged else []
+
+    def terms(self, without: str = "") -> Terms:
+        """How the variables move the columns. The category `without` gets no effects."""
+        nodes = {text: node for reads in self._reads.values() for text, node in reads.items()}
+        variables: list[Variable] = []
+        for text, node in nodes.items():
+            if text not in self._categories:
+                variables += self._number(text, node)
+            elif text != without:
+                variables += self._levels(text)
+        with_lag = {name: self._stored(self.columns[name]) for name in self.lagged}
+        return Terms(tuple(variables), with_lag)
+
+    def _category(self, factor: Factor, bases: Mapping[str, str]) -> str | None:
+        """The text of the category that a factor is, if it is one."""
+        node, base, declared = factor.node, None, function_of(factor.node) in CATEGORY
+        if declared and isinstance(node, ast.Call):
+            node, base = _category_call(node)
+        text, column = ast.unparse(node), self._grids.column_behind(node)
+        if not (declared or column in self._grids.categories):
+            return None
+        if text not in self._categories:
+            values = np.broadcast_to(self._grids.value(node, {}), self._used.shape)[self._used]
+            found = np.unique(values[np.isfinite(values)])
+            if not 0 < len(found) <= MAX_LEVELS:
+                raise InputError(f"The covariate '{text}' has {len(found):,} categories; it needs 1 to {MAX_LEVELS}.")
+            named = self._grids.levels.get(column) or {as_text(value): value for value in found}
+            levels = {level: value for level, value in named.items() if value in found}
+            base = bases.get(column) if base is None else base
+            first, *rest = levels if base is None else dict.fromkeys([level_named(text, base, levels), *levels])
+            self._categories[text] = Category(node, {level: levels[level] for level in (first, *rest)})
+            listed = ", ".join(rest[:8]) + (", ..." if len(rest) > 8 else "")
+            self.notes.append(f"'{text}' became dummies for {listed}, against {first}.")
+        return text
+
+    def _variables_of(self, factor: Factor) -> dict[str, ast.expr]:
+        category = self._category_of[factor.text]
+        return {category: self._categories[category].node} if category else dict(self._variables_in(factor.node))
+
+    def _variables_in(self, node: ast.AST) -> Iterator[tuple[str, ast.expr]]:
+        """Columns and their lags. A threshold in a number, such as `age > 30`, is a variable of its own."""
+        if isinstance(node, ast.Name | ast.Call) and function_of(node) in (None, "L"):
+            yield ast.unparse(node), node
+            return
+        children = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+        inner = [variable for child in children for variable in self._variables_in(child)]
+        if isinstance(node, ast.Compare) and not all(self._discrete(*variable) for variable in inner):
+            yield ast.unparse(node), node
+        else:
+            yield from inner
+
+    def _discrete(self, text: str, node: ast.expr) -> bool:
+        return text in self._categories or self._binary(node)
+
+    def _binary(self, node: ast.expr) -> bool:
+        values = np.broadcast_to(self._grids.value(node, {}), self._used.shape)[self._used]
+        categories = self._grids.column_behind(node) in self._grids.categories
+        return not categories and bool(np.all((values == 0) | (values == 1) | np.isnan(values)))
+
+    def _factor(self, factor: Factor, changed: Changed) -> dict[str, Any]:
+        """A factor's columns by name; a category has one for every level."""
+        if text := self._category_of[factor.text]:
+            node, levels = self._categories[text]
+            values = self._grids.value(node, changed)
+            absent = np.where(np.isin(values, list(levels.values())), 0.0, np.nan)
+            return {f"{text}={level}": (values == value) + absent for level, value in levels.items()}
+        values = self._grids.value(factor.node, changed)
+        if np.ndim(values) < 3:
+            return {factor.text: values}
+        return {f"{factor.text}[{j + 1}]": values[:, :, j] for j in range(values.shape[2])}
+
+    def _products(self, term: Term, changed: Changed) -> dict[str, Any]:
+        parts = []
+        for factor in term.factors:
+            moved = changed.keys() & self._reads[factor.text].keys()
+            columns = list((self._factor(factor, changed) if moved else self._own[factor.text]).items())
+            has_base = self._category_of[factor.text] and len(columns) > 1 and self._has_margin(term, factor)
+            parts.append(columns[1:] if has_base else columns)
+        found = {}
+        for chosen in product(*parts):
+            labels, values = zip(*chosen, strict=True)
+            with np.errstate(all="ignore"):
+                found[":".join([LAG, *labels] if term.lagged else labels)] = _product(values, bool(changed))
+        return found
+
+    def _has_margin(self, term: Term, factor: Factor) -> bool:
+        """Whether an earlier term covers this one without the factor, so that the base needs no column."""
+
+        def texts(other: Term) -> set[str]:
+            found = {self._category_of[text] or text for text, _ in other.factors}
+            return found | {LAG} if other.lagged else found
+
+        margin = texts(term) - {self._category_of[factor.text]}
+        earlier = self._terms[: self._terms.index(term)]
+        return margin <= {LAG} or any(margin <= texts(other) for other in earlier)
+
+    def _at(self, text: str, value: Any) -> dict[str, Any]:
+        """The columns that depend on a variable, with it at this value."""
+        involved = [term for term in self._terms if any(text in self._reads[f.text] for f in term.factors)]
+        return {name: values for term in involved for name, values in self._products(term, {text: value}).items()}
+
+    def _levels(self, text: str) -> Iterator[Variable]:
+        (_, base), *others = self._categories[text].levels.items()
+        low = self._all_stored(self._at(text, base))
+        for level, value in others:
+            high = self._all_stored(self._at(text, value))
+            if slopes := {name: high[name] - low[name] for name in high if np.any(high[name] != low[name])}:
+                yield Variable(f"{text}={level}", slopes, low, high)
+
+    def _number(self, text: str, node: ast.expr) -> Iterator[Variable]:
+        if self._grids.column_behind(node) in self._grids.categories:
+            return
+        moved = self._at(text, self._grids.value(node, {}) + 1j * _TINY)
+        slopes = self._all_stored({name: np.imag(values) / _TINY for name, values in moved.items()})
+        if self._binary(node):
+            low, high = self._all_stored(self._at(text, 0.0)), self._all_stored(self._at(text, 1.0))
+            yield Variable(
+                text, {name: v if np.any(v) else high[name] - low[name] for name, v in slopes.items()}, low, high
+            )
+            return
+        slopes = {name: values for name, values in slopes.items() if np.any(values)}
+        if any(np.abs(values).max() > _TINY**-0.4 for values in slopes.values()):
+            self.notes.append(f"'{text}' has no average effect: a term's derivative is infinite at some of its values.")
+        elif slopes:
+            yield Variable(text, slopes, {}, {})
+
+    def _all_stored(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self._stored(values) for name, values in columns.items()}
+
+    def _stored(self, values: Any) -> Floats | float:
+        """Without NaN, and as one number where that serves."""
+        finite = np.asarray(values)[np.isfinite(values)]
+        if not finite.size or finite.min() == finite.max():
+            return float(finite[0]) if finite.size else 0.0
+        return np.where(np.isfinite(values), values, 0.0)
+
+
+def _product(values: Sequence[Any], sparse: bool) -> Any:
+    """With `sparse`, a factor that is 0 everywhere gives one 0, whatever is missing from the others."""
+    if sparse and any(np.ndim(value) == 0 and value == 0 for value in values):
+        return 0.0
+    result = values[0]
+    for value in values[1:]:
+        result = result * value
+    return result
+
+
+def _category_call(node: ast.Call) -> tuple[ast.expr, Any]:
+    """The argument of C(), and the base in C(x, contr.treatment('a')) or C(x, base='a')."""
+    if not node.args or len(node.args) + len(node.keywords) > 2:
+        raise InputError(f"Write {ast.unparse(node)} as C(x), and choose its base with --base x=LEVEL.")
+    for option in (*node.args[1:], *(keyword.value for keyword in node.keywords)):
+        if isinstance(option, ast.Call) and function_of(option) in ("contr.treatment", "Treatment"):
+            given = [*option.args, *(keyword.value for keyword in option.keywords)]
+            return node.args[0], literal(given[0]) if given else None
+        return node.args[0], literal(option)
+    return node.args[0], None
