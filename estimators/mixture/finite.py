@@ -1,12 +1,13 @@
 """The pooled model and the mixture with a given number of types."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.index import build_index
 from statedep.estimators.mixture.growth import MAX_TYPES, Path
 from statedep.estimators.mixture.model import IndexEstimator, RandomEffects
 from statedep.estimators.mixture.objective import Mixture
+from statedep.estimators.mixture.profile import support_likelihood
 from statedep.estimators.mixture.support import one_type, support_fit
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
@@ -18,7 +19,9 @@ class Pooled(IndexEstimator):
 
     def estimate(self, panel: Panel) -> Fit:
         model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self.link)
-        return support_fit(model, one_type(model), self, 1, intercept=True)
+        support = one_type(model)
+        fit = support_fit(model, support, self, 1, intercept=True)
+        return replace(fit, likelihood=lambda: support_likelihood(model, support, self, 1))
 
 
 @dataclass(frozen=True)
@@ -40,4 +43,6 @@ class ReMixture(RandomEffects):
 
     def integrate(self, panel: Panel) -> Fit:
         path = Path.of(panel, self)
-        return support_fit(path.model, path.polished(self.types), self, self.types, intercept=self.types == 1)
+        support = path.polished(self.types)
+        fit = support_fit(path.model, support, self, self.types, intercept=self.types == 1)
+        return replace(fit, likelihood=lambda: support_likelihood(path.model, support, self, self.types))

@@ -60,7 +60,7 @@ class Path:
         if size not in self._polished:
             support = self.at(size) or self.rough[-1]
             support = climb(self.model, support.optimum.theta, support.local)
-            while len(fewer := pruned(support)) < len(support.local):
+            while len(fewer := pruned(support.local)) < len(support.local):
                 support = climb(self.model, support.optimum.theta, fewer)
             self._polished[size] = support
         return self._polished[size]
@@ -76,7 +76,7 @@ class Path:
             best = max(found, key=lambda candidate: candidate.value, default=support)
             if not best.value > support.value + 3 * ROUGH * (1 + abs(support.value)):
                 break
-            fewer = pruned(best)
+            fewer = pruned(best.local)
             if len(fewer) == size:
                 return best
             # Types merged on the way to a better optimum with the old number, so grow from that one.

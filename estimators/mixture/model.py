@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 from statedep.estimators import names
 from statedep.estimators.base import Estimator, Gaps, across_gaps, require_binary, require_periods
@@ -38,6 +38,7 @@ class IndexEstimator(Estimator):
     by_period: tuple[str, ...] = ()
     means: tuple[str, ...] = ()
     predict: Predict = field(default_factory=Predict)
+    has_likelihood: ClassVar[bool] = True
 
     @property
     def takes_lag_terms(self) -> bool:

@@ -9,10 +9,12 @@ import numpy as np
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Initial
 from statedep.estimators.inference import require_maximum
+from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT
 from statedep.estimators.mixture.model import RandomEffects
 from statedep.estimators.mixture.objective import Mixture, Types
+from statedep.estimators.mixture.profile import normal_likelihood
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
@@ -57,8 +59,15 @@ class ReNormal(RandomEffects):
         further = [Effect(name, float(row @ theta), row) for name, row in zip(labels, rows, strict=False)]
         message = "sigma is 0, as in the pooled model; standard errors take it as known." if flat else ""
         status = Status.BOUNDARY if flat else Status.OK
+
+        def likelihood() -> Likelihood:
+            # A profile reaches larger values of sigma than the fit's own grid was made for.
+            finer = nodes(min(0.6 * _step(model, theta), 0.3), model.own_equation)
+            return normal_likelihood(model, finer if self.nodes is None else types, theta, self, further)
+
+        facts = {"nodes": len(types.offset)}
         fit = model.result(
-            types, optimum, self, held, further, status=status, message=message, facts={"nodes": len(types.offset)}
+            types, optimum, self, held, further, status=status, message=message, facts=facts, likelihood=likelihood
         )
         if self.nodes is None:
             return fit

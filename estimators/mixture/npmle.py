@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.mixture.growth import MAX_TYPES, Path, Starts, largest_derivative
 from statedep.estimators.mixture.model import RandomEffects
+from statedep.estimators.mixture.profile import free_likelihood
 from statedep.estimators.mixture.support import mixing, support_fit
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
@@ -30,6 +31,8 @@ class Npmle(RandomEffects):
     gain: float = 0.01
     points: int | None = None
     starts: Starts = "derivative"
+    prefers_profile: ClassVar[bool] = True
+    profile_cost: ClassVar[int] = 4
 
     def validate(self) -> None:
         require(self.gain > 0, "'gain' must be positive.")
@@ -71,4 +74,9 @@ class Npmle(RandomEffects):
         for name in ("point", "mass"):
             facts |= {f"{name}_{k}": value for k, value in enumerate(types[name].tolist(), start=1)}
         summary = {name: [facts[name]] for name in ("points", "mean", "variance", "largest_derivative")}
-        return replace(fit, facts=facts, details={"mixing": types, "mixing_summary": summary, "path": steps})
+        return replace(
+            fit,
+            facts=facts,
+            details={"mixing": types, "mixing_summary": summary, "path": steps},
+            likelihood=lambda: free_likelihood(path, support, self, self.points or MAX_TYPES),
+        )

@@ -75,13 +75,18 @@ def _parameters(shared: Floats, count: int, local: Floats, own_equation: bool) -
     return theta, anchor
 
 
+def search_space(model: Mixture, shared: Floats, local: Floats) -> tuple[Types, Floats, Floats, Floats]:
+    """Free types as many as `local`, the parameters at these slopes and types, and their lower and upper bounds."""
+    types, slopes = free_types(len(local), model.own_equation), len(model.index.columns)
+    theta, anchor = _parameters(shared, model.shared, local, model.own_equation)
+    return types, theta, *_bounds(slopes, model.shared - slopes, len(local), 2 + model.own_equation, anchor)
+
+
 def climb(
     model: Mixture, shared: Floats, local: Floats, tolerance: float = TOLERANCE, known: Sequence[Floats] = ()
 ) -> Support:
     """The local maximum reached from these slopes and types. Its value is +inf if it is one of the `known`."""
-    types, slopes = free_types(len(local), model.own_equation), len(model.index.columns)
-    theta, anchor = _parameters(shared, model.shared, local, model.own_equation)
-    lower, upper = _bounds(slopes, model.shared - slopes, len(local), 2 + model.own_equation, anchor)
+    types, theta, lower, upper = search_space(model, shared, local)
     optimum = model.climb(types, theta, lower, upper, tolerance, known)
     return Support(optimum, type_parameters(optimum.theta, *types), upper)
 
@@ -90,10 +95,10 @@ def one_type(model: Mixture, tolerance: float = TOLERANCE) -> Support:
     return climb(model, model.neutral(), np.array([[0.0, 0.0, 1.0]]), tolerance)
 
 
-def pruned(support: Support) -> Floats:
+def pruned(local: Floats) -> Floats:
     """The types without vanished masses, and with those that met, at infinity too, as one."""
     kept: list[list[float]] = []
-    for row in support.local.tolist():
+    for row in local.tolist():
         place = [min(max(value, -14.0), 14.0) for value in row[:LOG_MASS]]
         for other in kept:
             if all(abs(a - min(max(b, -14.0), 14.0)) < 5e-3 for a, b in zip(place, other, strict=False)):
@@ -102,6 +107,13 @@ def pruned(support: Support) -> Floats:
         else:
             kept += [row] if row[LOG_MASS] > 1e-8 else []
     return np.array(kept)
+
+
+def intercept_of(model: Mixture, theta: Floats) -> Effect:
+    """A single type's point, in the covariates' own units."""
+    gradient = np.zeros(theta.size)
+    gradient[: model.shared], gradient[model.shared] = -model.shifts()[POINT], 1.0
+    return Effect("intercept", float(gradient @ theta), gradient)
 
 
 def support_fit(model: Mixture, support: Support, options: Reporting, wanted: int, intercept: bool = False) -> Fit:
@@ -113,11 +125,7 @@ def support_fit(model: Mixture, support: Support, options: Reporting, wanted: in
     require_maximum(optimum, (*model.names, "the intercept") if count == 1 else model.names, model.optional)
     if count == 1 and model.places.max() >= 0:
         raise FitError(Status.NOT_IDENTIFIED, "The loadings are not identified: there is no heterogeneity to load.")
-    further, remarks = [], []
-    if intercept:
-        gradient = np.zeros(optimum.theta.size)
-        gradient[: model.shared], gradient[model.shared] = -model.shifts()[POINT], 1.0
-        further.append(Effect("intercept", float(gradient @ optimum.theta), gradient))
+    further, remarks = [intercept_of(model, optimum.theta)] if intercept else [], []
     if count < wanted:
         remarks.append(f"Only {count} of the {wanted} types can be told apart; more do not raise the likelihood.")
     if np.count_nonzero(held[model.shared :]) > 1:
