@@ -33,7 +33,7 @@ def require_exogenous(y: Outcomes, counts: Floats, columns: Mapping[str, Floats]
                     raise InputError(_advice(name, order, None))
                 factor = next((other for other in columns if _times(values, columns[other], off, on)), None)
                 if factor or _switched_off(cells & (values != values[off][0]), off, cells, counts):
-                    raise InputError(_advice(name, order, factor or "z"))
+                    raise InputError(_advice(name, order, factor or ""))
 
 
 def _constant(values: Floats) -> bool:
@@ -68,11 +68,11 @@ def _switched_off(active: Bools, off: Bools, cells: Bools, counts: Floats) -> bo
 
 
 def _advice(name: str, order: int, factor: str | None) -> str:
-    outcome = "the last outcome" if order == 1 else f"the outcome {order} periods before"
-    start = f"The covariate '{name}' is {outcome}"
+    """`factor` is the column that multiplies the outcome: None if there is none, and empty if it is not known."""
+    what = "the last outcome" if order == 1 else f"the outcome {order} periods before"
     if factor is not None:
-        start += f" times {'another variable' if factor == 'z' else repr(factor)}"
-    start += ", which an estimator would take as exogenous. Leave it out"
+        what += f" times '{factor}'" if factor else " times another variable, say z"
+    start = f"The covariate '{name}' is {what}, which an estimator would take as exogenous. Leave it out"
     if order > 1:
         estimator = "re_normal" if order <= 3 else "probit"
         return (
@@ -80,7 +80,8 @@ def _advice(name: str, order: int, factor: str | None) -> str:
         )
     if factor is None:
         return f"{start}: the dynamic estimators have it already, as 'lag' (lags=1)."
-    return f"{start}, and write lag:{factor} in a formula, as in --formula 'y ~ {factor} + lag:{factor}'."
+    z = factor or "z"
+    return f"{start}, and write lag:{z} in a formula, as in --formula 'y ~ {z} + lag:{z}'."
 
 
 def one_way_order(y: Outcomes | np.ndarray, counts: Floats) -> list[int]:
