@@ -12,10 +12,12 @@ from statedep.estimators.fit import Fit
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
 from statedep.reports.fit import tables
+from statedep.reports.fit.frequencies import history_shares
 from statedep.reports.fit.plots import fit_plots
 from statedep.reports.fit.specification import tests_table
 from statedep.reports.render.folder import require_unclaimed, write_files
 from statedep.reports.render.page import Section, page_files
+from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text, slug
 from statedep.sims.from_fit.process_config import SAMPLE
 from statedep.sims.from_fit.sample import pack_sample
@@ -50,21 +52,28 @@ def write_fit_report(folder: Path, report: FitReport, notes: Sequence[str], give
         files |= {f"{slug(f'{name}-{title}')}.csv": csv_text(frame) for title, frame in long.items()}
     for name, config in report.processes.items():
         files[f"dgp/{name}.yaml"] = f"# The {name} fit as a process, on the data's own units.\n{config_yaml(config)}"
+    shares = None
     if report.processes:
-        files[f"dgp/{SAMPLE}"] = pack_sample(report.panel)
-    content = page_files("statedep: fit", _sections(report, notes), files)
+        files[f"dgp/{SAMPLE}"] = sample = pack_sample(report.panel)
+        shares = history_shares(report.panel, report.processes, sample)
+    content = page_files("statedep: fit", _sections(report, notes, shares), files)
     require_free(folder, list(content))
     write_files(folder, content)
     return folder / "report.html"
 
 
-def _sections(report: FitReport, notes: Sequence[str]) -> list[Section]:
+def _sections(report: FitReport, notes: Sequence[str], shares: pd.DataFrame | None) -> list[Section]:
     fits, results = report.fits, report.results
     answer = [tables.results_table(fits, results)] if results else []
     everything = [tables.estimates_table(fits, "Every estimate")]
     everything.append(tables.paper_table(fits, results, report.panel.n_units))
+    if shares is not None:
+        note = "A model's shares are simulated on the data's own units."
+        everything.append(Table.from_frame("histories", "Observed and fitted shares of histories", shares, 1, note))
+    plots = list(fit_plots(fits, results, shares))
     return [
-        Section("Results", tables=[*answer, *report.findings, *notes], plots=list(fit_plots(fits))),
+        Section("Results", tables=[*answer, *report.findings, *plots[:1], *notes]),
+        Section("Fitted models", plots=plots[1:]),
         Section("Tests", tables=[tests_table(report.tests)] if len(report.tests) else []),
         Section("Details", folded=[*everything, *(table for _, table in tables.detail_tables(fits))]),
     ]

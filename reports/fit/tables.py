@@ -101,7 +101,9 @@ def paper_table(fits: Mapping[str, Fit], results: Sequence[str], units: float) -
     note = "Standard errors in parentheses."
     if any(name in fit.intervals for name in results for fit in shown.values()):
         note += " 95% intervals in brackets."
-    return Table("paper", "Estimates", ["", *shown], rows + footer, 1, note + _caution_note(shown, results))
+    return Table(
+        "paper", "Estimates by estimator", ["", *shown], rows + footer, 1, note + _caution_note(shown, results)
+    )
 
 
 def detail_tables(fits: Mapping[str, Fit]) -> Iterator[tuple[str, Table]]:

@@ -12,8 +12,9 @@ import pandas as pd
 from statedep.reports.papers.scorecard.verdicts import Value
 from statedep.reports.render.plot import Plot
 from statedep.reports.study.measures import Measure
-from statedep.reports.study.plots import design_titles, p_value_plots, trends
+from statedep.reports.study.plots import design_titles, p_value_plots, styles_of
 from statedep.reports.study.summary import Summary
+from statedep.reports.study.trends import trends
 from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.store.directory import Run
 
@@ -78,5 +79,5 @@ class View:
         frame = self.summary.estimates
         rows = frame[frame.index.isin(self.numbers) & (frame["estimand"] == estimand)]
         measures = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage"}
-        plots = trends(rows, self.summary.labels, "estimator", measures, estimand) if len(rows) else ()
+        plots = trends(rows, self.summary.labels, "estimator", measures, estimand, styles_of(self.summary))
         return (replace(plot, name=f"{self.paper}-{plot.name}") for plot in plots)

@@ -4,58 +4,86 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from textwrap import fill
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from statedep.estimators.fit import Z95
-from statedep.reports.render.plot import GREY, Plot, add_legend, line_style, panels
+from statedep.reports.render.pane import Pane
+from statedep.reports.render.plot import Plot
+from statedep.reports.render.style import Style, line_style
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 PANELS_A_PAGE = 20
 MAX_PANELS = 120
-"""Plots by design stop here; those against a swept key always show the whole grid."""
+"""A series of figures stops here. A study's overview always shows the whole grid."""
 
-Panel = tuple[str, Mapping[str, Any]]
+Facet = tuple[str, Mapping[str, Any]]
 """A panel's title, and what each of its lines is drawn from."""
+Draw = Callable[[Pane, Mapping[str, Any], Mapping[str, Style]], None]
 
 
 class Curve(NamedTuple):
-    """Values over whole numbers, with a 95% band if they have standard errors."""
+    """Values over whole numbers, and the ends of a band around them."""
 
     x: Any
     y: Any
-    se: Any = None
+    band: tuple[Any, Any] | None = None
+
+    @classmethod
+    def with_errors(cls, x: Any, y: Any, se: Any) -> Curve:
+        return cls(x, y, (y - Z95 * se, y + Z95 * se))
 
 
 def pages(
-    name: str, title: str, designs: Sequence[Panel], draw: Callable[..., None], xlabel: str, ylabel: str
+    name: str,
+    title: str,
+    designs: Sequence[Facet],
+    draw: Draw,
+    xlabel: str,
+    ylabel: str,
+    styles: Mapping[str, Style] | None = None,
+    by_design: bool = False,
 ) -> Iterator[Plot]:
     """Figures with a panel for each design, in which a line keeps its style from page to page."""
     shown = designs[:MAX_PANELS]
-    lines = list(dict.fromkeys(line for _, content in shown for line in content))
+    lines = dict.fromkeys(line for _, content in shown for line in content)
+    legend = {line: styles[line] if styles else line_style(place) for place, line in enumerate(lines)}
+    legend = {line: style._replace(marker="") for line, style in legend.items()}
     for page, first in enumerate(range(0, len(shown), PANELS_A_PAGE), start=1):
         part = shown[first : first + PANELS_A_PAGE]
-        which = f" (designs {first + 1} to {first + len(part)} of {len(designs)})" if len(part) < len(designs) else ""
-        yield Plot(name + f"-{page}" * bool(which), title + which, partial(_page, part, lines, draw, xlabel, ylabel))
+        figure = partial(_page, part, legend, draw, xlabel, ylabel)
+        if len(part) == len(designs):
+            yield Plot(name, title, figure, by_design)
+        else:
+            which = f"designs {first + 1} to {first + len(part)} of {len(designs)}"
+            yield Plot(f"{name}-{page}", f"{title} ({which})", figure, by_design)
 
 
-def _page(designs: Sequence[Panel], lines: list[str], draw: Callable[..., None], xlabel: str, ylabel: str) -> Figure:
-    columns = 2 if len(designs) == 4 else 3 if len(designs) <= 9 else 4
-    figure, axes = panels(len(designs), columns, xlabel, ylabel, len(lines))
-    for axis, (title, content) in zip(axes, designs, strict=True):
-        axis.set_title(fill(title, 34 if len(designs) > 1 else 64))
-        draw(axis, content, {line: line_style(lines.index(line)) | {"label": line} for line in content})
-    add_legend(figure)
-    return figure
+def draw_panes(panes: Sequence[Pane], columns: int, xlabel: str, ylabel: str, legend: Mapping[str, Style]) -> Figure:
+    """matplotlib is imported only here, when a figure is really drawn."""
+    from statedep.reports.render.sheet import sheet
+
+    return sheet(panes, columns, xlabel, ylabel, legend)
 
 
-def draw_curves(axis: Axes, curves: Mapping[str, Curve], styles: Mapping[str, Any]) -> None:
-    axis.axhline(0, color=GREY, linewidth=0.6)
-    for name, (x, y, se) in curves.items():
-        axis.plot(x, y, marker="o" if len(x) <= 12 else "", **styles[name])
-        if se is not None:
-            axis.fill_between(x, y - Z95 * se, y + Z95 * se, color=styles[name]["color"], alpha=0.15, linewidth=0)
-    axis.locator_params(axis="x", integer=True, nbins=8)
+def columns_for(count: int) -> int:
+    if count == 4:
+        return 2
+    return 3 if count <= 9 else 4
+
+
+def _page(designs: Sequence[Facet], legend: Mapping[str, Style], draw: Draw, xlabel: str, ylabel: str) -> Figure:
+    panes = [Pane(title) for title, _ in designs]
+    for pane, (_, content) in zip(panes, designs, strict=True):
+        draw(pane, content, legend)
+    return draw_panes(panes, columns_for(len(panes)), xlabel, ylabel, legend)
+
+
+def draw_curves(pane: Pane, curves: Mapping[str, Curve], styles: Mapping[str, Style]) -> None:
+    pane.level(0)
+    pane.whole_x = True
+    for name, (x, y, band) in curves.items():
+        pane.line(x, y, styles[name]._replace(marker="o" if len(x) <= 12 else ""))
+        if band is not None:
+            pane.band(x, *band, styles[name].color)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 Plots = bool | Literal["overview"]
 """Which figures to draw: all, none, or all but those with a panel for each design."""
 
-_CSS_PIXELS = 0.72
-"""For each pixel of a figure, which makes its text about as large as the page's."""
+_CSS_PIXELS = 108
+"""For each inch of a figure, which makes its text about as large as the page's."""
 
 
 @dataclass(frozen=True)
@@ -92,11 +92,10 @@ def page_files(
     if plots == "overview":
         drawn = [plot for plot in drawn if not plot.by_design]
     images = {}
-    for plot, (png, pdf) in zip(drawn, render_all(drawn, jobs), strict=True):
+    for plot, (png, pdf, inches) in zip(drawn, render_all(drawn, jobs), strict=True):
         path = stem("figures", plot.name, "png")
         content |= {f"{path}.png": png, f"{path}.pdf": pdf}
-        width = int.from_bytes(png[16:20], "big")  # from the PNG header
-        images[id(plot)] = _Image(plot.title, base64.b64encode(png).decode(), round(width * _CSS_PIXELS))
+        images[id(plot)] = _Image(plot.title, base64.b64encode(png).decode(), round(inches * _CSS_PIXELS))
 
     def ready(part: Sequence[Table | Plot | str]) -> list[Table | _Image | str]:
         found = (images.get(id(block)) if isinstance(block, Plot) else block for block in part)

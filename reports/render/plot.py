@@ -1,33 +1,32 @@
-"""A figure to be drawn, the house style, and rendering to PDF and PNG."""
+"""A figure to be drawn, the layout of its panels, and rendering to PDF and PNG."""
 
 from __future__ import annotations
 
 import io
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from statedep.reports.render.style import COLOURS, GREY, SETTINGS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C6D31")
-DASHES = ("-", "--", "-.", ":")
-GREY = "#777777"
-_STYLE: Any = {
-    "font.size": 8.5,
-    "axes.titlesize": 8.5,
-    "axes.titley": 1.0,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "lines.linewidth": 1.3,
-    "lines.markersize": 3.5,
-    "pdf.fonttype": 42,
-    "text.parse_math": False,
-}
+__all__ = ["COLOURS", "GREY"]
+
+_DPI, _PALETTE = 150, 64
+"""A PNG's resolution and colours. A few lines on white need no more, and the file is a quarter of the size."""
+_LARGE, _LARGE_DPI, _LARGE_PALETTE = 60, 110, 32
+"""A figure of more square inches than this is a page of panels, and a report may hold dozens."""
+
+
+class Rendered(NamedTuple):
+    png: bytes
+    pdf: bytes
+    inches: float
 
 
 @dataclass(frozen=True)
@@ -43,19 +42,30 @@ class Plot:
     draw: Callable[[], Figure]
     by_design: bool = False
 
-    def render(self) -> tuple[bytes, bytes]:
-        """The figure as PNG and as PDF."""
+    def render(self) -> Rendered:
         from matplotlib import style
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from PIL import Image
 
-        with style.context(["default", _STYLE]):
-            figure, png, pdf = self.draw(), io.BytesIO(), io.BytesIO()
-            figure.savefig(png, format="png", dpi=150, metadata={"Software": None})
+        png, pdf = io.BytesIO(), io.BytesIO()
+        with style.context(["default", SETTINGS]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
+            figure = self.draw()
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return png.getvalue(), pdf.getvalue()
+            is_large = figure.get_figwidth() * figure.get_figheight() > _LARGE
+            dpi, colours = (_LARGE_DPI, _LARGE_PALETTE) if is_large else (_DPI, _PALETTE)
+            figure.set_dpi(dpi)
+            pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        image = Image.frombuffer("RGBX", size, pixels, "raw", "RGBX", 0, 1).convert("RGB")
+        image = image.quantize(colours, Image.Quantize.FASTOCTREE)
+        # Averaging the lightest pixels leaves the background a little grey.
+        image.putpalette([255 if level > 250 else level for level in image.getpalette() or ()])
+        image.save(png, "png", dpi=(dpi, dpi))
+        return Rendered(png.getvalue(), pdf.getvalue(), figure.get_figwidth())
 
 
-def render_all(plots: Sequence[Plot], jobs: int) -> list[tuple[bytes, bytes]]:
-    if len(plots) <= 8 or jobs == 1:
+def render_all(plots: Sequence[Plot], jobs: int) -> list[Rendered]:
+    if len(plots) <= 16 or jobs == 1:
         return [plot.render() for plot in plots]
     from joblib import delayed
 
@@ -64,30 +74,53 @@ def render_all(plots: Sequence[Plot], jobs: int) -> list[tuple[bytes, bytes]]:
     return in_parallel((delayed(plot.render)() for plot in plots), jobs)
 
 
-def line_style(position: int) -> dict[str, Any]:
-    """Colour and dashes together, so that lines stay apart in print."""
-    return {"color": COLOURS[position % len(COLOURS)], "linestyle": DASHES[(position + position // 8) % len(DASHES)]}
+class Box(NamedTuple):
+    """A panel's lower left corner and size, in inches."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+class Grid:
+    """Panels in rows with fixed margins, and room for a legend above them. All is in inches."""
+
+    LEGEND_ROW: ClassVar[float] = 0.19
+    _LEFT, _ACROSS, _BOTTOM, _DOWN = 0.75, 0.6, 0.6, 0.72
+
+    def __init__(self, count: int, columns: int, legend_rows: int = 0) -> None:
+        self.count, self.columns = count, min(columns, count)
+        self.panel = (3.9, 2.7) if count == 1 else (2.05, 1.55)
+        self.top = 0.42 + self.LEGEND_ROW * legend_rows
+        rows = math.ceil(count / self.columns)
+        self.width = self._LEFT + self.columns * (self.panel[0] + self._ACROSS) - self._ACROSS + 0.2
+        self.height = self._BOTTOM + rows * (self.panel[1] + self._DOWN) - self._DOWN + self.top
+
+    def box(self, place: int) -> Box:
+        (row, column), (width, height) = divmod(place, self.columns), self.panel
+        x, y = self._LEFT + column * (width + self._ACROSS), self.height - self.top - row * (height + self._DOWN)
+        return Box(x, y - height, width, height)
+
+    def at_bottom(self, place: int) -> bool:
+        return place + self.columns >= self.count
+
+    def at_left(self, place: int) -> bool:
+        return place % self.columns == 0
 
 
 def panels(count: int, columns: int, xlabel: str, ylabel: str = "", legend: int = 0) -> tuple[Figure, list[Axes]]:
-    """A grid with fixed margins in inches, and room for `legend` entries above it."""
+    """A grid of matplotlib's own axes, with room for `legend` entries above it."""
     from matplotlib.figure import Figure
 
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    width, height = (3.9, 2.7) if count == 1 else (2.05, 1.55)
-    left, across, bottom, down = 0.75, 0.6, 0.6, 0.72
-    total_width = left + columns * width + (columns - 1) * across + 0.2
-    top = 0.42 + 0.19 * math.ceil(legend / _legend_columns(total_width))
-    total_height = bottom + rows * height + (rows - 1) * down + top
-    figure = Figure(figsize=(total_width, total_height))
-    axes = []
-    for row, column in (divmod(position, columns) for position in range(count)):
-        x, y = left + column * (width + across), total_height - top - height - row * (height + down)
-        axis = figure.add_axes((x / total_width, y / total_height, width / total_width, height / total_height))
+    grid = Grid(count, columns, math.ceil(legend / _legend_columns(Grid(count, columns).width)))
+    figure, axes = Figure(figsize=(grid.width, grid.height)), []
+    for place in range(count):
+        x, y, width, height = grid.box(place)
+        axis = figure.add_axes((x / grid.width, y / grid.height, width / grid.width, height / grid.height))
         axis.locator_params(nbins=5)
-        axis.set_xlabel(xlabel if row * columns + column + columns >= count else "")
-        axis.set_ylabel(ylabel if column == 0 else "")
+        axis.set_xlabel(xlabel if grid.at_bottom(place) else "")
+        axis.set_ylabel(ylabel if grid.at_left(place) else "")
         axes.append(axis)
     return figure, axes
 

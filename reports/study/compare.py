@@ -16,10 +16,10 @@ from statedep.reports.render.screen import screen_text
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import label_text, number, with_error
 from statedep.reports.study.measures import Measure, Sample, mean
-from statedep.reports.study.rejections import column_names
-from statedep.reports.study.summary import interval_kinds, label_names, sample_of, usable
+from statedep.reports.study.rejections import column_names, stored_column
+from statedep.reports.study.summary import interval_kind, label_names, sample_of, usable
 from statedep.reports.study.tables import varying
-from statedep.sims.experiment.cells import Cell, Member
+from statedep.sims.experiment.cells import Cell
 from statedep.sims.experiment.describe import differences, flat_options
 from statedep.sims.store.directory import Run
 
@@ -123,7 +123,7 @@ def compare_runs(base: Run, new: Run, tolerance: float) -> Comparison:
             head = {"cell": position, **cell.labels, "estimator": member.name}
             before, after = before.align(after, join="inner", axis=0)
             for row in _rows(cell, before, after, tolerance):
-                kinds = [_kind(member, before, row["estimand"]), _kind(partner, after, row["estimand"])]
+                kinds = [interval_kind(*side, row["estimand"]) for side in ((member, before), (partner, after))]
                 rows.append(head | row | {"interval": " → ".join(dict.fromkeys(filter(None, kinds)))})
     unpaired = ((cell, m) for cell in new.cells for m in cell.estimators if (cell.design.key, m.key) not in paired)
     notes += [f"Only in the new run: {member.name} on {cell.describe()}." for cell, member in unpaired]
@@ -132,10 +132,6 @@ def compare_runs(base: Run, new: Run, tolerance: float) -> Comparison:
     if not rows:
         raise InputError(f"The runs cannot be paired: {_obstacle(base, new)}.")
     return Comparison(pd.DataFrame(rows).set_index("cell"), notes, label_names(base.cells))
-
-
-def _kind(member: Member, fits: pd.DataFrame, estimand: str) -> str:
-    return "+".join(sorted(set(interval_kinds(member, fits, estimand).tolist()) - {""}))
 
 
 def _obstacle(base: Run, new: Run) -> str:
@@ -173,7 +169,7 @@ def _values(fits: pd.DataFrame, column: str) -> Floats:
     kind, _, name = column.partition("/")
     if kind == "estimate":
         return np.array(sample_of(fits, name))
-    values = fits.reindex(columns=[column])[column].to_numpy(dtype=np.float64)
+    values = stored_column(fits, column)
     return np.array(Sample.wald(values, np.full(len(fits), math.nan)))
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr, bdtrc, ndtr
 
 from statedep.panels.arrays import Floats
 from statedep.reports.render.text import label_text
@@ -17,16 +18,17 @@ _LEAST_PAIRS = 20
 """With fewer replications, the Monte Carlo error is itself too uncertain to claim anything."""
 
 
-def contenders(estimates: Mapping[str, pd.Series], truth: float) -> list[str]:
+def contenders(estimates: Mapping[str, Floats], truth: float) -> list[str]:
     """The estimator with the lowest RMSE, and then each that it does not clearly beat.
 
     All saw the same samples, so squared errors are compared in pairs, on the replications where both have one.
+    Each array has a place for every replication, with NaN for a fit that failed.
     """
-    squares = {name: (values.dropna() - truth) ** 2 for name, values in estimates.items() if values.notna().any()}
+    squares = {name: (values - truth) ** 2 for name, values in estimates.items() if np.isfinite(values).any()}
     if len(squares) < 2 or not math.isfinite(truth):
         return []
-    leader, *others = sorted(squares, key=lambda name: squares[name].mean())
-    return [leader, *(name for name in others if not _clearly_positive((squares[name] - squares[leader]).to_numpy()))]
+    leader, *others = sorted(squares, key=lambda name: np.nanmean(squares[name]))
+    return [leader, *(name for name in others if not _clearly_positive(squares[name] - squares[leader]))]
 
 
 def _clearly_positive(gaps: Floats) -> bool:
@@ -37,8 +39,6 @@ def _clearly_positive(gaps: Floats) -> bool:
 
 def coverage_is_off(rows: pd.DataFrame) -> pd.Series:
     """By the exact binomial test at the same level, which stays right for few replications."""
-    from scipy.special import bdtr, bdtrc, ndtr
-
     size = rows["with_interval"].astype(np.int64)
     covered = (rows["coverage"].astype(np.float64).fillna(0.0) * size).round()
     tail = np.minimum(bdtr(covered, size, 0.95), bdtrc(covered - 1, size, 0.95))

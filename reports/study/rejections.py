@@ -46,6 +46,11 @@ def column_names(frame: pd.DataFrame, kind: str) -> list[str]:
     return [column.removeprefix(f"{kind}/") for column in frame.columns if column.startswith(f"{kind}/")]
 
 
+def stored_column(fits: pd.DataFrame, name: str) -> Floats:
+    """NaN throughout where no fit stored it."""
+    return fits[name].to_numpy(dtype=np.float64) if name in fits else np.full(len(fits), math.nan)
+
+
 def own_tests(fits: pd.DataFrame) -> Iterator[PValues]:
     for name in column_names(fits, "p"):
         yield PValues(name, "", fits[f"p/{name}"].dropna().to_numpy())
@@ -53,11 +58,11 @@ def own_tests(fits: pd.DataFrame) -> Iterator[PValues]:
 
 def hausman_tests(member: Member, contrasts: pd.DataFrame, fits: Mapping[str, pd.DataFrame]) -> Iterator[PValues]:
     """The test of each estimand under the three variances of the difference."""
+    sides = [fits[side].reindex(index=contrasts.index) for side in member.pair]
     for name in column_names(contrasts, "estimate"):
-        estimate, se = f"estimate/{name}", f"se/{name}"
-        sides = [fits[side].reindex(index=contrasts.index, columns=[estimate, se]) for side in member.pair]
-        usable = sides[0][estimate].notna() & sides[1][estimate].notna()
-        robust, efficient = (side[estimate][usable].to_numpy() for side in sides)
+        robust, efficient = (stored_column(side, f"estimate/{name}") for side in sides)
+        usable = ~np.isnan(robust) & ~np.isnan(efficient)
+        robust, efficient = robust[usable], efficient[usable]
         difference, test = robust - efficient, f"hausman_{name}"
         if difference.size > 1:
             squares = (robust - robust.mean()) ** 2 - (efficient - efficient.mean()) ** 2
@@ -66,8 +71,8 @@ def hausman_tests(member: Member, contrasts: pd.DataFrame, fits: Mapping[str, pd
             if squares.mean() > 0:
                 values = p_value(difference, squares.sum() / (squares.size - 1))
                 yield PValues(test, "replications", values, int(negative) * values.size, squares / squares.mean())
-        gap = (sides[0][se] ** 2 - sides[1][se] ** 2)[usable].to_numpy()
-        for kind, variance in (("classical", gap), ("influence", contrasts[se][usable].to_numpy() ** 2)):
+        first, second, own = (stored_column(frame, f"se/{name}")[usable] ** 2 for frame in (*sides, contrasts))
+        for kind, variance in (("classical", first - second), ("influence", own)):
             known = np.isfinite(variance)
             if known.any():
                 yield PValues(test, kind, p_value(difference[known], variance[known]), int(np.sum(variance <= 0)))

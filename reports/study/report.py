@@ -1,20 +1,24 @@
 """The report of a run directory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from statedep.reports.render.page import Plots, Section, write_page
+from statedep.reports.render.plot import Plot
 from statedep.reports.render.screen import Screen, first_that_fits
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text
 from statedep.reports.study import digest
-from statedep.reports.study.plots import study_plots
+from statedep.reports.study.overview import overview_plots
+from statedep.reports.study.plots import design_titles, p_value_plots, response_plots, sampling_plots
 from statedep.reports.study.summary import Summary
 from statedep.reports.study.tables import estimand_table, leading, status_tables, test_tables
+from statedep.reports.study.trends import study_trends
 from statedep.sims.store.directory import Run
 
+_OPEN_PLOTS = 8
 _ESSENTIAL = ("truth", "bias", "RMSE", "coverage", "interval", "with interval", "replications", "failed")
 _SHORTENED = "This is a digest: --full prints every table, and the report has them all."
 
@@ -41,8 +45,17 @@ def study_contents(run: Run, summary: Summary) -> Contents:
     main, further = summary_tables(run, summary, numbers)
     estimands = leading(summary, run.cells, numbers)
     best = _present(digest.best_table(summary, estimands))
-    plots = list(study_plots(summary, estimands))
-    sections = [Section("Results", tables=[*best, *main], folded=further), Section("Plots", plots=plots)]
+    titles, overview = design_titles(summary), list(overview_plots(summary, estimands))
+    ranges = _present(digest.range_table(summary, estimands)) if len(numbers) > 4 else []
+    first = overview[: 1 if len(numbers) > 1 else None]
+    by_design = [plot for estimand in estimands for plot in sampling_plots(summary, estimand, titles)]
+    sections = [
+        Section("Overview", tables=[*first, *best, *overview[len(first) :], *ranges]),
+        _plot_section("Tests' p-values", p_value_plots(summary, titles)),
+        Section("Results", tables=main, folded=[*_present(digest.best_by_design(summary, estimands)), *further]),
+        _plot_section("Against each key", study_trends(summary, estimands)),
+        _plot_section("By design", [*response_plots(summary, titles), *by_design]),
+    ]
     shown = first_that_fits(_screens(summary, estimands, best, main))
     return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further])
 
@@ -80,6 +93,13 @@ def warnings_of(run: Run, summary: Summary) -> list[str]:
     if run.damaged:
         notes.append(f"{len(run.damaged)} damaged file(s) were left out. Run the same command again to recompute them.")
     return notes
+
+
+def _plot_section(title: str, plots: Iterable[Plot]) -> Section:
+    """A few figures stand open. Of many, only the first does, and the page stays short."""
+    every = list(plots)
+    shown = len(every) if len(every) <= _OPEN_PLOTS else 1
+    return Section(title, plots=every[:shown], folded=every[shown:])
 
 
 def _present(*tables: Table | None) -> list[Table]:

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from statedep.estimators.fit import USABLE, Status
 from statedep.panels.arrays import Bools, Floats
 from statedep.reports.study.measures import MEASURES, Measure, Sample, performance
 from statedep.reports.study.ranking import contenders
-from statedep.reports.study.rejections import PValues, column_names, hausman_tests, own_tests
+from statedep.reports.study.rejections import PValues, column_names, hausman_tests, own_tests, stored_column
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
 from statedep.sims.store.records import LIMIT_UNITS
@@ -78,13 +79,20 @@ def measure(cell: Cell, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]
 
 def sample_of(fits: pd.DataFrame, estimand: str) -> Sample:
     """An estimand in every replication. A fit that stored no interval of its own has Wald's."""
-    wald = Sample.wald(*(_column(fits, f"{kind}/{estimand}") for kind in ("estimate", "se")))
+    wald = Sample.wald(*(stored_column(fits, f"{kind}/{estimand}") for kind in ("estimate", "se")))
+    if f"lower/{estimand}" not in fits:
+        return wald
     own = _has_own_interval(fits, estimand)
-    lower, upper = (_column(fits, f"{kind}/{estimand}") for kind in ("lower", "upper"))
+    lower, upper = (stored_column(fits, f"{kind}/{estimand}") for kind in ("lower", "upper"))
     return wald._replace(lower=np.where(own, lower, wald.lower), upper=np.where(own, upper, wald.upper))
 
 
-def interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> Any:
+def interval_kind(member: Member, fits: pd.DataFrame, estimand: str) -> str:
+    """Such as `wald` or `profile`, and `profile+wald` where the replications have both."""
+    return "+".join(sorted(set(_interval_kinds(member, fits, estimand).tolist()) - {""}))
+
+
+def _interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> NDArray[np.str_]:
     """For each replication: `wald`, the estimator's `interval` option, `own` if it has none, or "" for no interval."""
     option = member.content.get("interval")
     own = option if option in ("profile", "bootstrap") else "own"
@@ -92,12 +100,8 @@ def interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> Any:
     return np.where(sample_of(fits, estimand).has_interval, kinds, "")
 
 
-def _column(fits: pd.DataFrame, name: str) -> Floats:
-    return fits[name].to_numpy(dtype=np.float64) if name in fits else np.full(len(fits), math.nan)
-
-
 def _has_own_interval(fits: pd.DataFrame, estimand: str) -> Bools:
-    return ~np.isnan(_column(fits, f"lower/{estimand}")) & ~np.isnan(_column(fits, f"upper/{estimand}"))
+    return ~np.isnan(stored_column(fits, f"lower/{estimand}")) & ~np.isnan(stored_column(fits, f"upper/{estimand}"))
 
 
 def _succeeded(fits: pd.DataFrame, estimand: str) -> Sample:
@@ -116,7 +120,7 @@ def summarise(run: Run) -> Summary:
     for number, cell in enumerate(run.cells):
         head = {"cell": number, **cell.labels, "requested": cell.replications}
         for_tests: dict[str, pd.DataFrame] = {}
-        to_rank: dict[str, dict[str, pd.Series]] = {}
+        to_rank: dict[str, dict[str, Floats]] = {}
         for member in cell.members:
             fits = run.fits(cell, member)
             found = hausman_tests(member, fits, for_tests) if member.pair else own_tests(fits)
@@ -130,7 +134,9 @@ def summarise(run: Run) -> Summary:
                 continue
             rows += [head | row for row in _estimand_rows(run, cell, member, fits)]
             for estimand in headline(cell, column_names(fits, "estimate")):
-                to_rank.setdefault(estimand, {})[name] = fits[f"estimate/{estimand}"].copy()
+                by_replication = np.full(cell.replications, math.nan)
+                by_replication[fits.index] = stored_column(fits, f"estimate/{estimand}")
+                to_rank.setdefault(estimand, {})[name] = by_replication
                 if sketch := _sketch(_succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)):
                     sketches[number, name, estimand] = sketch
             tested = {e for pair in cell.members if name in pair.pair for e in pair.content["estimands"]}
@@ -161,7 +167,7 @@ def long_estimates(run: Run) -> pd.DataFrame:
                 part |= {
                     "lower": sample.lower,
                     "upper": sample.upper,
-                    "interval": interval_kinds(member, fits, estimand),
+                    "interval": _interval_kinds(member, fits, estimand),
                 }
                 frames.append(pd.DataFrame(cell.labels | part))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
@@ -186,7 +192,6 @@ def _estimand_rows(run: Run, cell: Cell, member: Member, fits: pd.DataFrame) -> 
     statuses = {status: int(counts.get(status, 0)) for status in _STATUSES}
     for estimand in _estimands(cell, fits):
         sample, truth = _succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)
-        kinds = set(interval_kinds(member, fits, estimand).tolist()) - {""}
         yield {
             "estimator": member.name,
             "estimand": estimand,
@@ -197,7 +202,7 @@ def _estimand_rows(run: Run, cell: Cell, member: Member, fits: pd.DataFrame) -> 
             "limit": limit.get(f"estimate/{estimand}", math.nan),
             "limit_sd": limit.get(f"fact/sandwich/{estimand}", math.nan) * math.sqrt(LIMIT_UNITS / cell.design.n),
             **statuses,
-            "interval": "+".join(sorted(kinds)),
+            "interval": interval_kind(member, fits, estimand),
             "with_interval": int(sample.has_interval.sum()),
         }
 

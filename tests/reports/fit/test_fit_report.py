@@ -16,7 +16,7 @@ FLAGS = ["--id", "nr", "--time", "year", "--outcome", "union"]
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures take most of the time of saving."""
-    monkeypatch.setattr("statedep.reports.render.plot.Plot.render", lambda _: (bytes(24), b""))
+    monkeypatch.setattr("statedep.reports.render.plot.Plot.render", lambda _: (b"", b"", 1.0))
 
 
 def doubtful(panel):
