@@ -132,7 +132,8 @@ class Analysis:
 
     def _warnings(self) -> list[str]:
         """The table's own note has the cautions."""
-        return [*tables.status_notes(self.fits), *self._left_out, *self.panel.notes]
+        notes = [*tables.status_notes(self.fits), *self._left_out, *self.panel.notes]
+        return sorted(notes, key=lambda note: not note.startswith("Warning"))
 
     def _all_tables(self) -> list[Table]:
         estimates = [tables.estimates_table(self.fits)] if self.results else []

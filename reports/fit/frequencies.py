@@ -10,7 +10,7 @@ import pandas as pd
 
 from statedep.panels.histories import all_histories, pattern, windows
 from statedep.panels.panel import Panel
-from statedep.sims.config.build import make_process
+from statedep.sims.config.parts import make_process
 from statedep.sims.from_fit.process_config import SAMPLE
 
 _LONGEST = 4

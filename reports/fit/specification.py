@@ -95,7 +95,7 @@ def findings(fits: Mapping[str, Fit], tests: pd.DataFrame, robust: str | None) -
     if len(contrasts):
         sentences.append(_on_hausman(contrasts, str(robust)))
     for estimator, rows in own.groupby("estimator", sort=False):
-        rejected = rows[rows["p_value"] < LEVEL]
+        rejected = rows[rows["p_value"] <= LEVEL]
         if len(rejected):
             named = [f"{row.test} ({_p(row.p_value)})" for row in rejected.itertuples()]
             sentences.append(f"Of the tests of {estimator}, these reject at 5%: {listed(named, 4)}.")
@@ -119,7 +119,7 @@ def _on_hausman(contrasts: pd.DataFrame, robust: str) -> str:
     for pair, rows in contrasts.groupby("estimator", sort=False):
         lowest = rows.loc[rows["p_value"].idxmin()]
         name, estimand = str(pair).rpartition(" vs ")[2], lowest["test"].removeprefix("hausman_")
-        if lowest["p_value"] < LEVEL:
+        if lowest["p_value"] <= LEVEL:
             rejected.append(f"{name} (on {estimand}, {_p(lowest['p_value'])})")
         else:
             kept.append(name)
@@ -132,4 +132,4 @@ def _on_hausman(contrasts: pd.DataFrame, robust: str) -> str:
 
 def _p(value: float) -> str:
     text = p_text(value)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+    return f"p{text}" if text.startswith("<") else f"p={text}"

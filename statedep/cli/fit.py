@@ -26,8 +26,6 @@ def register(commands: Commands) -> None:
 
 
 def _fit(given: Arguments) -> None:
-    from dataclasses import replace
-
     from statedep.reports.render.text import legible
 
     if given.out:
@@ -35,8 +33,7 @@ def _fit(given: Arguments) -> None:
 
         require_free(Path(given.out))
     reading = {name: value for name in given.reading if (value := getattr(given, name)) not in (None, False)}
-    analysis = statedep.fit(given.file, *given.overrides, config_dir=given.config_dir, **reading)
-    analysis = replace(analysis, full=given.full)
+    analysis = statedep.fit(given.file, *given.overrides, config_dir=given.config_dir, full=given.full, **reading)
     print(analysis.to_json() if given.json else analysis, flush=True)
     if given.json:
         print(*map(legible, analysis.notes), sep="\n", file=sys.stderr)

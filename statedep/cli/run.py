@@ -30,7 +30,9 @@ def _run(given: Arguments) -> None:
     if given.cfg:
         print(show_config(*given.overrides, config_dir=given.config_dir), end="")
     else:
-        print(statedep.run(*given.overrides, out=given.out, config_dir=given.config_dir, overwrite=given.overwrite))
+        options = {name: getattr(given, name) for name in ("out", "config_dir", "overwrite", "full")}
+        study = statedep.run(*given.overrides, show=print_results, **options)
+        print(f"Report: {study.directory / 'report.html'}")
 
 
 def _report(given: Arguments) -> None:

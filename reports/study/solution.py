@@ -1,0 +1,157 @@
+"""The answer of `solve`: in sentences, as a table and a plot of the curve, and as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from statedep.estimators.fit import Z95
+from statedep.reports.render.page import Section, tables_html
+from statedep.reports.render.plot import Plot, add_legend, panels
+from statedep.reports.render.screen import Screen, screen_text
+from statedep.reports.render.style import GREY, GUIDE, estimator_styles
+from statedep.reports.render.table import Table
+from statedep.reports.render.text import digits_for, label_text, number, with_error
+from statedep.reports.study.goal import Goal
+from statedep.reports.study.report import Contents
+from statedep.reports.study.summary import MANY_FAILED
+from statedep.reports.study.tables import FAILING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Solution:
+    """The value of a key at which a measure reaches its target.
+
+    Attributes:
+        value: None where the range holds no solution. For a whole-number key, the first value that reaches it.
+        lower, upper: a 95% interval for the value, from the Monte Carlo error.
+        exact: where the N = ∞ figures put it, if they exist.
+        curve: a row for each `value` that was tried: the `measure` with its `mcse`, the `replications`, how many
+            of them it `used`, and the `exact` prediction.
+    """
+
+    vary: str
+    goal: Goal
+    value: float | None
+    lower: float | None
+    upper: float | None
+    exact: float | None
+    curve: pd.DataFrame
+    directory: Path
+    logarithmic: bool
+
+    @property
+    def message(self) -> str:
+        return " ".join(self._no_solution() if self.value is None else self._answer(self.value))
+
+    def to_json(self) -> str:
+        answer = {"value": self.value, "lower": self.lower, "upper": self.upper, "exact": self.exact}
+        question = {"vary": self.vary, **vars(self.goal), "message": self.message}
+        curve = json.loads(self.curve.to_json(orient="records"))
+        return json.dumps(answer | question | {"curve": curve}, indent=2, allow_nan=False)
+
+    def contents(self) -> Contents:
+        plot = Plot("curve", f"{self._subject()} against {self.vary}", partial(_curve, self))
+        section = Section("Answer", [self.message], [plot, self._table()])
+        return Contents("solve", [section], self._screen(), {"solve.json": self.to_json()})
+
+    def _subject(self) -> str:
+        text = self.goal.describe()
+        return text[0].upper() + text[1:]
+
+    def _shown(self, value: float | None) -> str:
+        return f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e4 else f"{value:.0f}"
+
+    def _answer(self, value: float) -> list[str]:
+        sentences = [
+            f"{self._subject()} reaches {self.goal.target:g} at {self.vary}={self._shown(value)}",
+            f"(95% interval {self._shown(self.lower)} to {self._shown(self.upper)}).",
+        ]
+        if self.exact is not None:
+            sentences.append(f"The N=∞ figures alone give about {self._shown(self.exact)}.")
+        tried = self.curve["value"]
+        if (self.lower, self.upper) == (tried.min(), tried.max()):
+            sentences.append("The curve is too flat to place the answer: that interval is the whole range.")
+        simulated = self.curve.dropna(subset="measure")
+        nearest = simulated.iloc[(simulated["value"] - value).abs().argmin()]
+        if (lost := 1 - nearest["used"] / nearest["replications"]) > MANY_FAILED:
+            sentences.append(f"Warning: {lost:.0%} of the samples there gave no result, and are left out.")
+        beyond = simulated[(simulated["measure"] - self.goal.target).abs() > 3 * simulated["mcse"]]
+        predicted = self.curve["exact"].dropna()
+        if max(_changes_of_side(values, self.goal.target) for values in (beyond["measure"], predicted)) > 1:
+            sentences.append("The curve crosses that value more than once. Narrow the range for another solution.")
+        return sentences
+
+    def _no_solution(self) -> list[str]:
+        low, high = (label_text(value) for value in self.curve["value"].iloc[[0, -1]])
+        opening = f"No solution: from {self.vary}={low} to {high}, {self.goal.describe()}"
+        simulated = self.curve.dropna(subset="measure")
+        if not len(simulated):
+            return [f"{opening} cannot be measured, since the fits fail or lack what it needs."]
+        gaps = simulated["measure"] - self.goal.target
+        nearest = simulated.iloc[gaps.abs().argmin()]
+        reached = with_error(nearest["measure"], nearest["mcse"], digits_for(nearest["measure"], nearest["mcse"]))
+        if (gaps < 0).all() or (gaps > 0).all():
+            verdict = f"stays {'below' if gaps.iloc[0] < 0 else 'above'} {self.goal.target:g}."
+        else:
+            verdict = f"does not clearly cross {self.goal.target:g}."
+        where = f"It comes nearest at {self.vary}={label_text(nearest['value'])}, with {reached}."
+        return [f"{opening} {verdict}", where, "Try another range."]
+
+    def _table(self) -> Table:
+        digits, rows = digits_for(self.goal.target), []
+        for row in self.curve.itertuples():
+            lost = row.replications - row.used
+            counts = [str(row.replications), f"{lost}{FAILING if lost > MANY_FAILED * row.replications else ''}"]
+            simulated = [with_error(row.measure, row.mcse, digits), *counts] if row.replications else ["", "", ""]
+            rows.append([label_text(row.value), number(row.exact, digits), *simulated])
+        header = [self.vary, "from N=∞", "simulated", "replications", "left out"]
+        kept = [j for j in range(len(header)) if any(row[j] not in ("", "0") for row in rows) or j == 0]
+        rows = [[row[j] for j in kept] for row in rows]
+        note = "Monte Carlo standard errors in parentheses."
+        return Table("curve", self._subject(), [header[j] for j in kept], rows, 1, note)
+
+    def _screen(self) -> Screen:
+        return [self.message, self._table()]
+
+    def __repr__(self) -> str:
+        return f"{screen_text(self._screen())}\n\nReport: {self.directory / 'report.html'}"
+
+    def _repr_html_(self) -> str:
+        return tables_html(self._screen())
+
+
+def _changes_of_side(values: pd.Series, target: float) -> int:
+    above = (values > target).to_numpy()
+    return int((above[1:] != above[:-1]).sum())
+
+
+def _curve(solution: Solution) -> Figure:
+    goal, curve = solution.goal, solution.curve
+    figure, (axis,) = panels(1, 1, solution.vary, goal.measure, legend=3)
+    style = estimator_styles([goal.estimator])[goal.estimator]
+    if len(exact := curve.dropna(subset="exact")):
+        axis.plot(exact["value"], exact["exact"], color=GREY, linewidth=1, label="from N=∞")
+    simulated = curve[curve["measure"].abs() < math.inf]
+    errors = Z95 * simulated["mcse"].fillna(0.0)
+    label = "simulated, with 95% intervals"
+    axis.errorbar(simulated["value"], simulated["measure"], errors, fmt=style.marker, color=style.color, label=label)
+    axis.axhline(goal.target, **GUIDE._replace(linestyle=":")._asdict())
+    if solution.value is not None:
+        axis.axvline(solution.value, color="black", linewidth=0.6)
+        axis.axvspan(solution.lower or 0, solution.upper or 0, color="black", alpha=0.12, lw=0, label="the answer")
+    if solution.logarithmic:
+        axis.set_xscale("log", subs=(2, 5) if curve["value"].max() < 1000 * curve["value"].min() else ())
+        axis.xaxis.set_major_formatter("{x:g}")
+        axis.xaxis.set_minor_formatter("{x:g}")
+    add_legend(figure)
+    return figure
