@@ -11,8 +11,13 @@ from statedep.estimators.fit import Z95, Fit
 from statedep.estimators.inference import SINGULAR, Estimands, spread
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.intervals.trace import Trace
-from statedep.panels.arrays import Floats
+from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
+
+MOST_INFLATION = 1e4
+"""A ratio of variances beyond this, either way, comes from a singular point and not from the design."""
+LARGEST_UNIT = 0.2
+"""What lies on a boundary is a probability, a correlation or a standard deviation, for which this is a long step."""
 
 
 class Sources(NamedTuple):
@@ -65,10 +70,9 @@ def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Seq
     return fit.remarked(f"The profile of {', '.join(lost)} was lost, so Wald's interval stands.") if lost else fit
 
 
-def _curvature_variances(likelihood: Likelihood, theta: Floats, jacobian: Floats) -> Floats:
-    """The delta method's variances from the Hessian, over the parameters that are not on a bound."""
-    hessian = likelihood.objective(theta)[2]
-    free = (theta > likelihood.lower) & (theta < likelihood.upper) & (hessian.diagonal() != 0)
+def _curvature_variances(hessian: Floats, jacobian: Floats, free: Bools) -> Floats:
+    """The delta method's variances from the Hessian, over the free parameters."""
+    free = free & (hessian.diagonal() != 0)
     scale = 1 / np.sqrt(np.abs(hessian.diagonal()[free]))
     roots, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] * scale * scale[:, None])
     kept = np.abs(roots) > SINGULAR
@@ -76,20 +80,26 @@ def _curvature_variances(likelihood: Likelihood, theta: Floats, jacobian: Floats
 
 
 def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Sources]:
-    estimands = likelihood.estimands(likelihood.theta)
+    theta = likelihood.theta
+    estimands = likelihood.estimands(theta)
     estimands = estimands.select(np.array([name in fit.estimates for name in estimands.names]))
     total = np.array([fit.se[name] for name in estimands.names]) ** 2
+    assert fit.influence is not None, "A fit with a likelihood comes from `infer`."
+    influence = fit.influence[:, [fit.position(name) for name in estimands.names]]
+    sandwich = np.allclose(spread(panel, influence).diagonal()[total > 0], total[total > 0], rtol=1e-6, atol=0)
     direct, shared = np.zeros((2, total.size))
-    if estimands.direct is not None and estimands.direct.any() and fit.influence is not None:
-        influence = fit.influence[:, [fit.position(name) for name in estimands.names]]
-        direct, sandwich = spread(panel, estimands.direct).diagonal(), spread(panel, influence).diagonal()
-        if np.allclose(sandwich[total > 0], total[total > 0], rtol=1e-6, atol=0):  # other errors have no such term
-            shared = (sandwich - direct - spread(panel, influence - estimands.direct).diagonal()) / 2
-    own, implied = total - direct - 2 * shared, _curvature_variances(likelihood, likelihood.theta, estimands.jacobian)
-    known = (own > 1e-8 * total) & (implied > 0)
+    if estimands.direct is not None:
+        direct = spread(panel, estimands.direct).diagonal()
+        if sandwich:  # other errors take the two as uncorrelated
+            shared = np.nan_to_num(total - direct - spread(panel, influence - estimands.direct).diagonal()) / 2
+
+    inside = (theta > likelihood.lower) & (theta < likelihood.upper) & (theta == likelihood.loosened(theta))
+    own = total - direct - 2 * shared
+    implied = _curvature_variances(likelihood.objective(theta)[2], estimands.jacobian, inside)
+    known = (own > 1e-8 * total) & (own > implied / MOST_INFLATION) & (own < implied * MOST_INFLATION)
     inflation = np.divide(own, implied, out=np.ones(total.size), where=known)
-    if known.any() and not known.all():  # an estimand on a boundary has no variance to compare
-        inflation[~known] = np.median(inflation[known])
+    # An estimand on a boundary has no variance to compare, and without a sandwich they differ only by noise.
+    inflation[~(known & sandwich)] = np.median(inflation[known]) if known.any() else 1.0
     product = np.sqrt(np.where(known, own * direct, 0.0))
     correlation = np.divide(shared, product, out=np.zeros(total.size), where=product > 0).clip(-1, 1)
     rows = np.column_stack([inflation, np.sqrt(direct), correlation]).tolist()
@@ -100,13 +110,13 @@ def _units(fit: Fit, likelihood: Likelihood, at_top: Estimands) -> dict[str, flo
     """A first step for each estimand: its standard error, or on a boundary the one just inside."""
     errors = np.array([fit.se.get(name, 0.0) for name in at_top.names])
     units = dict(zip(at_top.names, np.where(at_top.jacobian.any(axis=1), errors, 0.0).tolist(), strict=True))
-    inside = likelihood.loosened(likelihood.theta)
-    if not np.array_equal(inside, likelihood.theta) or np.isnan(errors).any():
+    if not (errors > 0).all():
+        inside = likelihood.loosened(likelihood.theta)
         names, _, jacobian, _ = likelihood.estimands(inside)
-        unbounded = likelihood._replace(lower=-np.inf, upper=np.inf)
-        for name, variance in zip(names, _curvature_variances(unbounded, inside, jacobian), strict=True):
-            if not units.get(name, 0.0) > 0.01 * math.sqrt(variance):
-                units[name] = math.sqrt(variance)
+        variances = _curvature_variances(likelihood.objective(inside)[2], jacobian, np.ones(inside.size, np.bool_))
+        for name, variance in zip(names, variances, strict=True):
+            if not units.get(name, 0.0) > 0:
+                units[name] = min(math.sqrt(variance), LARGEST_UNIT)
     return units
 
 

@@ -189,11 +189,13 @@ class MarkovMixture(MarkovOptions):
             if model.shares(model.split(optimum.theta)[1])[1][:, :types].max(axis=0).min() < 1e-7:
                 raise FitError(Status.NOT_IDENTIFIED, "A type's share vanishes.")
             tests = ladder.checks(types) if self.checks else {}
-            fit = to_fit(fitted, optimum, held, self.se, tests=tests, likelihood=fitted.likelihood, **fields)
+            fit = to_fit(fitted, optimum, held, self.se, tests=tests, **fields)
         except FitError as failure:
             advice = f"{failure} Try fewer than {types} types, or the options 'stayers' and 'bounds'."
             return Fit(status=failure.status, message=advice, loglik=optimum.value, **fields)
-        return fit.remarked(self._doubt(fit, ladder, types))
+        doubt = self._doubt(fit, ladder, types)
+        rugged = types > 1 and bool(doubt or held.any())
+        return replace(fit.remarked(doubt), likelihood=lambda: fitted.likelihood(rugged))
 
     def _ladder(self, panel: Panel, course: Course) -> Ladder:
         counts = count(panel, self.order, self.form, self.shares, course=course)

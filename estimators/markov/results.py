@@ -1,5 +1,7 @@
 """A fitted mixture of Markov chains: its estimands and its tables."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +18,8 @@ from statedep.panels.histories import spell_lengths
 from statedep.panels.panel import Panel
 
 Columns = dict[str, Any]
+SCATTERED_STARTS = 6
+_OF_ONE_TYPE = re.compile(r"(share|[PGHML]|P[01]|pi[01]{2})_\d+(:.*)?", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +77,17 @@ class Fitted:
         averages = effects.averages(self.panel, self.model, self._effects, self.ranking, theta, self.logits(theta))
         return join(self.panel, averages, coefficients)
 
-    def likelihood(self) -> Likelihood:
+    def likelihood(self, rugged: bool = False) -> Likelihood:
+        """A `rugged` one is also searched from scattered starts, for the estimands that belong to no one type."""
         lower, upper = self.model.limits
-        return Likelihood(self.theta, self.model.objective, self.estimands, lower, upper, _loosened)
+        likelihood = Likelihood(self.theta, self.model.objective, self.estimands, lower, upper, _loosened)
+
+        def rivals(theta: Floats, name: str, _: float) -> Iterator[Likelihood]:
+            if not _OF_ONE_TYPE.fullmatch(name):  # from afar, its type could end with another's number
+                for noise in np.random.default_rng(1).normal(size=(SCATTERED_STARTS, theta.size)):
+                    yield likelihood._replace(theta=np.clip(theta, -2, 2) + noise, rivals=rivals)
+
+        return likelihood._replace(rivals=rivals) if rugged else likelihood
 
     def _implied(self, theta: Floats) -> Estimands:
         """Differentiated by central differences, for which all the mixtures are evaluated at once."""

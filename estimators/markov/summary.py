@@ -16,6 +16,8 @@ from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools
 
+_UNDETERMINED = "Not determined: it depends on the ratio of two probabilities that are both estimated as 0."
+
 
 def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, hard: bool = False, **fields: Any) -> Fit:
     """The Fit, with the tables of types, paths, survivor gaps and posterior probabilities."""
@@ -36,6 +38,9 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
         # What follows from a probability of 0, such as a long-run share, is as near to 0 as that is.
         least = min(1e-3 / panel.n_units, 1e-6) if fitted.plain else 0.0
         fit = without_zero_errors(replace(fit, status=Status.BOUNDARY, message=message), least)
+        if fitted.plain:
+            ratios = np.abs(estimands.jacobian[:, held & (np.abs(theta) > 10)]).sum(axis=1) > 1e-3
+            fit = replace(fit, cautions=dict.fromkeys(np.array(estimands.names)[ratios].tolist(), _UNDETERMINED))
         fit = fit.remarked(f"Infinite, and left out: {lost}." if lost else "")
 
     def survivors() -> Columns:
