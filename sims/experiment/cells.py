@@ -8,6 +8,9 @@ import numpy as np
 
 from statedep.sims.experiment.identity import digest
 
+Sampling = Literal["units", "counts"]
+"""What is drawn: each unit's history, or how many units have each history."""
+
 
 @dataclass(frozen=True)
 class Design:
@@ -24,10 +27,17 @@ class Design:
     seed: int
     config: dict[str, Any] | None
     truth: dict[str, float]
+    sampling: Sampling = "units"
 
     @cached_property
     def key(self) -> str:
-        return digest([self.content, self.n, self.t, self.seed])
+        return digest([self.content, *self.settings.values()])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What decides the samples beside the process. The default `sampling` is left out, as defaults are of keys."""
+        settings = {"n": self.n, "t": self.t, "seed": self.seed}
+        return settings if self.sampling == "units" else {**settings, "sampling": self.sampling}
 
 
 def stream(design_key: str, replication: int) -> np.random.Generator:

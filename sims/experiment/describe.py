@@ -15,7 +15,7 @@ def resolved_config(cells: Sequence[Cell]) -> str:
         design = cell.design
         estimators = {member.name: member.config or member.content for member in cell.estimators}
         config: dict[str, Any] = {"dgp": design.config or design.content, "estimators": estimators}
-        config |= {"n": design.n, "t": design.t, "seed": design.seed, "replications": cell.replications}
+        config |= {**design.settings, "replications": cell.replications}
         documents.append(config_text(cell.labels, config | ({"target": cell.target} if cell.target else {})))
     return "---\n".join(documents)
 
@@ -29,7 +29,7 @@ def config_text(labels: Mapping[str, Any], config: Mapping[str, Any]) -> str:
 def flat_options(cell: Cell, name: str | None = None) -> dict[str, Any]:
     """A design's options, and an estimator's, by dotted key."""
     design, member = cell.design, cell.member(name or "")
-    options = {"n": design.n, "t": design.t, "seed": design.seed, "dgp": design.content}
+    options = {**design.settings, "dgp": design.content}
     return _flatten(options | ({"estimator": name, f"estimators.{name}": member.content} if member else {}))
 
 

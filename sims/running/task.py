@@ -11,7 +11,7 @@ from statedep.estimators.fit import Fit, Status
 from statedep.estimators.hausman import contrast
 from statedep.estimators.inference import spread
 from statedep.panels.panel import Panel
-from statedep.sims.experiment.cells import Member, stream
+from statedep.sims.experiment.cells import Member, Sampling, stream
 from statedep.sims.running.failures import attempt, failure
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.chunks import Tables
@@ -32,6 +32,7 @@ class Task:
     replications: Sequence[int]
     wanted: tuple[Member, ...]
     estimators: Mapping[str, Any]
+    sampling: Sampling = "units"
 
     @property
     def is_limit(self) -> bool:
