@@ -28,7 +28,7 @@ GAIN = 5e-3
 """What a rival must add to the log-likelihood to be followed."""
 ENDLESS = 1000.0
 """A profile that has not fallen this many standard errors away never will."""
-STEPS = 40
+STEPS = 80
 
 
 class Point(NamedTuple):
@@ -69,7 +69,7 @@ class Trace:
         outer: Point | None = None
         previous: Point | None = None
         point = self._search(likelihood, likelihood.loosened(likelihood.theta), root * (1 + SLACK**2))
-        for _ in range(STEPS):
+        for step in range(STEPS):
             distance = _settled(point, inner, outer, root)
             if distance is not None:
                 rival = max(self._rivals(point), key=lambda other: other.height, default=point)
@@ -83,7 +83,9 @@ class Trace:
             else:
                 outer = point
             start = point if point.root < 2 * root else inner
-            target = _within(_proposal(point, previous, root), inner, outer)
+            # Secants can creep towards a jump, so in a long search every other step halves the bracket.
+            halve = step >= 8 and step % 2 == 0 and outer is not None
+            target = _within(math.inf if halve else _proposal(point, previous, root), inner, outer)
             previous, point = point, self._search(start.likelihood, start.theta, target)
         return math.nan
 

@@ -36,7 +36,7 @@ class Counts:
         original: maps coefficients on those to coefficients on the features in their own units.
         share_regressors, share_original: the same for the type shares, by distinct units.
         place: each panel row's distinct unit.
-        constant: each distinct unit's outcome if it never varies, and otherwise -1.
+        always: distinct units by outcomes: whether the unit is never seen with the other one.
         bridges, crossings: the ways through gaps, and how often each distinct unit takes each. Their outcomes are
             not among the trials.
     """
@@ -55,7 +55,7 @@ class Counts:
     share_regressors: Floats
     share_original: Floats
     place: Ints
-    constant: Ints
+    always: Bools
     course: gaps.Course
     bridges: Bridges | None
     crossings: Any
@@ -109,7 +109,8 @@ def count(
         sure = (panel.observed & (possible.sum(axis=2) == 1))[row, period]
         row, period, cell = row[sure], period[sure], cell[sure]
 
-    rows, share_names, share_values = len(panel.y), *_share_features(panel, names, shares)
+    rows = len(panel.y)
+    share_names, share_values = _share_features(panel, names, shares)
     share_regressors, share_original = _standardised(share_values, share_values, True)
     tables = [
         sparse.csr_array((panel.y[row, period] * 1.0, (row, cell)), shape=(rows, len(cells))),
@@ -118,7 +119,6 @@ def count(
     ]
     tables, place = _by_distinct_unit(tables, merge=len(share_names) == 1)
     example = np.unique(place, return_index=True)[1]
-    has_zero, has_one = ((panel.y[example] == outcome).any(axis=1) for outcome in (0, 1))
     design, slots, mixing = _design(cells, labels, order)
     return Counts(
         order=order,
@@ -135,7 +135,7 @@ def count(
         share_regressors=share_regressors[example],
         share_original=share_original,
         place=place,
-        constant=np.where(has_zero & has_one, -1, has_one),
+        always=np.column_stack([(panel.y[example] != other).all(axis=1) for other in (1, 0)]),
         course=course,
         bridges=bridges,
         crossings=tables[2],

@@ -79,7 +79,7 @@ class Model:
     @cached_property
     def stayer_logs(self) -> Floats:
         """Distinct units by stayers: 0 where a unit could be that stayer, and -inf elsewhere."""
-        return np.where(self.counts.constant[:, None] == np.array(self.stayers), 0.0, -np.inf)
+        return np.where(self.counts.always[:, list(self.stayers)], 0.0, -np.inf)
 
     def coefficients(self, own: Floats) -> Floats:
         """Types by the design's columns, from types by their free parameters."""

@@ -30,7 +30,8 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     def inferred(asked: Estimands, **fields: Any) -> Fit:
         return infer(panel, asked, found.scores[model.counts.place], found.hessian, se, held, **fields)
 
-    fit = inferred(estimands, loglik=optimum.value, n_informative=panel.n_units, **fields)
+    seen = float(panel.counts @ panel.observed.any(axis=1))
+    fit = inferred(estimands, loglik=optimum.value, n_informative=seen, **fields)
     if held.any():
         message = (
             "A probability or a share is on a boundary. It has no standard error, and the others take it as known."

@@ -61,6 +61,12 @@ def test_exact_probabilities_with_gaps_give_back_the_parameters(name, t, order, 
     assert fit.tests["stability"].p_value > 0.999
 
 
+def test_a_unit_that_is_never_seen_may_be_any_stayer():
+    dgp = process("markov_types", missing={"rate": 0.4}, **{"types.1": {"initial": 1, "transitions": [1, 1]}})
+    fit = MarkovMixture(types=1, stayers=[1], **QUICK).fit(exact(dgp, 4))
+    assert_recovers(fit, dgp.truth(4), fit.estimates, 1e-6)
+
+
 def test_chains_that_begin_late_are_not_run_from_the_first_period():
     dgp = process("markov_types", missing={"waves": [3]})
     early, late = exact(dgp, 7), exact(dgp, 5)
