@@ -8,6 +8,7 @@ from statedep.commands.replay import replay
 from statedep.commands.replicate import replicate
 from statedep.commands.report import report
 from statedep.commands.run import run, show_config
+from statedep.commands.solve import solve
 
 __all__ = [
     "assert_unchanged",
@@ -20,4 +21,5 @@ __all__ = [
     "report",
     "run",
     "show_config",
+    "solve",
 ]

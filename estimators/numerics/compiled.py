@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from pickle import UnpicklingError
 from types import ModuleType
@@ -12,7 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_dir
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -40,34 +42,45 @@ def lane_kernel(function: F) -> F:
 
     It cannot allocate or return an array.
     """
-    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False)
+    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 
-class _OptionalCache(FunctionCache):
-    """A full disk or a damaged file costs a compilation, and nothing else."""
+class _Cache(NullCache):
+    """A kernel's files on disk, looked for when it is first used. A full disk or a damaged file costs a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # numba drops a cached kernel only when its own file changes, so an edit to a kernel that it
+        # calls would go unnoticed. A folder for each digest of the kernels' sources closes that hole.
+        self._function, self._digest = function, _digest(function.__module__)
+
+    @cached_property
+    def _files(self) -> Any:
+        folder = str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("statedep"), self._digest))
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, folder
+        try:
+            files = FunctionCache(self._function)
+        except RuntimeError:  # no folder can be written
+            return None
+        finally:
+            config.CACHE_DIR = previous
+        return files if files.cache_path.startswith(folder) else None  # not a folder that numba fell back on
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba's own method would first import the whole compiler, which takes longer than a small fit.
+        rtsys.initialize(context)
         with suppress(OSError, EOFError, UnpicklingError):
-            return super().load_overload(signature, context)
+            return self._files and self._files._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError, EOFError, UnpicklingError):
-            super().save_overload(signature, compiled)
+            if self._files:
+                self._files.save_overload(signature, compiled)
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
-    # numba drops a cached kernel only when its own file changes, so an edit to a kernel that it
-    # calls would go unnoticed. A folder for each digest of the kernels' sources closes that hole.
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("statedep")
-    folder = str(Path(root, _digest(function.__module__)))
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, folder
-    with suppress(RuntimeError):  # no folder can be written: compile in every process instead
-        cache = _OptionalCache(function)
-        if cache.cache_path.startswith(folder):  # not one that numba fell back on
-            dispatcher._cache = cache
-    config.CACHE_DIR = previous
+    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
 
 

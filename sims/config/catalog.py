@@ -3,28 +3,20 @@
 import copy
 import posixpath
 import re
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from importlib.resources import files
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
-from hydra import compose, initialize_config_dir
-from hydra.core.global_hydra import GlobalHydra
-from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.reading.text import decode
-from statedep.sims.config.overrides import merge
+from statedep.sims.config.overrides import assign, merge
 from statedep.sims.config.size_limits import LOADER, MAX_BYTES, MAX_DEPTH, MAX_FILES, check_yaml, leaves_of
 
 SHIPPED = Path(str(files("statedep.conf")))
@@ -63,7 +55,6 @@ class Catalog:
                 isinstance(config.get(group, {}), dict) and any(value != {} for value in config.values()),
                 f"{paths[name]} must hold keys and values.",
             )
-            # Hydra puts a file's keys under its group's name, unless the file says `@package _global_`.
             own = config.pop(group, {})
             config = own | config if group == "experiment" else own or config
             if group == "dgp" and "sample" in config:
@@ -82,12 +73,19 @@ class Catalog:
         return merge(base, {key: value for key, value in config.items() if key != "use"})
 
     def _read(self, group: str, name: str, path: Path) -> dict[str, Any]:
+        """A file's keys, under its group's name or where its `@package` line says."""
+        if (group, name) not in self._own:
+            text = path.read_text(encoding="utf-8")
+            config = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+            if "defaults" not in config:  # nothing to compose, and Hydra takes longer to start than a fit takes
+                package = re.search(r"@package (\S+)", text)
+                return assign({}, package[1] if package else group, config)
+        from statedep.sims.config.hydra_files import composed
+
         try:
-            with _hydra(self._own_texts(group, name)) as overrides:
-                config: Any = OmegaConf.to_container(compose(f"{group}/{name}", overrides))
-            return dict(config)
-        except (HydraException, OmegaConfBaseException, YAMLError, ValueError, OSError, RecursionError) as error:
-            reason = " ".join(str(error).partition("Config search path")[0].split())
+            return composed(f"{group}/{name}", self._own_texts(group, name))
+        except (YAMLError, ValueError, OSError, RecursionError) as error:
+            reason = " ".join(str(error).split())
             if isinstance(error, YAMLError) and re.search(r"(?m)^ *\t", _tidied(path)):
                 reason = "it is indented with tabs, which YAML forbids. Use spaces."
             raise InputError(f"Cannot read {path}: {reason[:500]}") from None
@@ -129,24 +127,6 @@ def _defaults(group: str, text: str) -> Iterator[tuple[str, str]]:
         for place in places:
             folder, _, name = posixpath.normpath(posixpath.join("/", group, place)).lstrip("/").rpartition("/")
             yield folder, name.removesuffix(".yaml")
-
-
-@contextmanager
-def _hydra(texts: Mapping[str, str]) -> Iterator[list[str]]:
-    """Hydra, set up for these files and the shipped ones, and then put back as the caller's own program had it."""
-    state = GlobalHydra.instance()
-    theirs, state.hydra = state.hydra, None
-    try:
-        with TemporaryDirectory() as staged, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*_self_")
-            # Hydra reads only UTF-8 files that end in .yaml, so it gets copies of the user's.
-            for place, text in texts.items():
-                Path(staged, place).parent.mkdir(exist_ok=True)
-                Path(staged, f"{place}.yaml").write_text(text, encoding="utf-8")
-            with initialize_config_dir(config_dir=staged if texts else str(SHIPPED), version_base="1.3"):
-                yield ["hydra.searchpath=[pkg://statedep.conf]"] if texts else []
-    finally:
-        GlobalHydra.instance().hydra = theirs
 
 
 def _tidied(path: Path) -> str:

@@ -9,9 +9,9 @@ from statedep.panels.errors import unknown
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.estimator_sets import estimator_configs, require_estimators
 from statedep.sims.config.overrides import DELETE, Override
-from statedep.sims.config.parts import located, make_estimator
 from statedep.sims.config.settings import Hausman
 from statedep.sims.config.sweep import apply
+from statedep.sims.config.targets import located, make_estimator
 from statedep.sims.experiment.own_modules import add_to_path
 
 DEFAULT_ESTIMATORS = ("fe_cml", "fe_moments", "re_normal", "re_heckman", "re_mixture", "pooled", "runs")

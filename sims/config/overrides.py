@@ -2,19 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override as Parsed
-from hydra.core.override_parser.types import QuotedString, RangeSweep
-from hydra.errors import HydraException
 
 from statedep.estimators.options import require
-from statedep.panels.errors import InputError, unknown
+from statedep.panels.errors import unknown
 from statedep.sims.config.settings import MAX_DESIGNS
-from statedep.sims.config.size_limits import check_brackets
 
 DELETE = object()
 """The value of `~key`."""
@@ -31,36 +25,21 @@ class Override:
 
 def parse(texts: Iterable[str]) -> list[Override]:
     """Overrides in Hydra's grammar. `+key` and `++key` mean the same as `key`."""
-    parser, overrides = OverridesParser.create(), []
-    for text in texts:
-        require(isinstance(text, str), f"An override is text such as 'n=500', not {text!r}.")
-        require("=" in text or text.startswith("~"), f"'{text}' is not an override: write key=value.")
-        try:
-            check_brackets(text)
-            parsed = parser.parse_overrides([text])[0]
-            values = _values(parsed)
-        except (HydraException, ValueError, AssertionError, ArithmeticError) as error:
-            reason = str(error).partition("\n")[0]
-            hint = ' In Windows shells, quote with "double quotes".' if text.startswith("'") else ""
-            raise InputError(f"Cannot read the override '{text[:200]}': {reason}{hint}") from None
-        require(values, f"The sweep '{text}' is empty.")
-        swept = parsed.is_sweep_override()
-        if swept and parsed.key_or_group == "estimators":  # they all see the same samples, so they are one list
-            values, swept = [values], False
-        overrides.append(Override(parsed.key_or_group, tuple(values), swept))
-    return overrides
+    return [_parsed(text) for text in texts]
 
 
-def _values(parsed: Parsed) -> list[Any]:
-    if parsed.is_delete():
-        return [DELETE]
-    if not parsed.is_sweep_override():
-        return [_plain(parsed.value())]
-    sweep = parsed.value()
-    if isinstance(sweep, RangeSweep):  # Hydra would list all of a range before it shuffles it
-        too_long = len(list(islice(sweep.range(), MAX_DESIGNS + 1))) > MAX_DESIGNS
-        require(not too_long, f"it sweeps more than the limit of {MAX_DESIGNS:,} designs.")
-    return [_plain(value) for value in parsed.sweep_iterator()]
+def _parsed(text: str) -> Override:
+    from statedep.sims.config.hydra_grammar import read_override  # slow to import, and most fits have no overrides
+
+    require(isinstance(text, str), f"An override is text such as 'n=500', not {text!r}.")
+    require("=" in text or text.startswith("~"), f"'{text}' is not an override: write key=value.")
+    key, values, swept = read_override(text)
+    if values is None:
+        return Override(key, (DELETE,))
+    require(values, f"The sweep '{text}' is empty.")
+    if swept and key == "estimators":  # they all see the same samples, so they are one list
+        return Override(key, (values,))
+    return Override(key, tuple(values), swept)
 
 
 def from_keywords(settings: Mapping[str, Any]) -> list[Override]:
@@ -108,13 +87,3 @@ def merge(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     for key, value in changes.items():
         merged = assign(merged, str(key), value)
     return merged
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, QuotedString):
-        return value.text
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return value

@@ -1,19 +1,25 @@
 """Processes and estimators, each built once from its config, with the content that identifies it."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from statedep.estimators.options import require
-from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
-from statedep.sims.config.targets import OBJECT, construct, foreign_targets, hidden_options, resolve
+from statedep.sims.config.targets import (
+    OBJECT,
+    construct,
+    foreign_targets,
+    hidden_options,
+    located,
+    make_estimator,
+    resolve,
+)
 from statedep.sims.experiment.identity import content, digest
-from statedep.sims.experiment.own_code import OwnEstimator, OwnProcess, as_estimator, as_process
+from statedep.sims.experiment.own_code import OwnEstimator, OwnProcess, as_process
 from statedep.sims.from_fit.sample import SAMPLE_OPTIONS, LikeData, pack_sample
 from statedep.sims.missing.process import Incomplete, Process, takes_missing, with_missing
 
@@ -35,20 +41,6 @@ def process_on(panel: Panel, config: Mapping[str, Any]) -> Any:
         sample = Path(folder, "sample.npz")
         sample.write_bytes(pack_sample(panel))
         return make_process({key: value for key, value in config.items() if key not in ("n", "t")} | {"sample": sample})
-
-
-def make_estimator(name: str, config: Mapping[str, Any]) -> Any:
-    with located(f"estimators.{name}"):
-        return as_estimator(construct(config))
-
-
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Say where in the config an InputError arose."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _own_keys(config: Mapping[str, Any]) -> dict[str, Any]:

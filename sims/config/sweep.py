@@ -6,9 +6,6 @@ from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.sims.config.catalog import Catalog
@@ -92,8 +89,13 @@ def apply(config: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
                 config = assign(config, key, value)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
-    if "${" not in repr(config):
-        return config
+    return _resolved(config) if "${" in repr(config) else config
+
+
+def _resolved(config: dict[str, Any]) -> dict[str, Any]:
+    from omegaconf import OmegaConf  # slow to import, and few configs interpolate
+    from omegaconf.errors import OmegaConfBaseException
+
     check_interpolations(config)
     try:
         resolved: Any = OmegaConf.to_container(OmegaConf.create(config, flags={"allow_objects": True}), resolve=True)

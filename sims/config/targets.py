@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from pkgutil import resolve_name
@@ -14,6 +14,7 @@ from statedep.panels.errors import InputError, unknown
 from statedep.sims.config.overrides import assign
 from statedep.sims.config.size_limits import leaves_of
 from statedep.sims.experiment.identity import content, private_state
+from statedep.sims.experiment.own_code import as_estimator
 from statedep.sims.running.failures import raise_if_machine
 
 OBJECT = "_object_"
@@ -46,6 +47,20 @@ def resolve(name: Any) -> Any:
     except (Exception, SystemExit) as error:
         raise_if_machine(error)
         raise InputError(f"Cannot import '{name}': {type(error).__name__}: {error}") from None
+
+
+def make_estimator(name: str, config: Mapping[str, Any]) -> Any:
+    with located(f"estimators.{name}"):
+        return as_estimator(construct(config))
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Say where in the config an InputError arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def construct(config: Mapping[str, Any]) -> Any:

@@ -14,6 +14,7 @@ from statedep.estimators.fit import Fit, Status
 from statedep.estimators.options import Options, require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.panels.panel import Panel
+from statedep.sims.experiment.counts import with_units
 
 
 def name_of(thing: Any) -> str:
@@ -67,6 +68,7 @@ class OwnEstimator:
         return panel
 
     def fit(self, panel: Panel) -> Fit:
+        panel = panel if self.reads_counts else with_units(panel)
         result = getattr(self.inner, "fit", self.inner)(panel if self.reads_counts else panel.expand())
         fit = result if isinstance(result, Fit) else _as_fit(result)
         if not self.reads_counts and fit.influence is not None:

@@ -21,6 +21,7 @@ from statedep.system.progress import announce_compilation, notify, progress
 CHUNK_SECONDS = 0.5
 """About how much work a worker does between two writes; ten times as much in a run of hours."""
 PILOT_SECONDS = 2.0
+PILOT_BLOCK, CHEAP_SECONDS = 32, 0.004
 WORKER_START_SECONDS = 1.5
 
 
@@ -55,7 +56,9 @@ def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], repl
     needed = {name for member in wanted for name in member.pair or [member.name]}
     estimators = {member.name: objects[member.key] for member in cell.estimators if member.name in needed}
     design = cell.design
-    return Task(design.key, objects[design.key], design.n, design.t, replications, tuple(wanted), estimators)
+    return Task(
+        design.key, objects[design.key], design.n, design.t, replications, tuple(wanted), estimators, design.sampling
+    )
 
 
 def _missing(run: Run, objects: dict[str, Any]) -> list[Task]:
@@ -93,17 +96,19 @@ def _pilot(tasks: Sequence[Task], costs: list[tuple[Task, float]]) -> Results:
     for task in tasks:
         new = {member.key for member in task.wanted} - seen
         seen |= new
-        cost, count = slowest, 0
+        cost, rest = slowest, task.replications
         if not task.is_limit and (new or spent < PILOT_SECONDS):
-            count = 2 if new else 1
-            for first in task.replications[:count]:
-                start, single = time.perf_counter(), replace(task, replications=range(first, first + 1))
-                results = single.compute()
-                cost = time.perf_counter() - start
-                yield single, results
-            spent, slowest = spent + cost, max(slowest, cost)
-        if len(task.replications) > count:
-            costs.append((replace(task, replications=task.replications[count:]), cost))
+            # The very first loads kernels, and cheap replications cost far less together than alone.
+            for size in (1, 1, PILOT_BLOCK) if new else (1, PILOT_BLOCK):
+                if not rest or (size > 1 and cost > CHEAP_SECONDS):
+                    break
+                start, part = time.perf_counter(), replace(task, replications=rest[:size])
+                results = part.compute()
+                cost, rest = (time.perf_counter() - start) / len(part.replications), rest[size:]
+                yield part, results
+            spent, slowest = spent + cost * len(part.replications), max(slowest, cost)
+        if rest:
+            costs.append((replace(task, replications=rest), cost))
 
 
 def _split(task: Task, cost: float, seconds: float, jobs: int) -> Iterator[Task]:

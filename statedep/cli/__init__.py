@@ -1,12 +1,13 @@
 """The command line. It imports nothing heavy before a command runs."""
 
+import atexit
 import gc
 import os
 import sys
 import traceback
 from collections.abc import Sequence
 
-from statedep.cli import fit, lookup, regression, replicate, run
+from statedep.cli import fit, lookup, regression, replicate, run, solve
 from statedep.cli.parser import Commands
 from statedep.sims.running.interrupts import interruptible
 
@@ -19,6 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     if argv is None:
         gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a quarter of the start
+        atexit.register(gc.freeze)  # and Python need not search them for garbage as it ends
     try:
         with interruptible():
             return _dispatch(list(sys.argv[1:] if argv is None else argv))
@@ -34,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(words: list[str]) -> int:
     commands = Commands()
-    for module in (replicate, run, regression, fit, lookup):
+    for module in (replicate, run, solve, regression, fit, lookup):
         module.register(commands)
     if not words or words[0].startswith("-"):
         commands.top.parse_args(words or ["--help"])

@@ -16,7 +16,7 @@ from statedep.panels.panel import Panel
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.fit_plan import Plan
 from statedep.sims.config.overrides import DELETE
-from statedep.sims.config.parts import located
+from statedep.sims.config.targets import located
 from statedep.sims.experiment.own_code import OwnEstimator
 from statedep.sims.running.failures import attempt, checked
 

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from joblib import Parallel
-
 
 @contextmanager
 def quiet_restarts() -> Iterator[None]:
@@ -17,6 +15,8 @@ def quiet_restarts() -> Iterator[None]:
 
 
 def in_parallel(calls: Iterable[Any], jobs: int) -> list[Any]:
-    """The results of joblib's `delayed` calls, in order."""
+    """The results of these calls, in order. Each is a function, its arguments and its keywords."""
+    from joblib import Parallel  # slow to import
+
     with quiet_restarts():
         return list(Parallel(jobs)(calls))

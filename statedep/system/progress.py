@@ -1,20 +1,18 @@
 """Messages and the progress bar, on standard error."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
 from numba.core import event
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 
-_console = Console(stderr=True, soft_wrap=True, markup=False, highlight=False)
 _muted = ContextVar("muted", default=False)
 
 
 def notify(message: str) -> None:
-    _console.print(message)
+    print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -26,29 +24,35 @@ def progress(total: int, label: str = "replications", wait: float = 2.0) -> Iter
     if _muted.get():
         yield lambda count: None
         return
-    columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
-    bar = Progress(*columns, console=_console, transient=True)
-    task, done = bar.add_task("", total=total), 0
+    done, show = 0, None
     began = last_line = time.monotonic()
+    with muted(), ExitStack() as stack:
 
-    def advance(count: int) -> None:
-        nonlocal done, last_line
-        done, now = done + count, time.monotonic()
-        if now - began < wait:
-            return
-        if _console.is_terminal:
-            bar.update(task, completed=done)
-            bar.start()
-        elif now - last_line > 15 or (count and done == total):
-            last_line = now
-            notify(f"{done:,} of {total:,} {label}")
+        def advance(count: int) -> None:
+            nonlocal done, last_line, show
+            done, now = done + count, time.monotonic()
+            if now - began < wait:
+                return
+            if sys.stderr.isatty():
+                show = show or stack.enter_context(_bar(total, label))
+                show(done)
+            elif now - last_line > 15 or (count and done == total):
+                last_line = now
+                notify(f"{done:,} of {total:,} {label}")
 
-    try:
-        with muted():
-            yield advance
-    finally:
-        if bar.live.is_started:
-            bar.stop()
+        yield advance
+
+
+@contextmanager
+def _bar(total: int, label: str) -> Iterator[Callable[[int], None]]:
+    from rich import progress as parts  # slow to import, and short work needs no bar
+    from rich.console import Console
+
+    columns = [parts.TextColumn(label), parts.BarColumn(), parts.MofNCompleteColumn()]
+    columns += [parts.TimeElapsedColumn(), parts.TimeRemainingColumn()]
+    with parts.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda done: bar.update(task, completed=done)
 
 
 @contextmanager

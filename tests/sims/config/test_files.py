@@ -4,10 +4,13 @@ from pathlib import Path
 
 import pytest
 import yaml
-from helpers import write
+from helpers import CATALOG, write
+from omegaconf import OmegaConf
 
 from statedep import InputError
 from statedep.commands.run import show_config
+from statedep.sims.config.catalog import GROUPS
+from statedep.sims.config.hydra_files import composed
 
 
 def configured(text, group="dgp"):
@@ -86,3 +89,12 @@ def test_a_key_may_have_dots_of_its_own():
     write({"dgp/mine.yaml": "use: finmix\ncovariates: {log.wage: {slope: 2}}"})
     config = yaml.safe_load(show_config("dgp=mine", "dgp.covariates.log.wage.slope=3", config_dir="."))
     assert config["dgp"]["covariates"] == {"log.wage": {"slope": 3}}
+
+
+def test_shipped_files_read_the_same_without_hydra():
+    """Hydra takes 1e-3 for a number, for one, and plain YAML for text."""
+    for group in GROUPS:
+        for name, path in CATALOG.paths(group).items():
+            text = path.read_text(encoding="utf-8")
+            assert yaml.safe_load(text) == OmegaConf.to_container(OmegaConf.create(text)), name
+    assert CATALOG.load("estimators", "re_heckman") == composed("estimators/re_heckman", {})["estimators"]
