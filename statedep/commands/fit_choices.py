@@ -42,6 +42,8 @@ def fit_suitable(plan: Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
             notes.append(f"Left out {refusals[name]}")
         else:
             fits[name] = _fit(estimator, panel)
+            if isinstance(estimator, OwnEstimator) and panel.clusters is not None:
+                notes.append(f"{name}: its standard errors are clustered only if it reads panel.clusters itself.")
     return fits, notes
 
 
