@@ -71,8 +71,10 @@ def _sections(report: FitReport, notes: Sequence[str], shares: pd.DataFrame | No
         note = "A model's shares are simulated on the data's own units."
         everything.append(Table.from_frame("histories", "Observed and fitted shares of histories", shares, 1, note))
     plots = list(fit_plots(fits, results, shares))
+    warnings = [note for note in notes if note.startswith("Warning")]
+    others = [note for note in notes if note not in warnings]
     return [
-        Section("Results", tables=[*answer, *report.findings, *plots[:1], *notes]),
+        Section("Results", tables=[*answer, *report.findings, *warnings, *plots[:1], *others]),
         Section("Fitted models", plots=plots[1:]),
         Section("Tests", tables=[tests_table(report.tests)] if len(report.tests) else []),
         Section("Details", folded=[*everything, *(table for _, table in tables.detail_tables(fits))]),

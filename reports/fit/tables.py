@@ -27,10 +27,12 @@ def interval_kind(fit: Fit, estimand: str) -> str:
 
 
 def p_value(fit: Fit, estimand: str) -> float:
-    """Of the estimand being 0. Only beside Wald's interval, since it could contradict another."""
-    if interval_kind(fit, estimand) != "wald" or not fit.se[estimand] > 0:
+    """Wald's, of the estimand being 0. NaN where it would contradict the fit's own, better interval."""
+    if not fit.se[estimand] > 0:
         return math.nan
-    return math.erfc(abs(fit.estimates[estimand]) / fit.se[estimand] / math.sqrt(2))
+    p, (lower, upper) = math.erfc(abs(fit.estimates[estimand]) / fit.se[estimand] / math.sqrt(2)), fit.bounds[estimand]
+    contradicts = estimand in fit.intervals and (p < 0.05) == (lower <= 0 <= upper)
+    return math.nan if contradicts else p
 
 
 def tidy_frame(fits: Mapping[str, Fit], results: Sequence[str]) -> pd.DataFrame:
@@ -66,8 +68,8 @@ def results_table(fits: Mapping[str, Fit], results: Sequence[str]) -> Table:
             rows.append(["", *(interval_text(fit, name) for fit in shown.values())])
         p_values = [p_text(p_value(fit, name)) if name in fit.estimates else "" for fit in shown.values()]
         if name == "lag" and any(p_values):
-            rows.append(["  p-value", *p_values])
-    note = "Standard errors in parentheses, 95% intervals in brackets." + _caution_note(shown, results)
+            rows.append(["  Wald p-value", *p_values])
+    note = "Standard errors in parentheses, 95% intervals in brackets." + _further_notes(shown, results)
     return Table("results", "Estimates", ["", *shown], rows + _footer(shown, results), 1, note)
 
 
@@ -83,7 +85,7 @@ def estimates_table(fits: Mapping[str, Fit], title: str = "Estimates") -> Table:
         rows.append([name, *(_estimate(fit, name, extra_digits) for fit in shown.values())])
         rows.append(["", *(interval_text(fit, name) for fit in shown.values())])
     note = "Standard errors in parentheses, 95% intervals in brackets. Likelihoods may not be comparable."
-    note += _caution_note(shown, estimands)
+    note += _further_notes(shown, estimands)
     return Table("estimates", title, ["", *shown], rows + _footer(shown, estimands), 1, note)
 
 
@@ -102,7 +104,7 @@ def paper_table(fits: Mapping[str, Fit], results: Sequence[str], units: float) -
     if any(name in fit.intervals for name in results for fit in shown.values()):
         note += " 95% intervals in brackets."
     return Table(
-        "paper", "Estimates by estimator", ["", *shown], rows + footer, 1, note + _caution_note(shown, results)
+        "paper", "Estimates by estimator", ["", *shown], rows + footer, 1, note + _further_notes(shown, results)
     )
 
 
@@ -191,5 +193,11 @@ def _footer(fits: Mapping[str, Fit], estimands: Sequence[str]) -> list[list[str]
     return [row for row in rows if any(row[1:])]
 
 
-def _caution_note(fits: Mapping[str, Fit], estimands: Sequence[str]) -> str:
-    return "".join(f" {note}" for note in caution_notes(fits, estimands))
+def _further_notes(fits: Mapping[str, Fit], estimands: Sequence[str]) -> str:
+    """Which intervals are which, in a column that has two kinds, and the cautions."""
+    notes = []
+    for estimator, fit in fits.items():
+        own = [name for name in estimands if name in fit.intervals and name in fit.estimates]
+        if own and any(interval_kind(fit, name) == "wald" for name in estimands if name in fit.estimates):
+            notes.append(f"{estimator} has {interval_kind(fit, own[0])} intervals for {listed(own)}.")
+    return "".join(f" {note}" for note in (*notes, *caution_notes(fits, estimands)))

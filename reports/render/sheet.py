@@ -134,7 +134,7 @@ def _width(text: str) -> float:
 
 @lru_cache(maxsize=4096)
 def _outline(text: str) -> Path:
-    return TextPath((0, 0), text.replace("$", r"\$"), prop=_FONT)
+    return TextPath((0, 0), text, prop=_FONT)
 
 
 class _Labels(Artist):

@@ -8,9 +8,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from statedep.reports.render.latex import latex, needs_unicode_engine
-from statedep.reports.render.text import cell_text, csv_text, legible, number, paragraph, slug, with_error
-
-__all__ = ["Table", "csv_text", "number", "slug", "with_error"]
+from statedep.reports.render.text import cell_text, csv_text, legible, paragraph, slug
 
 
 @dataclass(frozen=True)
@@ -54,17 +52,25 @@ class Table:
             previous = list(row)
         return shown
 
+    @property
+    def width(self) -> int:
+        """In a terminal."""
+        return sum(width + 2 for width in self._laid_out()[1]) - 2
+
+    def _laid_out(self) -> tuple[list[list[str]], list[int]]:
+        rows = [[legible(text) for text in row] for row in (self.header, *(row for _, row in self.shown()))]
+        return rows, [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
     def to_text(self) -> str:
         """As wide as it needs to be: a number is never cut to fit a terminal."""
-        rows = [[legible(text) for text in row] for row in (self.header, *(row for _, row in self.shown()))]
-        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+        rows, widths = self._laid_out()
 
         def padded(column: int, text: str) -> str:
             space = " " * (widths[column] - cell_len(text))
             return text + space if self.flush_left(column) else space + text
 
         header, *body = ("  ".join(padded(j, text) for j, text in enumerate(row)).rstrip() for row in rows)
-        rule = legible("─") * (sum(widths) + 2 * (len(widths) - 1))
+        rule = legible("─") * self.width
         notes = [paragraph(self.note)] if self.note else []
         return "\n".join([paragraph(self.title), header, rule, *body, *notes])
 

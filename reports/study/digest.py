@@ -1,4 +1,7 @@
-"""A whole study in a few small tables: which estimator is best where, and the range of each measure."""
+"""A whole study in a few small tables: which estimator is best where, and the range of each measure.
+
+Each function returns a list of one table, or of none where the study has nothing for it.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,8 +17,8 @@ from statedep.reports.study.tables import FAILING, OFF, varying
 _UNCLEAR = "unclear"
 
 
-def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> Table | None:
-    """For each estimand, up to `most` parts of the grid. None where there is nothing to rank."""
+def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> list[Table]:
+    """For each estimand, up to `most` parts of the grid."""
     rows, marked = [], False
     for estimand, designs, measured in _ranked(summary, estimands):
         marked |= bool(designs["best"].str.contains(FAILING).any())
@@ -24,7 +27,7 @@ def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> Tab
             best = part["close"].iloc[0] if len(part) == 1 else _counted(part["best"], len(part))
             rows.append([estimand, where, str(len(part)), best, _counted(off, len(part)) + (OFF if len(off) else "")])
     if not rows:
-        return None
+        return []
     note = (
         f"An estimator is best only where it beats each other one by {BEYOND:.1f} Monte Carlo errors, on the same "
         f"samples. {OFF} Coverage of 95% intervals that is off at the 1% level."
@@ -34,12 +37,12 @@ def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> Tab
     header = ["estimand", "where", "designs", "lowest RMSE", "coverage is off"]
     table = Table("best", "Which estimator is best where", header, rows, 2, note, prose=True)
     if summary.estimates.index.nunique() > 1:
-        return table
+        return [table]
     alone = [[row[0], *row[3:]] for row in rows]
-    return replace(table, title="Which estimator is best", header=[header[0], *header[3:]], rows=alone, labels=1)
+    return [replace(table, title="Which estimator is best", header=[header[0], *header[3:]], rows=alone, labels=1)]
 
 
-def best_by_design(summary: Summary, estimands: Sequence[str]) -> Table | None:
+def best_by_design(summary: Summary, estimands: Sequence[str]) -> list[Table]:
     keys = varying(summary.estimates, summary.labels)[0]
     rows = [
         [estimand, *map(label_text, labels), close]
@@ -47,10 +50,10 @@ def best_by_design(summary: Summary, estimands: Sequence[str]) -> Table | None:
         for *labels, close in designs[[*keys, "close"]].astype(object).to_numpy()
     ]
     if not (rows and keys):
-        return None
+        return []
     header, note = ["estimand", *keys, "lowest RMSE"], "≈ joins estimators that the Monte Carlo error leaves level."
     title = "The best estimator in each design"
-    return Table("best-by-design", title, header, rows, len(keys) + 1, note, sortable=True, prose=True)
+    return [Table("best-by-design", title, header, rows, len(keys) + 1, note, sortable=True, prose=True)]
 
 
 def _ranked(summary: Summary, estimands: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
@@ -69,12 +72,14 @@ def _ranked(summary: Summary, estimands: Sequence[str]) -> Iterator[tuple[str, p
 
 
 def _counted(names: pd.Series, total: int) -> str:
-    """`a, b in 3`: a count for each name that does not hold in every design."""
+    """`a in all, b in 3`, for this many designs."""
     counts = names.value_counts(sort=False).sort_values(ascending=False, kind="stable")
-    return ", ".join(name if count == total else f"{name} in {count}" for name, count in counts.items())
+    if (counts == total).all():
+        return ", ".join(counts.index)
+    return ", ".join(f"{name} in {'all' if count == total else count}" for name, count in counts.items())
 
 
-def range_table(summary: Summary, estimands: Sequence[str]) -> Table | None:
+def range_table(summary: Summary, estimands: Sequence[str]) -> list[Table]:
     """Each estimator's least and greatest measure over the designs."""
     frame, rows = summary.estimates, []
     for estimand in estimands:
@@ -89,10 +94,10 @@ def range_table(summary: Summary, estimands: Sequence[str]) -> Table | None:
     header = ["estimand", "estimator", "bias", "RMSE", "coverage", "intervals", "off in", "failing in"]
     title = f"Least and greatest over the {frame.index.nunique():,} designs"
     note = f"The last columns count designs: coverage is off, and over {MANY_FAILED:.0%} of fits failed."
-    return Table("ranges", title, header, rows, 2, note) if rows else None
+    return [Table("ranges", title, header, rows, 2, note)] if rows else []
 
 
-def test_range_table(summary: Summary) -> Table | None:
+def test_range_table(summary: Summary) -> list[Table]:
     """Each test's rejection rate over the designs; Hausman's with the influence variance."""
     tests = summary.tests[summary.tests["variance"].isin(["", "influence"])]
     rows = [
@@ -100,7 +105,7 @@ def test_range_table(summary: Summary) -> Table | None:
         for (estimator, test), own in tests.groupby(["estimator", "test"], sort=False)
     ]
     header = ["estimator", "test", "least", "median", "greatest"]
-    return Table("test-ranges", "Rejection rates at 5% over the designs", header, rows, 2) if rows else None
+    return [Table("test-ranges", "Rejection rates at 5% over the designs", header, rows, 2)] if rows else []
 
 
 def _span(values: pd.Series, digits: int) -> str:

@@ -70,7 +70,7 @@ def _figure(
     legend = {name: style._replace(linestyle="") if few else style._replace(marker="") for name, style in shown.items()}
     if rows["off"].any() and "coverage" in measures:
         legend["coverage is off"] = Style("black", "", "x")
-    width = min(max(2.4 + 0.22 * len(designs) * (len(shown) + 1), 4.2), 10.6)
+    width = min(max(2.4 + 0.22 * len(designs) * (len(shown) + 1), 4.2), 9.6)
     across = max(int(width / (0.7 + 0.065 * max(map(len, legend)))), 1)
     strips = _STRIP * (len(designs.columns) + bool(best))
     height = 0.12 + strips + len(measures) * (_PANEL + _GAP) + 0.19 * -(-len(legend) // across) + 0.08

@@ -1,13 +1,13 @@
 """The report of a run directory."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from statedep.reports.render.page import Plots, Section, write_page
 from statedep.reports.render.plot import Plot
-from statedep.reports.render.screen import Screen, first_that_fits
+from statedep.reports.render.screen import Screen
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text
 from statedep.reports.study import digest
@@ -15,12 +15,11 @@ from statedep.reports.study.overview import overview_plots
 from statedep.reports.study.plots import design_titles, p_value_plots, response_plots, sampling_plots
 from statedep.reports.study.summary import Summary
 from statedep.reports.study.tables import estimand_table, leading, status_tables, test_tables
+from statedep.reports.study.terminal import study_screen
 from statedep.reports.study.trends import study_trends
 from statedep.sims.store.directory import Run
 
 _OPEN_PLOTS = 8
-_ESSENTIAL = ("truth", "bias", "RMSE", "coverage", "interval", "with interval", "replications", "failed")
-_SHORTENED = "This is a digest: --full prints every table, and the report has them all."
 
 
 @dataclass(frozen=True)
@@ -44,19 +43,19 @@ def study_contents(run: Run, summary: Summary) -> Contents:
     numbers = list(range(len(run.cells)))
     main, further = summary_tables(run, summary, numbers)
     estimands = leading(summary, run.cells, numbers)
-    best = _present(digest.best_table(summary, estimands))
+    best = digest.best_table(summary, estimands)
     titles, overview = design_titles(summary), list(overview_plots(summary, estimands))
-    ranges = _present(digest.range_table(summary, estimands)) if len(numbers) > 4 else []
+    ranges = digest.range_table(summary, estimands) if len(numbers) > 4 else []
     first = overview[: 1 if len(numbers) > 1 else None]
     by_design = [plot for estimand in estimands for plot in sampling_plots(summary, estimand, titles)]
     sections = [
         Section("Overview", tables=[*first, *best, *overview[len(first) :], *ranges]),
         _plot_section("Tests' p-values", p_value_plots(summary, titles)),
-        Section("Results", tables=main, folded=[*_present(digest.best_by_design(summary, estimands)), *further]),
+        Section("Results", tables=main, folded=[*digest.best_by_design(summary, estimands), *further]),
         _plot_section("Against each key", study_trends(summary, estimands)),
         _plot_section("By design", [*response_plots(summary, titles), *by_design]),
     ]
-    shown = first_that_fits(_screens(summary, estimands, best, main))
+    shown = study_screen(summary, estimands, main)
     return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further])
 
 
@@ -100,45 +99,3 @@ def _plot_section(title: str, plots: Iterable[Plot]) -> Section:
     every = list(plots)
     shown = len(every) if len(every) <= _OPEN_PLOTS else 1
     return Section(title, plots=every[:shown], folded=every[shown:])
-
-
-def _present(*tables: Table | None) -> list[Table]:
-    return [table for table in tables if table]
-
-
-def _screens(summary: Summary, estimands: list[str], best: list[Table], main: list[Table]) -> Iterator[Screen]:
-    """What a terminal could show, from every row of every main table down to the start of a digest."""
-    yield [*best, *main]
-    yield main
-    narrow = [_essential(table) for table in main]
-    yield [*narrow, _SHORTENED]
-    test_ranges = _present(digest.test_range_table(summary))
-    of_estimands = narrow[: len(estimands)]
-    if of_estimands:
-        yield [*of_estimands, *test_ranges, _SHORTENED]
-        yield [*of_estimands, _SHORTENED]
-    ranges = [*_present(digest.range_table(summary, estimands)), *test_ranges]
-    yield [*best, *ranges, _SHORTENED]
-    tables = [*_present(digest.best_table(summary, estimands, most=2)), *ranges]
-    for rows, width in ((24, 44), (16, 44), (10, 32), (10, 24), (8, 14)):
-        yield [*(_cut(table, rows, width) for table in tables), _SHORTENED]
-
-
-def _essential(table: Table) -> Table:
-    """A table of estimates with its main measures alone. Other tables stay whole."""
-    if "RMSE" not in table.header:
-        return table
-    kept = [j for j, name in enumerate(table.header) if j < table.labels or name in _ESSENTIAL]
-    rows = [[row[j] for j in kept] for row in table.rows]
-    return replace(table, header=[table.header[j] for j in kept], rows=rows, note=table.note.partition(" N=∞ is")[0])
-
-
-def _cut(table: Table, rows: int, width: int) -> Table:
-    """The first rows, with long words cut short. Numbers stay whole."""
-
-    def short(column: int, text: str) -> str:
-        return text[: width - 1] + "…" if table.flush_left(column) and len(text) > width else text
-
-    shown = [[short(j, text) for j, text in enumerate(row)] for row in table.rows[:rows]]
-    more = f" The first {rows} of {len(table.rows)} rows." if len(table.rows) > rows else ""
-    return replace(table, rows=shown, note=(table.note + more).strip())

@@ -24,6 +24,7 @@ from statedep.reports.study.summary import MANY_FAILED
 from statedep.reports.study.tables import FAILING
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -51,7 +52,10 @@ class Solution:
 
     @property
     def message(self) -> str:
-        return " ".join(self._no_solution() if self.value is None else self._answer(self.value))
+        return " ".join(self._sentences())
+
+    def _sentences(self) -> list[str]:
+        return self._no_solution() if self.value is None else self._answer(self.value)
 
     def to_json(self) -> str:
         answer = {"value": self.value, "lower": self.lower, "upper": self.upper, "exact": self.exact}
@@ -73,7 +77,7 @@ class Solution:
 
     def _answer(self, value: float) -> list[str]:
         sentences = [
-            f"{self._subject()} reaches {self.goal.target:g} at {self.vary}={self._shown(value)}",
+            f"{self._subject()} reaches {self.goal.target:g} at {self.vary}={self._shown(value)} "
             f"(95% interval {self._shown(self.lower)} to {self._shown(self.upper)}).",
         ]
         if self.exact is not None:
@@ -121,7 +125,7 @@ class Solution:
         return Table("curve", self._subject(), [header[j] for j in kept], rows, 1, note)
 
     def _screen(self) -> Screen:
-        return [self.message, self._table()]
+        return [*self._sentences(), self._table()]
 
     def __repr__(self) -> str:
         return f"{screen_text(self._screen())}\n\nReport: {self.directory / 'report.html'}"
@@ -136,8 +140,28 @@ def _changes_of_side(values: pd.Series, target: float) -> int:
 
 
 def _curve(solution: Solution) -> Figure:
-    goal, curve = solution.goal, solution.curve
-    figure, (axis,) = panels(1, 1, solution.vary, goal.measure, legend=3)
+    """The whole range and, beside it, the stretch around the answer."""
+    curve, is_solved = solution.curve, solution.value is not None
+    figure, axes = panels(1 + is_solved, 2, solution.vary, solution.goal.measure, legend=3)
+    _draw(axes[0], solution, curve)
+    if solution.logarithmic:
+        axes[0].set_xscale("log")
+        axes[0].xaxis.set_major_formatter("{x:g}")
+        if curve["value"].max() < 30 * curve["value"].min():
+            axes[0].set_xticks(curve["value"].iloc[[0, len(curve) // 2, -1]])
+        axes[0].tick_params(which="minor", labelbottom=False)
+    if is_solved:
+        distance = (curve["value"] - solution.value).abs()[curve["replications"] > 0]
+        nearest = curve["value"][distance.nsmallest(4).index]
+        _draw(axes[1], solution, curve[curve["value"].between(nearest.min(), nearest.max())])
+        axes[0].set_title("the whole range")
+        axes[1].set_title("near the answer")
+    add_legend(figure)
+    return figure
+
+
+def _draw(axis: Axes, solution: Solution, curve: pd.DataFrame) -> None:
+    goal = solution.goal
     style = estimator_styles([goal.estimator])[goal.estimator]
     if len(exact := curve.dropna(subset="exact")):
         axis.plot(exact["value"], exact["exact"], color=GREY, linewidth=1, label="from N=∞")
@@ -149,9 +173,3 @@ def _curve(solution: Solution) -> Figure:
     if solution.value is not None:
         axis.axvline(solution.value, color="black", linewidth=0.6)
         axis.axvspan(solution.lower or 0, solution.upper or 0, color="black", alpha=0.12, lw=0, label="the answer")
-    if solution.logarithmic:
-        axis.set_xscale("log", subs=(2, 5) if curve["value"].max() < 1000 * curve["value"].min() else ())
-        axis.xaxis.set_major_formatter("{x:g}")
-        axis.xaxis.set_minor_formatter("{x:g}")
-    add_legend(figure)
-    return figure

@@ -60,7 +60,12 @@ class Axis:
         if not self.whole:
             return first, second
         below = min(math.floor(self.value(place)), round(self.high) - 1)
-        return min(first, below), max(second, below + 1)
+        first, second = min(first, below), max(second, below + 1)
+        return (below, below + 1) if self.skips_one(first, second) else (first, second)
+
+    def skips_one(self, first: float, second: float) -> bool:
+        """A single whole number between two is better simulated than interpolated."""
+        return self.whole and second - first == 2
 
 
 class Root(NamedTuple):
@@ -137,9 +142,11 @@ def _refine(axis: Axis, simulate: Simulate, start: Crossing, pilot: int, final: 
             place, is_straight = a - (b - a) * first.value / rise, rise <= 14 * error
             error_next = error * math.sqrt(replications / final) if is_straight else error
             closer = axis.around(place, max(5 * error_next / rise, 0.02) * (b - a))
-            if replications == final and (5 * error <= rise <= 18 * error or closer == pair or closer[0] == closer[1]):
+            is_stuck = closer == pair or closer[0] == closer[1]
+            is_well_spaced = 5 * error <= rise <= 18 * error and not axis.skips_one(*pair)
+            if replications == final and (is_well_spaced or is_stuck):
                 return root
-            if is_straight or closer == pair or closer[0] == closer[1]:
+            if is_straight or is_stuck:
                 replications = final
             pair = closer if closer[0] < closer[1] else pair
     return root

@@ -56,7 +56,7 @@ def test_the_screen_gives_the_answer_and_full_gives_the_rest(union, cli, undrawn
     rows = {line.split()[0]: line for line in reversed(out.splitlines()) if line}
     assert out.splitlines()[3].startswith("lag")
     assert "e-0" in rows["income"]
-    assert "<0.0001" in rows["p-value"]
+    assert "<0.0001" in rows["Wald"]
     assert "sigma" not in out
     assert "sigma" in full
 
