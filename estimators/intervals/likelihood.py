@@ -21,6 +21,7 @@ class Likelihood(NamedTuple):
         loosened: moves parameters off a boundary, where they have no gradient and a search would leave them.
         rivals: given parameters that maximise loglik + pull · estimand, the estimand and the pull: other starts
             or larger models that may do better, each with its start as `theta`.
+        alone: like `estimands` given a name, where leaving out the others saves time.
         wider: the model to profile, at its maximum, where that is not the fitted one.
     """
 
@@ -31,4 +32,5 @@ class Likelihood(NamedTuple):
     upper: Floats | float = np.inf
     loosened: Callable[[Floats], Floats] = np.copy
     rivals: Callable[[Floats, str, float], Iterable["Likelihood"]] | None = None
+    alone: Callable[[Floats, str], Estimands] | None = None
     wider: "Likelihood | None" = None

@@ -133,7 +133,8 @@ class Trace:
             return lambda theta: (float(slopes @ theta) - self.centre / self.unit, slopes, 0.0)
 
         def measure(theta: Floats) -> tuple[float, Floats, Floats | float]:
-            names, values, jacobian, _ = likelihood.estimands(theta)
+            alone = likelihood.alone
+            names, values, jacobian, _ = alone(theta, self.name) if alone else likelihood.estimands(theta)
             if self.name not in names:
                 return math.nan, np.zeros(size), 0.0
             place = names.index(self.name)

@@ -30,6 +30,8 @@ from statedep.estimators.options import require
 from statedep.panels.panel import Panel
 
 MAX_TYPES = 30
+WIDE = 20
+"""With more parameters than this for each type, the table of fit by types stops early: each row takes seconds."""
 VAGUE_SHARE = 0.15
 """With this standard error a share's interval spans more than half of all that is possible."""
 
@@ -177,9 +179,10 @@ class MarkovMixture(MarkovOptions):
             self.types if isinstance(self.types, int) else ladder.choose(self.types, self.most_types, self.resamples)
         )
         model, optimum, reached = ladder.at(types)
+        longest = types + 1 if model.width > WIDE else max(types + 1, 4)
         fields: dict[str, Any] = {
             "facts": {"types": types, "starts_at_best": reached},
-            "details": {"fit_by_types": lambda: ladder.table(max(types + 1, 4))} | ladder.saturated_table(),
+            "details": {"fit_by_types": lambda: ladder.table(longest)} | ladder.saturated_table(),
         }
         if model.counts.course == "from_start":
             fields["facts"]["from_start"] = 1

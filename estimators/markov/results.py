@@ -68,19 +68,22 @@ class Fitted:
         """Without covariates: the shares, and a chain for each."""
         return self.shares(theta)[0], self.chances(theta, self.ranking, slice(1))[0, 0]
 
-    def estimands(self, theta: Floats) -> Estimands:
-        """At any parameters, with the types numbered as they are at the fitted ones."""
+    def estimands(self, theta: Floats, only: str | None = None) -> Estimands:
+        """At any parameters, with the types numbered as at the fitted ones. `only` spares the other effects."""
         if self.plain:
             return self._implied(theta)
         found, slopes = self.coefficients(theta), self._coefficient_slopes
         coefficients = Estimands(list(found), np.array(list(found.values())), slopes)
-        averages = effects.averages(self.panel, self.model, self._effects, self.ranking, theta, self.logits(theta))
+        wanted = [effect for effect in self._effects if only in (None, effect.name)]
+        averages = effects.averages(self.panel, self.model, wanted, self.ranking, theta, self.logits(theta))
         return join(self.panel, averages, coefficients)
 
     def likelihood(self, rugged: bool = False) -> Likelihood:
         """A `rugged` one is also searched from scattered starts, for the estimands that belong to no one type."""
         lower, upper = self.model.limits
-        likelihood = Likelihood(self.theta, self.model.objective, self.estimands, lower, upper, _loosened)
+        likelihood = Likelihood(
+            self.theta, self.model.objective, self.estimands, lower, upper, _loosened, alone=self.estimands
+        )
 
         def rivals(theta: Floats, name: str, _: float) -> Iterator[Likelihood]:
             if not _OF_ONE_TYPE.fullmatch(name):  # from afar, its type could end with another's number

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import exact, process, rng
 from scipy.optimize import brentq, minimize
-from scipy.special import xlogy
+from scipy.special import expit, xlogy
 
 from statedep import InputError, Panel
 from statedep.estimators.fit import Z95
@@ -15,7 +15,7 @@ from statedep.estimators.intervals.choice import supported_interval
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.intervals.trace import Trace
 from statedep.estimators.markov import MarkovHard, MarkovMixture
-from statedep.estimators.mixture import Pooled
+from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
 
 FALL = Z95**2 / 2
 ONE_CHAIN = MarkovMixture(types=1, checks=False, interval="profile")
@@ -124,3 +124,50 @@ def test_the_interval_that_a_real_panel_gets():
     assert supported_interval(markov, large, fit) == {"interval": "profile", "interval_for": ["ame"]}
     assert supported_interval(replace(markov, interval="bootstrap"), small, fit) == {}
     assert supported_interval(Pooled(), small, Pooled().fit(small)) == {}
+
+
+@pytest.mark.parametrize(
+    "estimator", [Pooled(), ReNormal(), ReMixture(), Npmle(stop="fixed", points=2), ReNormal(se="sandwich")]
+)
+def test_index_models_in_a_large_sample(estimator):
+    panel = exact(process("finmix"), 5, 1e7)
+    wald, profile = estimator.fit(panel), replace(estimator, interval="profile").fit(panel)
+    for name in wald.estimates:
+        assert profile.intervals[name] == pytest.approx(wald.bounds[name], abs=0.02 * wald.se[name]), name
+
+
+def test_a_sigma_of_zero_has_an_interval():
+    fit = ReNormal(interval="profile").fit(exact(process("nouh"), 5, 500))
+    assert fit.status == "boundary"
+    assert np.isnan(fit.se["sigma"])
+    assert fit.bounds["sigma"][0] == 0
+    assert 0.2 < fit.bounds["sigma"][1] < 1.5
+
+
+def test_the_support_is_free_wherever_the_estimate_stopped():
+    """Against mixtures on a fine grid, whose masses EM finds at each end of the interval."""
+    panel = process("mixnor", lag=1).simulate(1000, 4, rng(2))
+    early, late = (Npmle(stop=stop, interval="profile", interval_for="lag").fit(panel) for stop in ("bic", "gain"))
+    assert early.facts["points"] < late.facts["points"]
+    assert early.bounds["lag"][0] == pytest.approx(late.bounds["lag"][0], abs=0.005)
+
+    def best(lag):
+        index = np.linspace(-12, 12, 241)[:, None, None] + lag * panel.y[:, :-1]
+        later = expit(np.where(panel.y[:, 1:], index, -index)).prod(axis=2)
+        chances = np.vstack([later * (panel.y[:, 0] == first) for first in (0, 1)])
+        masses = np.full(len(chances), 1 / len(chances))
+        for _ in range(10_000):
+            masses *= chances @ (panel.counts / (masses @ chances)) / panel.n_units
+        return panel.counts @ np.log(masses @ chances)
+
+    top = best(late.estimates["lag"])
+    assert [top - best(end) for end in late.bounds["lag"]] == pytest.approx([FALL, FALL], abs=0.06)
+
+
+def test_a_barely_identified_mixture_says_so_and_is_searched_widely():
+    """In this sample one type's pi00 is 0 and its pi01 is 1, which leaves lambda a ratio of zeros."""
+    panel = process("markov_second_order").simulate(500, 6, rng([7, 9]))
+    fit = MarkovMixture(order=2, starts=4, checks=False, interval="profile", interval_for="lambda").fit(panel)
+    assert "Barely identified" in fit.message
+    assert "Not determined" in fit.cautions["lambda"]
+    assert np.ptp(fit.bounds["lambda"]) > 10 * fit.se["lambda"]
