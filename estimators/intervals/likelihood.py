@@ -7,7 +7,7 @@ import numpy as np
 
 from statedep.estimators.inference import Estimands
 from statedep.estimators.numerics.maximise import Derivatives
-from statedep.panels.arrays import Floats
+from statedep.panels.arrays import Floats, Ints
 
 
 class Likelihood(NamedTuple):
@@ -22,6 +22,7 @@ class Likelihood(NamedTuple):
         rivals: given parameters that maximise loglik + pull · estimand, the estimand and the pull: other starts
             or larger models that may do better, each with its start as `theta`.
         alone: like `estimands` given a name, where leaving out the others saves time.
+        rows: those of the panel that the fit used, if not all.
         wider: the model to profile, at its maximum, where that is not the fitted one.
     """
 
@@ -33,4 +34,5 @@ class Likelihood(NamedTuple):
     loosened: Callable[[Floats], Floats] = np.copy
     rivals: Callable[[Floats, str, float], Iterable["Likelihood"]] | None = None
     alone: Callable[[Floats, str], Estimands] | None = None
+    rows: Ints | None = None
     wider: "Likelihood | None" = None

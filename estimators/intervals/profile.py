@@ -86,6 +86,8 @@ def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Source
     total = np.array([fit.se[name] for name in estimands.names]) ** 2
     assert fit.influence is not None, "A fit with a likelihood comes from `infer`."
     influence = fit.influence[:, [fit.position(name) for name in estimands.names]]
+    if likelihood.rows is not None:
+        panel, influence = panel.take(likelihood.rows), influence[likelihood.rows]
     sandwich = np.allclose(spread(panel, influence).diagonal()[total > 0], total[total > 0], rtol=1e-6, atol=0)
     direct, shared = np.zeros((2, total.size))
     if estimands.direct is not None:

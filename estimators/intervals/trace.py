@@ -108,13 +108,14 @@ class Trace:
         measure = self._measure(likelihood, start.size)
 
         def penalised(theta: Floats) -> Derivatives:
+            """The Hessian leaves out the estimand's curvature, which only slows the last steps."""
             value, gradient, hessian = likelihood.objective(theta)
-            distance, slopes, curvature = measure(theta)
+            distance, slopes = measure(theta)
             pull = (target - distance) / SLACK**2
             return (
                 value - self.top - pull * (target - distance) / 2,
                 gradient + pull * slopes,
-                hessian + pull * curvature - slopes[:, None] * (slopes / SLACK**2),
+                hessian - slopes[:, None] * (slopes / SLACK**2),
             )
 
         # The tolerance is relative, and the penalty is large where the estimand cannot follow the target.
@@ -122,23 +123,24 @@ class Trace:
         optimum = maximise(penalised, start, likelihood.lower, likelihood.upper, tolerance)
         distance = measure(optimum.theta)[0]
         deviance = -2 * optimum.value - ((target - distance) / SLACK) ** 2
-        root = math.sqrt(max(deviance, 0.0)) if math.isfinite(deviance) else math.inf
-        return Point(likelihood, optimum.theta, target, distance, root, optimum.value)
+        if not math.isfinite(deviance):
+            return Point(likelihood, start, target, target, math.inf, -math.inf)
+        return Point(likelihood, optimum.theta, target, distance, math.sqrt(max(deviance, 0.0)), optimum.value)
 
-    def _measure(self, likelihood: Likelihood, size: int) -> Callable[[Floats], tuple[float, Floats, Floats | float]]:
-        """The distance as a function of the parameters, with its gradient and an estimate of its Hessian."""
+    def _measure(self, likelihood: Likelihood, size: int) -> Callable[[Floats], tuple[float, Floats]]:
+        """The distance as a function of the parameters, with its gradient."""
         if self.weights is not None:
             slopes = np.zeros(size)
             slopes[: self.weights.size] = self.weights / self.unit
-            return lambda theta: (float(slopes @ theta) - self.centre / self.unit, slopes, 0.0)
+            return lambda theta: (float(slopes @ theta) - self.centre / self.unit, slopes)
 
-        def measure(theta: Floats) -> tuple[float, Floats, Floats | float]:
+        def measure(theta: Floats) -> tuple[float, Floats]:
             alone = likelihood.alone
             names, values, jacobian, _ = alone(theta, self.name) if alone else likelihood.estimands(theta)
             if self.name not in names:
-                return math.nan, np.zeros(size), 0.0
+                return math.nan, np.zeros(size)
             place = names.index(self.name)
-            return float(values[place] - self.centre) / self.unit, jacobian[place] / self.unit, 0.0
+            return float(values[place] - self.centre) / self.unit, jacobian[place] / self.unit
 
         return measure
 

@@ -209,11 +209,8 @@ class MarkovMixture(MarkovOptions):
     def _doubt(self, fit: Fit, ladder: Ladder, types: int) -> str:
         """Why the data barely tell the types apart, if so. A search with one type fewer is cheap only for two."""
         vaguest = max(fit.se[f"share_{k + 1}"] for k in range(types))
-        if (
-            types > 1
-            and (self.checks or types == 2)
-            and ladder.criteria(types - 1)["bic"] < ladder.criteria(types)["bic"]
-        ):
+        compared = types == 2 or (types > 2 and self.checks)
+        if compared and ladder.criteria(types - 1)["bic"] < ladder.criteria(types)["bic"]:
             return "Barely identified: BIC prefers one type fewer, so intervals may be too short."
         if vaguest > VAGUE_SHARE:
             return f"Barely identified: a share has a standard error of {vaguest:.2g}, so intervals may be too short."
