@@ -88,8 +88,8 @@ class FeMoments(Estimator):
         windows = Windows(design, working, self.window)
         bridges = Bridges(design, working, bridged) if self.method == "projected" and bridged.size else None
 
-        def sums(theta: Floats) -> Sums:
-            found = tick(windows(theta))
+        def sums(theta: Floats, scores_only: bool = False) -> Sums:
+            found = tick(windows(theta, scores_only))
             return found._replace(scores=found.scores + bridges(theta)) if bridges else found
 
         def totals(theta: Floats) -> Floats:
@@ -100,14 +100,14 @@ class FeMoments(Estimator):
             theta, influence, rival = solve_gmm(design, lambda point: tick(triplets(point)), working.theta)
             slopes = differentiate(totals, theta, 1e-3)
         else:
-            equations = Equations(design, lambda point: sums(point).scores, working.theta)
+            equations = Equations(design, lambda point: sums(point, scores_only=True).scores, working.theta)
             root = equations.solve()
             other = equations.rival(root)
             theta, rival = root.theta, other and other.theta
             slopes = wide_slopes(totals, theta, equations.steps(root.scores))
             influence = -np.linalg.solve(slopes[:size], root.scores.T).T
         found = sums(theta)
-        effects = _effects(panel, found.effects, windows.covered, slopes[size:-1])
+        effects = _effects(panel, found.effects, windows.covers.reshape(panel.y.shape) > 0, slopes[size:-1])
         if self.lags == 1:
             tests = _test_triplets(design, theta, influence)
         else:
@@ -143,7 +143,7 @@ def _closed_form(design: Within) -> Fit:
     return Fit(estimates, fit.covariance[:2, :2], fit.influence[:, :2], n_informative=fit.n_informative, tests=tests)
 
 
-def _effects(panel: Panel, effects: Floats, covered: Floats, slopes: Floats) -> list[Estimands]:
+def _effects(panel: Panel, effects: Floats, covered: Bools, slopes: Floats) -> list[Estimands]:
     """`ame` over all the covered cells, and in each period. `slopes` are the derivatives of the periods' totals."""
     periods = np.flatnonzero(covered.any(axis=0)).tolist()
     sets = {"ame": periods} if periods else {}
@@ -151,7 +151,7 @@ def _effects(panel: Panel, effects: Floats, covered: Floats, slopes: Floats) -> 
         sets |= {names.at_period("ame", period): [period] for period in periods}
     found = []
     for name, among in sets.items():
-        sizes = covered[:, among].sum(axis=1)
+        sizes = covered[:, among].sum(axis=1, dtype=np.float64)
         value, direct = average(panel, effects[:, among].sum(axis=1, keepdims=True), sizes)
         found.append(Estimands([name], value, slopes[among].sum(axis=0, keepdims=True) / (panel.mass @ sizes), direct))
     return found

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.numerics.compiled import kernel, lane_kernel
-from statedep.estimators.numerics.lanes import WIDTH, LaneArray, Lanes, aligned, as_lanes, choose, lane, with_lane
+from statedep.estimators.numerics.lanes import WIDTH, LaneArray, Lanes, aligned, as_lanes, choose, clip, lane, with_lane
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.histories import all_histories
 
@@ -29,8 +29,9 @@ RIDGE = 1e-9
 """Rows of this size, relative to B's columns, keep the factorisation regular where B loses rank."""
 ZERO, ONE, ODDS = range(3)
 """What the kernel keeps for each cell."""
-REACH, VALUE, ROOT = range(3)
-"""For each node: the chance of reaching it, and a sum over its leaves. For each history: √q."""
+REACH, VALUE, GUESS, ROOT, SEEN = range(5)
+"""For each node: the chance of reaching it, a sum over its leaves, and that chance under the working posterior.
+For each history: √q, and whether it is the observed one."""
 
 
 class Tree(NamedTuple):
@@ -79,17 +80,22 @@ class Projected(NamedTuple):
     echoes: Floats
 
 
-def project(shape: Tree, odds: Floats, history: Floats, factors: Floats, masses: Floats) -> Projected:
-    """`odds` are cells by windows, a multiple of WIDTH. The working effect multiplies them by one of `factors`."""
+def project(shape: Tree, odds: Floats, history: Floats, factors: Floats, masses: Floats, cap: float) -> Projected:
+    """`odds` are cells by windows. The working effect multiplies them by one of `factors`.
+
+    `cap` limits a path's weight in the effects. With 0, only the scores are computed.
+    """
     cells, windows = odds.shape
+    padded = np.arange(windows + -windows % WIDTH) % windows
+    odds, history = odds.take(padded, axis=1), history[padded]
     periods, histories = len(shape.first) - 1, len(shape.place)
     band = cells - periods + 1
-    found = np.zeros((cells + periods + 1, windows // WIDTH, WIDTH))
+    found = np.zeros((cells + periods + 1, len(padded) // WIDTH, WIDTH))
     room = ((band + 1, histories), (histories // 2, band), (cells + 1, band + 1), (2 * band, periods + 1))
-    room += ((3, 2 * histories), (3, cells))
+    room += ((5, 2 * histories), (3, cells))
     scratch = tuple(aligned(rows * columns).reshape(rows, columns, WIDTH) for rows, columns in room)
-    _project(*shape, odds.reshape(cells, -1, WIDTH), history.reshape(-1, WIDTH), factors, masses, found, *scratch)
-    flat = found.reshape(-1, windows)
+    _project(*shape, odds.reshape(cells, -1, WIDTH), history.reshape(-1, WIDTH), factors, masses, cap, found, *scratch)
+    flat = found.reshape(len(found), -1)[:, :windows]
     return Projected(flat[:cells], flat[cells:-1], flat[-1])
 
 
@@ -105,6 +111,7 @@ def _project(
     all_history: Floats,
     factors: Floats,
     masses: Floats,
+    cap: float,
     all_found: Floats,
     matrix_room: Floats,
     polynomial_room: Floats,
@@ -133,7 +140,8 @@ def _project(
             nodes[ROOT, h], size, miss = root, nodes[REACH, leaves + h] / root, history[block] - float(h)
             for k in range(band):
                 matrix[k, place[h]] = size * polynomials[h // 2, k]
-            matrix[band, place[h]] = choose(miss * miss, 0.0, 1.0 / root)
+            nodes[SEEN, h] = choose(miss * miss, 0.0, 1.0)
+            matrix[band, place[h]] = nodes[SEEN, h] / root
         _take_residual(edges, matrix, triangle, reflectors)
 
         for h in range(leaves):
@@ -145,25 +153,35 @@ def _project(
                 nodes[VALUE, n] = chances[ZERO, c] * zero + chances[ONE, c] * one
                 found[c, block] += masses[j] * nodes[REACH, 2 * n + 1] * chances[ZERO, c] * (one - zero)
 
+        if not cap:
+            continue
         for h in range(leaves):
-            nodes[VALUE, leaves + h] = matrix[band, place[h]] * nodes[ROOT, h]
-            found[len(found) - 1, block] += echoes[h] * nodes[VALUE, leaves + h]
-            miss = history[block] - float(h)
-            nodes[VALUE, leaves + h] = choose(miss * miss, 0.0, 1.0) - nodes[VALUE, leaves + h]
+            weight = matrix[band, place[h]] * nodes[ROOT, h]
+            found[len(found) - 1, block] += echoes[h] * weight
+            nodes[VALUE, leaves + h], nodes[GUESS, leaves + h] = nodes[SEEN, h] - weight, 0.0
+            nodes[SEEN, h] /= nodes[ROOT, h] * nodes[ROOT, h]
+        for j in range(len(factors)):
+            _descend(cell, factors[j], chances, nodes)
+            posterior = nodes[SEEN, 0] * nodes[REACH, leaves]
+            for h in range(1, leaves):
+                posterior += nodes[SEEN, h] * nodes[REACH, leaves + h]
+            for h in range(leaves):
+                nodes[GUESS, leaves + h] += masses[j] * posterior * nodes[REACH, leaves + h]
         for n in range(leaves - 1, 0, -1):
             nodes[VALUE, n] = nodes[VALUE, 2 * n] + nodes[VALUE, 2 * n + 1]
+            nodes[GUESS, n] = nodes[GUESS, 2 * n] + nodes[GUESS, 2 * n + 1]
         for t in range(lags, len(first) - 1):
             for n in range(1 << (t - lags), 2 << (t - lags)):
                 for last in range(2):
-                    chance = _transition(cell, chances, nodes, n, lags, last, chances[ODDS, first[t] + last])
+                    chance = _transition(cell, chances, nodes, n, lags, last, chances[ODDS, first[t] + last], cap)
                     found[cells + t, block] += (2.0 * last - 1.0) * chance
 
 
 @lane_kernel
 def _transition(
-    cell: Ints, chances: LaneArray, nodes: LaneArray, node: int, lags: int, last: int, target: Lanes
+    cell: Ints, chances: LaneArray, nodes: LaneArray, node: int, lags: int, last: int, target: Lanes, cap: float
 ) -> Lanes:
-    """Dano's transition function, summed with the nodes' values over the histories through `node`.
+    """Dano's transition function, projected: its sum with the nodes' values over the histories through `node`.
 
     Its mean is P(y = 1) in the cell with odds `target`, which `lags` - 1 zeros and then `last` lead to. It follows
     that path, and reweights each step so that the histories which took it also stand for those which did not.
@@ -175,9 +193,16 @@ def _transition(
         if last and step == lags - 1:
             node, low, span = 2 * node + 1, span * ratio, span * (1.0 - ratio)
         else:
-            total += span * nodes[VALUE, 2 * node + 1]
+            total += _capped(span, nodes, 2 * node + 1, cap)
             node, span = 2 * node, span * (1.0 - 1.0 / ratio)
-    return total + low * nodes[VALUE, node] + span * nodes[VALUE, 2 * node + 1]
+    return total + _capped(low, nodes, 2 * node, cap) + _capped(low + span, nodes, 2 * node + 1, cap)
+
+
+@lane_kernel
+def _capped(weight: Lanes, nodes: LaneArray, node: int, cap: float) -> Lanes:
+    """A huge weight on a path that no sample contains would only add bias and noise. Its excess is imputed."""
+    kept: Lanes = clip(weight, 1.0 - cap, cap)
+    return kept * nodes[VALUE, node] + (weight - kept) * nodes[GUESS, node]
 
 
 @lane_kernel

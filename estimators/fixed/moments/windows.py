@@ -1,17 +1,20 @@
 """The projected score of a whole panel: a sum over windows of consecutive periods."""
 
+import math
 from collections.abc import Iterator
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fixed.moments.projection import Tree, project, tree
+from statedep.estimators.fixed.moments.projection import project, tree
 from statedep.estimators.fixed.moments.working import MASSES, Working
 from statedep.estimators.fixed.within import Groups, Within
-from statedep.estimators.numerics.lanes import WIDTH
+from statedep.estimators.intervals.options import POPULATION
 from statedep.panels.arrays import Floats, Ints
 
-CHUNK = 512 * WIDTH
+CHUNK = 4096
 LARGEST_INDEX = 30.0
 """Beyond it a probability is 0 or 1 to 13 digits, and products of many would underflow."""
 
@@ -29,78 +32,96 @@ class Batch(NamedTuple):
 
     Attributes:
         cells: of the panel, by period.
-        period, lags: of each of the tree's cells. The lags before a window are its unit's own.
-        weight: of a window's score. That of the padding is 0, as is its `share` of each period's effect.
+        lags: of each of the tree's cells, less ½. The lags before a window are its unit's own.
+        mean: of the working distribution.
+        weight: of a window's score.
     """
 
-    shape: Tree
     cells: Ints
-    period: Ints
     lags: Floats
     history: Floats
     mean: Floats
     weight: Floats
-    share: Floats
+
+
+def _cap(design: Within, theta: Floats) -> float:
+    """The most that a path may weigh in the effects: more than the lags alone give it, and growing as √N."""
+    panel = design.panel
+    if panel.n_units >= POPULATION or np.any(panel.counts != np.round(panel.counts)):
+        return 1e300
+    cells = (design.used * panel.mass[:, None]).ravel()
+    dependence = np.abs(design.levels(theta)[1:]).sum(axis=0) @ cells / cells.sum()
+    return math.exp(min(dependence, LARGEST_INDEX)) * max(math.sqrt(panel.n_units) / 5, 3.0)
 
 
 class Windows:
     """Each run as one window if it has at most `longest` outcomes to explain, or else as all windows of that length.
 
     Attributes:
-        covered: rows by periods: 1 where the lag's effect is estimated.
+        moving, still: the windows with both outcomes, and the others. Those have scores of 0.
+        covers: for each of the panel's cells, how many windows estimate the lag's effect there.
     """
 
     def __init__(self, design: Within, working: Working, longest: int) -> None:
-        self.design, self.working, self.batches = design, working, list[Batch]()
-        lags, y, runs = design.lags, design.panel.y.ravel(), Groups.runs(design.used)
-        sizes, covers = runs.repeat(runs.sizes), np.zeros(y.size)
+        self.design, self.working, self.cap = design, working, _cap(design, working.theta)
+        self.moving, self.still, self.covers = list[Batch](), list[Batch](), np.zeros(design.used.size)
+        lags, runs = design.lags, Groups.runs(design.used)
+        sizes = runs.repeat(runs.sizes)
         lengths = np.minimum(sizes, longest)
         for length in np.unique(lengths[lengths > lags]).tolist():
             begins = (lengths == length) & (runs.place <= sizes - length)
             cells = runs.cells[begins] + np.arange(length)[:, None]
-            covers += np.bincount(cells[lags:].ravel(), minlength=y.size)
+            self.covers += np.bincount(cells[lags:].ravel(), minlength=design.used.size)
             # Overlapping windows repeat their information, so together they weigh as much as those that fit end to end.
             weight = sizes[begins] / length / (sizes[begins] - length + 1) * (length >= lags + 2)
-            moves = np.ptp(y[cells], axis=0) > 0  # the other windows' terms are all 0
-            self.batches += self._batches(tree(length, lags), cells[:, moves], weight[moves])
-        self.batches = [
-            batch._replace(share=batch.share / np.maximum(covers[batch.cells], 1)) for batch in self.batches
-        ]
-        self.covered: Floats = np.minimum(covers, 1).reshape(design.used.shape)
+            moves = np.ptp(design.panel.y.ravel()[cells], axis=0) > 0
+            self.moving += self._batches(cells[:, moves], weight[moves])
+            self.still += self._batches(cells[:, ~moves], 0 * weight[~moves])
 
-    def _batches(self, shape: Tree, all_cells: Ints, weights: Floats) -> Iterator[Batch]:
-        length = len(all_cells)
-        period = np.repeat(np.arange(length), np.diff(shape.first))
-        bits = (np.arange(len(period)) - shape.first[period]) >> np.arange(shape.lags)[:, None] & 1
-        for first in range(0, len(weights), CHUNK):
-            size = min(len(weights) - first, CHUNK)
-            padded = np.arange(size + -size % WIDTH)
-            taken, real = first + padded % size, 1.0 * (padded < size)
-            cells = all_cells[:, taken]
-            lags = np.empty((shape.lags, len(period), len(taken)), dtype=np.float32)
-            for order in range(1, shape.lags + 1):
-                given = self.design.earlier(cells[period], order)
-                lags[order - 1] = np.where((period < order)[:, None], given, bits[order - 1, :, None]) - 0.5
-            history = 2.0 ** np.arange(length)[::-1] @ self.design.earlier(cells, 0)
-            mean = self.working.mean(self.design, cells[0])
-            yield Batch(shape, cells, period, lags, history, mean, weights[taken] * real, real)
+    def _batches(self, all_cells: Ints, weights: Floats) -> Iterator[Batch]:
+        design, length = self.design, len(all_cells)
+        period, first = _periods(length, design.lags), tree(length, design.lags).first
+        for start in range(0, len(weights), CHUNK):
+            cells = np.ascontiguousarray(all_cells[:, start : start + CHUNK])
+            lags = np.empty((design.lags, len(period), cells.shape[1]), dtype=np.float32)
+            for order in range(1, design.lags + 1):
+                own = (np.arange(len(period)) - first[period]) >> (order - 1) & 1
+                given = design.earlier(cells[period], order)
+                lags[order - 1] = np.where((period < order)[:, None], given, own[:, None]) - 0.5
+            history = 2.0 ** np.arange(length)[::-1] @ design.earlier(cells, 0)
+            yield Batch(cells, lags, history, self.working.mean(design, cells[0]), weights[start : start + CHUNK])
 
-    def __call__(self, theta: Floats) -> Sums:
+    def _index(self, batch: Batch, levels: Floats) -> Floats:
+        own = levels[:, batch.cells][:, _periods(len(batch.cells), self.design.lags)]
+        return np.clip(own[0] + batch.mean + (own[1:] * batch.lags).sum(axis=0), -LARGEST_INDEX, LARGEST_INDEX)
+
+    def _capped(self, levels: Floats) -> Iterator[Batch]:
+        """The still windows in which a weight may reach the cap. In the others the effects' terms are 0 too."""
+        for batch in self.still:
+            reaches = self.design.lags * np.ptp(self._index(batch, levels), axis=0) > math.log(self.cap - 1)
+            if reaches.any():
+                yield Batch(*(part[..., reaches] for part in batch))
+
+    def __call__(self, theta: Floats, scores_only: bool = False) -> Sums:
         design, (rows, periods) = self.design, self.design.used.shape
-        levels = design.levels(theta)
+        levels, cap = design.levels(theta), 0.0 if scores_only else self.cap
         residuals, effects, echoes = np.zeros_like(levels), np.zeros(rows * periods), np.zeros(rows)
-        for batch in self.batches:
-            own = levels[:, batch.cells]
-            index = own[0, batch.period] + batch.mean + (own[1:, batch.period] * batch.lags).sum(axis=0)
-            odds = np.exp(np.clip(index, -LARGEST_INDEX, LARGEST_INDEX))
-            found = project(batch.shape, odds, batch.history, self.working.factors, MASSES)
-            scores, cells = found.scores * batch.weight, batch.cells.ravel()
-            by_period = 1.0 * (batch.period == np.arange(len(batch.cells))[:, None])
+        for batch in chain(self.moving, () if scores_only else self._capped(levels)):
+            length, cells, odds = len(batch.cells), batch.cells.ravel(), np.exp(self._index(batch, levels))
+            found = project(tree(length, design.lags), odds, batch.history, self.working.factors, MASSES, cap)
+            scores = found.scores * batch.weight
+            by_period = 1.0 * (_periods(length, design.lags) == np.arange(length)[:, None])
             for residual, factor in zip(residuals, (1.0, *batch.lags), strict=True):
                 np.add.at(residual, cells, (by_period @ (scores * factor)).ravel())
-            np.add.at(effects, cells, (found.effects * batch.share).ravel())
+            np.add.at(effects, cells, found.effects.ravel())
             np.add.at(echoes, batch.cells[0] // periods, found.echoes * batch.weight)
         columns = zip(design.values.reshape(-1, rows, periods), design.order, strict=True)
         by_row = residuals.reshape(-1, rows, periods)
         scores = np.column_stack([np.einsum("it,it->i", values, by_row[order]) for values, order in columns])
-        return Sums(scores, effects.reshape(rows, periods), echoes)
+        return Sums(scores, (effects / np.maximum(self.covers, 1)).reshape(rows, periods), echoes)
+
+
+@cache
+def _periods(length: int, lags: int) -> Ints:
+    """Of each of the tree's cells."""
+    return np.repeat(np.arange(length), np.diff(tree(length, lags).first))
