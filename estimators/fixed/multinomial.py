@@ -5,7 +5,6 @@ from itertools import product
 from typing import ClassVar, Self
 
 import numpy as np
-from joblib import delayed
 
 from statedep.estimators.base import Estimator, require_no_covariates, require_periods
 from statedep.estimators.fit import Fit, FitError, Status
@@ -75,6 +74,8 @@ class FeMultinomial(Estimator):
         return self._bootstrapped(fit, panel, sample) if self.bootstrap else fit
 
     def _bootstrapped(self, fit: Fit, panel: Panel, sample: "Sample") -> Fit:
+        from joblib import delayed
+
         theta = np.array([fit.estimates[label] for label in sample.chain.labels])
         blocks = (range(first, min(first + _BLOCK, self.bootstrap)) for first in range(0, self.bootstrap, _BLOCK))
         # A copy remembers no shared work, which would otherwise travel to each worker.

@@ -6,27 +6,25 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from statedep.estimators import names
 from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
-from statedep.estimators.fit import Fit, FitError, SpecTest, Status
+from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
 from statedep.estimators.fixed.moments.bridges import Bridges, find_bridges
+from statedep.estimators.fixed.moments.effects import average_effects, carried_interval
 from statedep.estimators.fixed.moments.gmm import solve_gmm
 from statedep.estimators.fixed.moments.roots import Equations, wide_slopes
+from statedep.estimators.fixed.moments.specification import check_moments, check_triplets
 from statedep.estimators.fixed.moments.triplets import Triplets
 from statedep.estimators.fixed.moments.windows import Sums, Windows
 from statedep.estimators.fixed.moments.working import fit_working
 from statedep.estimators.fixed.within import Groups, Within, with_lags, without_constants
-from statedep.estimators.inference import Estimands, average, differentiate, infer, join, spread, wald
+from statedep.estimators.inference import differentiate, infer, join
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.panel import Panel
 from statedep.system.progress import progress
 
 T = TypeVar("T")
-
-MOST_PERIODS = 20
-"""The effect is also reported by period, if there are no more than this."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +69,11 @@ class FeMoments(Estimator):
         passes = 24 + 3 * len(design.names)  # about as many as the searches and the derivatives take
         with progress(passes, "passes of fe_moments") as advance:
             fit = self._solve(design, bridged, _Ticker(advance, passes))
-        return _warn_of_twin_roots(fit, design)
+        if fit.cautions or not _prone_to_twins(design):
+            return fit
+        return fit.remarked(
+            "With four periods and covariates that change alike for all units, a second root may exist."
+        )
 
     def _informative(self, used: Bools, bridged: Ints) -> Groups:
         """The cells that the moments compare: each run that is long enough, and the runs that triplets join."""
@@ -102,21 +104,30 @@ class FeMoments(Estimator):
         else:
             equations = Equations(design, lambda point: sums(point, scores_only=True).scores, working.theta)
             root = equations.solve()
-            other = equations.rival(root)
+            other = equations.rival(root, _suspects(design, root.theta) if _prone_to_twins(design) else [])
             theta, rival = root.theta, other and other.theta
             slopes = wide_slopes(totals, theta, equations.steps(root.scores))
             influence = -np.linalg.solve(slopes[:size], root.scores.T).T
         found = sums(theta)
-        effects = _effects(panel, found.effects, windows.covers.reshape(panel.y.shape) > 0, slopes[size:-1])
+        covered = windows.covers.reshape(panel.y.shape) > 0
+        effects = average_effects(panel, found.effects, covered, slopes[size:-1])
         if self.lags == 1:
-            tests = _test_triplets(design, theta, influence)
+            tests = check_triplets(design, theta, influence)
         else:
-            tests = _test_moments(panel, found.echoes[:, None], slopes[-1:], influence)
+            tests = check_moments(panel, found.echoes[:, None], slopes[-1:], influence)
         informative = float(panel.counts @ (np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()))
         estimands = join(panel, design.slopes(theta), *effects)
         fit = infer(panel, estimands, influence, -np.eye(size), "sandwich", n_informative=informative, tests=tests)
         if not effects:
             fit = fit.remarked(f"There is no ame: that takes {2 * self.lags + 1} periods in a row.")
+        elif self.interval == "wald" and fit.se["ame"] > 0:
+
+            def shifted(step: Floats) -> float:
+                return float((panel.mass @ sums(theta + step).effects).sum() / (panel.mass @ covered).sum())
+
+            fit = replace(
+                fit, intervals={"ame": carried_interval(panel, fit, influence, effects[0].jacobian[0], shifted)}
+            )
         if rival is None:
             return fit
         return _cautioned(fit, f"The moments have a second root, with a lag of {(design.basis @ rival)[0]:.3g}.")
@@ -138,55 +149,27 @@ def _closed_form(design: Within) -> Fit:
     """With one lag and no covariates, the projected score of a run of any length is Chamberlain's."""
     fit = fit_chamberlain(design.panel, "sandwich")
     assert fit.influence is not None and fit.covariance is not None
-    tests = _test_triplets(design, np.array([fit.estimates["lag"]]), fit.influence[:, :1])
+    tests = check_triplets(design, np.array([fit.estimates["lag"]]), fit.influence[:, :1])
     estimates = {name: fit.estimates[name] for name in ("lag", "ame")}
     return Fit(estimates, fit.covariance[:2, :2], fit.influence[:, :2], n_informative=fit.n_informative, tests=tests)
 
 
-def _effects(panel: Panel, effects: Floats, covered: Bools, slopes: Floats) -> list[Estimands]:
-    """`ame` over all the covered cells, and in each period. `slopes` are the derivatives of the periods' totals."""
-    periods = np.flatnonzero(covered.any(axis=0)).tolist()
-    sets = {"ame": periods} if periods else {}
-    if panel.covariates and panel.periods <= MOST_PERIODS:
-        sets |= {names.at_period("ame", period): [period] for period in periods}
-    found = []
-    for name, among in sets.items():
-        sizes = covered[:, among].sum(axis=1, dtype=np.float64)
-        value, direct = average(panel, effects[:, among].sum(axis=1, keepdims=True), sizes)
-        found.append(Estimands([name], value, slopes[among].sum(axis=0, keepdims=True) / (panel.mass @ sizes), direct))
-    return found
-
-
-def _test_triplets(design: Within, theta: Floats, influence: Floats) -> dict[str, SpecTest]:
-    """The four triplet moments whose instrument is a constant."""
-    panel, triplets = design.panel, Triplets(design, instrumented=False)
-    slopes = differentiate(lambda point: panel.mass @ triplets(point), theta)
-    return _test_moments(panel, triplets(theta), slopes, influence)
-
-
-def _test_moments(panel: Panel, moments: Floats, slopes: Floats, influence: Floats) -> dict[str, SpecTest]:
-    """Wald's test that further moments have mean 0, in the directions that the estimate has not used up."""
-    variance, totals = spread(panel, moments), panel.mass @ moments
-    if not np.isfinite(variance).all() or np.abs(moments).max() < 1e-7:
-        return {}
-    roots, vectors = np.linalg.eigh(variance)
-    varies = roots > 1e-10 * roots.max()
-    whiten = vectors[:, varies] / np.sqrt(roots[varies])
-    adjusted = (moments + influence @ slopes.T) @ whiten
-    left, directions = np.linalg.eigh(spread(panel, adjusted))
-    free = directions[:, left > 0.02]
-    return {"specification": wald(panel, totals @ whiten @ free, adjusted @ free)} if free.size else {}
-
-
-def _warn_of_twin_roots(fit: Fit, design: Within) -> Fit:
-    """With three outcomes and regressors that move alike for all units, the equations are known to have false roots."""
+def _prone_to_twins(design: Within) -> bool:
+    """Whether there are three outcomes, and regressors that move alike for all units: false roots are known there."""
     movers, changing = design.movers, design.order == 0
-    if fit.cautions or not changing.any() or movers.sizes.max() > 3:
-        return fit
+    if not changing.any() or movers.sizes.max() > 3:
+        return False
     paths = np.diff(design.values[changing][:, movers.cells.reshape(-1, 3)], axis=2)
-    if np.ptp(paths, axis=1).max() > 1e-9:
-        return fit
-    return fit.remarked("With four periods and covariates that change alike for all units, a second root may exist.")
+    return bool(np.ptp(paths, axis=1).max() < 1e-9)
+
+
+def _suspects(design: Within, theta: Floats) -> list[Floats]:
+    """Where the triplets' moments vanish too. The projected score is then a mix of those, so it shares their roots."""
+    try:
+        best, _, rival = solve_gmm(design, Triplets(design, instrumented=True), theta)
+    except FitError:
+        return []
+    return [best] if rival is None else [best, rival]
 
 
 def _cautioned(fit: Fit, caution: str) -> Fit:

@@ -33,8 +33,10 @@ def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Fl
         value, slopes = mean(theta), differentiate(mean, theta)
         return -float(value @ value) / 2, -value @ slopes, -slopes.T @ slopes
 
-    require_full_rank(differentiate(mean, start).round(9), design.names, ABSORBER)
-    aside = np.eye(start.size)[0]
+    slopes = differentiate(mean, start)
+    require_full_rank(slopes.round(9), design.names, ABSORBER)
+    ridge = np.linalg.pinv(slopes.T @ slopes)[0]
+    aside = np.clip(ridge / ridge[0], -2, 2)
     ends = [maximise(objective, start + side * aside, start - REACH, start + REACH) for side in (0, -1, 1)]
     minima = [end for end in ends if end.converged and np.abs(end.theta - start).max() < 0.999 * REACH]
     if not minima:

@@ -1,6 +1,7 @@
 """Solving estimating equations that are no likelihood's scores, and so may have no root or several."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -129,11 +130,13 @@ class Equations:
             return Separated([self.design.names[worst]], None)
         return FitError(Status.NOT_CONVERGED, "The moment equations have no root near the random-effects estimate.")
 
-    def rival(self, root: Point) -> Point | None:
-        """Another root, if a search from either side of this one ends there."""
+    def rival(self, root: Point, suspects: Sequence[Floats]) -> Point | None:
+        """Another root, if a search from one of the `suspects` or from either side of this one ends there."""
         distance = np.linalg.inv(self.steps(root.scores))
-        for start in self._aside(root):
-            for point in self._broyden(start, -np.eye(len(self.frame)), 15):
+        for start in chain(map(self.at, suspects), self._aside(root)):
+            # Short histories leave few moments, so false roots are likeliest there, and a true slope costs least.
+            slope = self._slope(start) if self.design.movers.sizes.max() <= 4 else -np.eye(len(self.frame))
+            for point in chain([start], self._broyden(start, slope, 15)):
                 gap = point.theta - root.theta
                 if np.linalg.norm(distance @ gap) < 1 or np.abs(gap).max() < 0.05 or abs(gap[0]) > 3:
                     break
