@@ -10,7 +10,7 @@ from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.intervals.options import IntervalOptions
 from statedep.estimators.options import require
 from statedep.estimators.terms.cautions import flag_impossible
-from statedep.estimators.terms.dropping import fit_what_remains
+from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
 from statedep.panels.errors import InputError
 from statedep.panels.feedback import require_exogenous
 from statedep.panels.panel import Panel
@@ -41,7 +41,7 @@ class Estimator(IntervalOptions):
 
     def recovered(self, panel: Panel) -> Panel:
         """The panel with those outcomes restored whose missing covariates this estimator does not need."""
-        return panel
+        return complete_periods(panel)
 
     def check(self, panel: Panel) -> None:
         """Raise InputError if no panel of this shape can be fitted. It must not look at outcomes."""

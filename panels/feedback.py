@@ -92,7 +92,8 @@ def one_way_order(y: Outcomes | np.ndarray, counts: Floats) -> list[int]:
     size = int(y.max()) + 1
     moves = np.zeros((size, size), dtype=np.bool_)
     moves[y[row, period], y[row, period + 1]] = True
-    order, left = [], list(range(size))
+    order: list[int] = []
+    left = list(range(size))
     while sources := [outcome for outcome in left if not moves[left, outcome].any()]:
         order, left = order + sources, [outcome for outcome in left if outcome not in sources]
     return [] if left else order

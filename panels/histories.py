@@ -83,6 +83,6 @@ def experience(y: Outcomes, decay: float = 1.0) -> Floats:
 
 def earlier(values: NDArray[Any], periods: int) -> NDArray[Any]:
     """For each period, the value this many periods before; 0 or False before the first."""
-    moved = np.zeros_like(values)
+    moved = np.zeros(values.shape, dtype=values.dtype)
     moved[:, periods:] = values[:, :-periods]
     return moved

@@ -59,14 +59,14 @@ class Index:
         """Where the outcome follows an auxiliary equation."""
         return np.any([np.zeros_like(self.main), *(equation.cells for equation in self.auxiliaries)], axis=0)
 
-    @cached_property
+    @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
     @cached_property
     def to_slopes(self) -> Floats:
         """The matrix from parameters to slopes in the covariates' units; from the right, from values to regressors."""
-        scaling = np.diag([1 / column.scale for column in self.columns])
+        scaling = np.eye(len(self.columns)) / [column.scale for column in self.columns]
         return scaling if self.mixing is None else scaling @ self.mixing
 
     @cached_property
@@ -86,6 +86,10 @@ class Index:
     def moves(self, panel: Panel, row: Ints, period: Ints) -> Iterator[tuple[str, Floats | None, Floats]]:
         """Each effect's name, and its `low` and `high` (see `Move`) as changes in the regressors of these cells."""
         sources = list(dict.fromkeys(column.source for column in self.columns if column.source))
+        if sources == ["lag"] and self.mixing is None:  # most replications, in which the general route would show
+            step, now = np.eye(1, len(self.columns)), self.regressors[row, period, :1]
+            yield "ame", -now * step, (1 - now) * step
+            return
         for move in moves(panel, row, period, sources):
             if move.name == "ame" and "history" in sources:
                 continue
@@ -130,11 +134,11 @@ def build_index(
 
     cells, conditioned = roles.usual | roles.unseen, lags * (initial == "wooldridge")
     free = lags > 0 and initial in ("free", "heckman")
-    own = roles.first == 1 if free else np.zeros_like(cells)
-    starts = first_outcomes(panel, conditioned)
+    own = roles.first == 1 if free else np.zeros(cells.shape, dtype=np.bool_)
+    starts = first_outcomes(panel, conditioned) if conditioned else {}
     units = unit_means(panel, means, conditioned if mean_over == "later" else 0)
-    history = [Column(name, 1.0, cells, name, lag=j) for j, name in enumerate(map(names.of_lag, range(1, lags + 1)), 1)]
-    columns = [*history, *extra]
+    columns = [Column(names.of_lag(j), 1.0, cells, names.of_lag(j), lag=j) for j in range(1, lags + 1)]
+    columns += extra
     columns += [Column(name, value[:, None], cells) for name, value in starts.items() if name not in panel.dropped]
     if panel.covariates or by_period:
         further = list(main_columns(panel, x, cells, by_period, units))
@@ -211,8 +215,8 @@ def _auxiliaries(
 def _regressors(panel: Panel, columns: Sequence[Column]) -> Floats:
     regressors = np.empty((*panel.y.shape, len(columns)))
     for j, column in enumerate(columns):
-        cells = column.cells & (earlier(panel.y == 1, column.lag)) if column.lag else column.cells
-        regressors[:, :, j] = (column.values - column.centre) / column.scale * cells
+        cells = column.cells & (earlier(panel.y, column.lag) == 1) if column.lag else column.cells
+        np.multiply((column.values - column.centre) / column.scale, cells, out=regressors[:, :, j])
     return regressors
 
 
@@ -223,7 +227,7 @@ def _identified(panel: Panel, index: Index, optional: list[str]) -> Index:
     require_full_rank(rows - rows.mean(axis=0), labels, "the intercept", optional)
     if panel.real and (panel.covariates or index.auxiliaries):
         _require_overlap(panel, index, optional)
-    mixing = whitening(rows)
+    mixing = whitening(rows) if panel.covariates else None
     return index if mixing is None else replace(index, regressors=index.regressors @ mixing, mixing=mixing)
 
 

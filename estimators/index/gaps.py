@@ -65,9 +65,9 @@ def assign_roles(panel: Panel, lags: int, tied: bool, inside: Bools | None) -> R
 
 def first_run(observed: Bools, length: int) -> Ints:
     """Where each row's first run of `length` observed periods begins; past the end if it has none."""
-    complete = observed.copy()
+    complete = observed
     for order in range(1, length):
-        complete &= earlier(observed, order)
+        complete = complete & earlier(observed, order)
     return np.where(complete.any(axis=1), complete.argmax(axis=1) - (length - 1), observed.shape[1])
 
 

@@ -87,7 +87,8 @@ def _within_shares(panel: Panel) -> dict[str, float]:
 
 
 def _at_start(panel: Panel, values: np.ndarray, lags: int, place: int) -> np.ndarray:
-    period = np.minimum(first_run(panel.observed, lags) + place, panel.periods - 1)
+    start = panel.observed.argmax(axis=1) if lags == 1 else first_run(panel.observed, lags)
+    period = np.minimum(start + place, panel.periods - 1)
     return np.asarray(values[np.arange(len(period)), period])
 
 

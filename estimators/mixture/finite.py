@@ -1,6 +1,7 @@
 """The pooled model and the mixture with a given number of types."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.index import build_index
@@ -20,8 +21,7 @@ class Pooled(IndexEstimator):
     def estimate(self, panel: Panel) -> Fit:
         model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self.link)
         support = one_type(model)
-        fit = support_fit(model, support, self, 1, intercept=True)
-        return replace(fit, likelihood=lambda: support_likelihood(model, support, self, 1))
+        return support_fit(model, support, self, 1, True, lambda: support_likelihood(model, support, self, 1))
 
 
 @dataclass(frozen=True)
@@ -44,5 +44,5 @@ class ReMixture(RandomEffects):
     def integrate(self, panel: Panel) -> Fit:
         path = Path.of(panel, self)
         support = path.polished(self.types)
-        fit = support_fit(path.model, support, self, self.types, intercept=self.types == 1)
-        return replace(fit, likelihood=lambda: support_likelihood(path.model, support, self, self.types))
+        likelihood = partial(support_likelihood, path.model, support, self, self.types)
+        return support_fit(path.model, support, self, self.types, self.types == 1, likelihood)

@@ -63,7 +63,7 @@ class Mixture:
             free = np.flatnonzero(((index.sign != 0) & ~index.initial & ~index.auxiliary).any(axis=0))[1:]
             self.places[free] = len(self.names) + np.arange(free.size)
             self.names += tuple(names.at_period("loading", period) for period in free)
-        loaded = {len(self.names) + j: e for j, e in enumerate(e for e in index.auxiliaries if e.loaded)}
+        loaded = dict(enumerate((equation for equation in index.auxiliaries if equation.loaded), len(self.names)))
         self.names += tuple(f"{equation.name}_loading" for equation in loaded.values())
         self.shared, self.auxiliary_loadings = len(self.names), list(loaded)
 
@@ -82,7 +82,7 @@ class Mixture:
             arrays = tuple(array[self._compiled] for array in arrays)
         self.cells, self.masses = to_blocks(*arrays, panel.mass[self._compiled])
 
-    @cached_property
+    @property
     def optional(self) -> list[str]:
         """The parameters outside the main equation. On real data, one that runs off is dropped."""
         columns = [column.name for column in self.index.columns if column.equation != MAIN]
@@ -160,7 +160,7 @@ class Mixture:
     def shifts(self) -> Floats:
         """What centring the regressors added to the point (row 0) and initial intercept (1), a parameter each."""
         shifts = np.zeros((2, self.shared))
-        if len(self.index.columns) > 1 or self.panel.covariates:
+        if any(column.centre for column in self.index.columns):
             shifts[:, : len(self.index.columns)] = self.index.shifts
         return shifts
 
@@ -171,7 +171,8 @@ class Mixture:
         effects = [*further, *average_effects(panel, index, fitted), *self._predictions(fitted, options)]
         size = self.shared + len(effects)
         jacobian, direct = np.eye(size, theta.size), np.zeros((len(panel.y), size))
-        jacobian[:slopes, :slopes] = index.to_slopes
+        if index.mixing is not None or any(column.scale != 1 for column in index.columns):
+            jacobian[:slopes, :slopes] = index.to_slopes
         for j, effect in enumerate(effects, start=self.shared):
             jacobian[j] = effect.gradient
             if effect.direct is not None:

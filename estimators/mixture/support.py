@@ -1,9 +1,9 @@
 """Mixtures with finitely many free types: their parameters, their search and their Fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -116,7 +116,14 @@ def intercept_of(model: Mixture, theta: Floats) -> Effect:
     return Effect("intercept", float(gradient @ theta), gradient)
 
 
-def support_fit(model: Mixture, support: Support, options: Reporting, wanted: int, intercept: bool = False) -> Fit:
+def support_fit(
+    model: Mixture,
+    support: Support,
+    options: Reporting,
+    wanted: int,
+    intercept: bool = False,
+    likelihood: Callable[[], Any] | None = None,
+) -> Fit:
     """The Fit at a support. It is on a boundary if it has fewer types than `wanted`, or one at infinity."""
     optimum, count, held = support.optimum, len(support.local), support.held
     if np.abs(optimum.theta[model.shared :]).max() >= FAR:
@@ -138,6 +145,7 @@ def support_fit(model: Mixture, support: Support, options: Reporting, wanted: in
         further,
         status=Status.BOUNDARY if remarks else Status.OK,
         message=" ".join(remarks),
+        likelihood=likelihood,
         details={"mixing": lambda: mixing(model, support)} if wanted > 1 or model.own_equation else {},
     )
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from statedep.estimators.fit import Fit, FitError
 from statedep.estimators.terms.rank import Collinear
 from statedep.estimators.terms.separation import Separated
-from statedep.panels.arrays import Bools
+from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
 
 
@@ -19,15 +20,15 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
     counts such a sample as failed.
     """
     remarks: list[str] = []
-    rows: Bools | None = None
+    undecided: Bools | None = None
     while True:
-        shown = recovered(panel)
+        used, rows = recovered(panel), undecided
         if panel.recorded or panel.later is not None:
-            rows = shown.observed.any(axis=1) & (True if rows is None else rows)
-        whole = rows is None or rows.all()
-        used = shown if rows is None or whole else shown.take(np.flatnonzero(rows))
+            rows = used.observed.any(axis=1) if rows is None else rows & used.observed.any(axis=1)
+        rows = None if rows is None or rows.all() else rows
+        used = used if rows is None else _subset(used, rows)
         try:
-            fit = estimate(used)
+            fit = estimate(used) if rows is None else _for_all_rows(estimate(used), rows)
         except FitError as failure:
             names, remark = _to_drop(failure, used)
             if names:
@@ -36,13 +37,48 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
                 if decided is not None and rows is not None:
                     decided = _in_all_rows(decided, rows)
                 if decided is not None and decided.ndim == 1:
-                    rows, decided = ~decided if rows is None else rows & ~decided, None
+                    undecided, decided = ~decided if undecided is None else undecided & ~decided, None
                 panel = panel.without(names, decided)
                 continue
             fit = Fit(status=failure.status, message=str(failure))
-        if rows is not None and not whole and fit.influence is not None:
-            fit = replace(fit, influence=_in_all_rows(fit.influence, rows))
         return replace(fit, message=" ".join([*remarks, fit.message]).strip()) if remarks else fit
+
+
+def complete_periods(panel: Panel) -> Panel:
+    """For an estimator that needs every covariate: without the first periods in which no unit has them all."""
+    if not panel.recorded or panel.observed[:, 0].any():
+        return panel
+    periods = np.arange(panel.observed.any(axis=0).argmax(), panel.periods)
+    later = panel.take(np.arange(len(panel.y)), periods[None])
+    return replace(later, unit_rows=panel.unit_rows, ids=panel.ids, times=panel.times[periods[0] :])
+
+
+def _subset(panel: Panel, rows: Bools) -> Panel:
+    """Some rows, with their units' identifiers."""
+    taken = panel.take(np.flatnonzero(rows))
+    if panel.unit_rows is None:
+        return taken
+    units = rows[panel.unit_rows]
+    ids = None if panel.ids is None else np.asarray(panel.ids)[units]
+    return replace(taken, unit_rows=(np.cumsum(rows) - 1)[panel.unit_rows[units]], ids=ids)
+
+
+def _for_all_rows(fit: Fit, rows: Bools) -> Fit:
+    """A fit to some rows, with no influence from the others."""
+    offered = fit.likelihood
+
+    def likelihood() -> Any:
+        assert offered is not None
+        found = offered()
+
+        def estimands(theta: Floats) -> Any:
+            own = found.estimands(theta)
+            return own if own.direct is None else own._replace(direct=_in_all_rows(own.direct, rows))
+
+        return found._replace(estimands=estimands)
+
+    influence = None if fit.influence is None else _in_all_rows(fit.influence, rows)
+    return replace(fit, influence=influence, likelihood=offered and likelihood)
 
 
 def _in_all_rows(values: np.ndarray, rows: Bools) -> np.ndarray:
@@ -89,11 +125,11 @@ def _redundant(failure: Collinear, panel: Panel, allowed: set[str]) -> tuple[lis
 def _prediction(names: list[str], decided: Bools | None, panel: Panel) -> str:
     if decided is None:
         return f"Dropped {_listed(names)}: no finite value."
-    cells = decided if decided.ndim == 2 else decided[:, None] & panel.observed
-    units = f"{panel.counts @ cells.any(axis=1):,.0f} unit(s)"
-    lost = f"{panel.counts @ cells.sum(axis=1):,.0f} outcome(s) of {units}" if decided.ndim == 2 else units
+    if decided.ndim == 1:
+        return f"Dropped {_listed(names)}, with the {panel.counts @ decided:,.0f} unit(s) predicted perfectly."
+    lost = f"{panel.counts @ decided.sum(axis=1):,.0f} outcome(s) of {panel.counts @ decided.any(axis=1):,.0f} unit(s)"
     remark = f"Dropped {_listed(names)}, with the {lost} predicted perfectly."
-    remaining = panel.x[panel.has_lag & ~cells].any(axis=0)
+    remaining = panel.x[panel.has_lag & ~decided].any(axis=0)
     if bases := [name for name, left in zip(panel.covariates, remaining, strict=True) if left and name in names]:
         remark += f" In the rest, {_listed(bases)} is part of the base."
     return remark

@@ -64,7 +64,7 @@ def require_full_rank(columns: Floats, labels: Sequence[str], absorber: str, opt
     size[size <= 1e-9 * np.sqrt(len(columns))] = np.inf
     if not len(size) or np.linalg.eigvalsh(gram / size / size[:, None])[0] > 1e-9:
         return
-    factor = np.linalg.qr(columns / size, mode="r")  # the Gram matrix has too few digits to tell
+    factor = np.array(np.linalg.qr(columns / size, mode="r"))  # the Gram matrix has too few digits to tell
     factor[:, np.isinf(size)] = 0.0
     if len(independent(factor)) < len(labels):
         raise Collinear(factor, labels, absorber, optional)

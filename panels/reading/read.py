@@ -163,7 +163,7 @@ def _bases(given: Names | Mapping[str, Any], columns: list[str]) -> dict[str, st
         if not all("=" in item for item in items):
             raise InputError("--base takes a column and a level, as in --base region=North.")
         pairs = [(item.partition("=")[0], item.partition("=")[2].strip()) for item in items]
-    bases = {}
+    bases: dict[str, str] = {}
     for name, level in pairs:
         if not (matches := [column for column in columns if squeeze(column) == squeeze(name)]):
             raise unknown("covariate in --base", name, columns)

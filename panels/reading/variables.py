@@ -112,7 +112,7 @@ def outcomes(column: Column, found: Floats, is_text: Bools, positive: str | None
                 f"The outcome '{column.name}' is coded {' and '.join(shown)}, and either could be the 1. "
                 f"Say which with --positive, as in --positive {shown[-1]}."
             )
-        coding, alternatives = {name: place for place, name in enumerate(seen)}, tuple(shown)  # type: ignore[assignment]
+        coding, alternatives = {name: place for place, name in enumerate(seen)}, tuple(shown)
     plain = len(alternatives) > 2 or all(name == str(code) for name, code in coding.items())
     sides = [
         ", ".join(label for name, label in zip(seen, shown, strict=True) if coding[name] == side) for side in (1, 0)
