@@ -108,16 +108,23 @@ def _start(model: Mixture) -> tuple[Floats, Floats]:
     return theta, bound
 
 
-def _require_finite_sigma(theta: Floats, bound: Floats) -> None:
-    if np.any(np.abs(theta) >= bound):
+def _require_finite_sigma(model: Mixture, theta: Floats, bound: Floats) -> None:
+    gone = np.abs(theta) >= bound
+    if gone[model.shared + 1]:
         raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity, since almost no unit's outcome varies.")
+    if gone.any():
+        raise FitError(
+            Status.SEPARATION,
+            "Separation: initial_sigma runs to infinity, so that the effect alone decides the first outcome. "
+            "initial=wooldridge avoids that.",
+        )
 
 
 def _search_on(model: Mixture, count: int) -> tuple[Types, Optimum]:
     z, masses = np.polynomial.hermite_e.hermegauss(count)
     types, (theta, bound) = _on_a_line(z, np.log(masses), model.own_equation), _start(model)
     optimum = model.climb(types, theta, -bound, bound, TOLERANCE)
-    _require_finite_sigma(optimum.theta, bound)
+    _require_finite_sigma(model, optimum.theta, bound)
     return types, optimum
 
 
@@ -131,7 +138,7 @@ def _search(model: Mixture) -> tuple[Types, Optimum]:
         if optimum.value > -1e-6 or (attempt and not optimum.converged):
             return types, optimum
         if attempt:
-            _require_finite_sigma(theta, bound)
+            _require_finite_sigma(model, theta, bound)
         if attempt and step <= 1.25 * refine * _step(model, theta):
             check = model.objective(theta, nodes(step, model.own_equation, shifted=True))[0]
             if abs(check - optimum.value) <= 2 * ACCURACY * model.panel.n_units:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from statedep.estimators import names
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import Fit, Status
 from statedep.estimators.index import Index
 from statedep.estimators.index.columns import INITIAL, MAIN
 from statedep.estimators.inference import Estimands, StandardErrors, infer
@@ -24,6 +24,9 @@ from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.panel import Panel
+
+LOADING_RANGE = (0.25, 3.0)
+"""Of an auxiliary equation's loading. It is near 1, and would run off where the effect hardly varies."""
 
 
 class Reporting(Protocol):
@@ -142,20 +145,36 @@ class Mixture:
             sums += self.bridged.directional(Point(theta, local, types.basis, self.link == "probit"))
         return sums
 
+    def bounded(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """These bounds on the parameters, with the auxiliary loadings kept in their range."""
+        if self.auxiliary_loadings:
+            lower, upper = lower.copy(), upper.copy()
+            for bound in (lower, upper):
+                bound[self.auxiliary_loadings] = np.clip(bound[self.auxiliary_loadings], *LOADING_RANGE)
+        return lower, upper
+
     def climb(
         self, types: Types, start: Floats, lower: Floats, upper: Floats, tolerance: float, known: Sequence[Floats] = ()
     ) -> Optimum:
         """See `search.search`."""
+        lower, upper = self.bounded(lower, upper)
         if self.bridged is None:
             rows = np.array(known).reshape(-1, start.size)
-            return Optimum(*search(start, self.data(types), lower, upper, tolerance, rows))
+            return self._settled(Optimum(*search(start, self.data(types), lower, upper, tolerance, rows)))
 
         def unless_known(theta: Floats) -> Derivatives:
             if any(near(theta, other, *types) for other in known):
                 return math.inf, np.zeros(theta.size), np.zeros((theta.size, theta.size))
             return self.objective(theta, types)
 
-        return maximise(unless_known, start, lower, upper, tolerance)
+        return self._settled(maximise(unless_known, start, lower, upper, tolerance))
+
+    def _settled(self, optimum: Optimum) -> Optimum:
+        """Without heterogeneity an auxiliary loading trades off against its intercept, which is not running off."""
+        for place in self.auxiliary_loadings:
+            pair = [place, self.names.index(self.names[place].replace("_loading", "_intercept"))]
+            optimum.step[pair] *= np.abs(optimum.theta[pair]) > 10
+        return optimum
 
     def shifts(self) -> Floats:
         """What centring the regressors added to the point (row 0) and initial intercept (1), a parameter each."""
@@ -197,9 +216,10 @@ class Mixture:
         **fields: Any,
     ) -> Fit:
         """The Fit at an optimum. `fields` go to it."""
-        if self.auxiliary_loadings and held is not None and fields["status"] != "ok":
-            held = held.copy()
-            held[self.auxiliary_loadings] = True  # on a boundary, the effect varies too little to show them
+        if self.auxiliary_loadings and held is not None:
+            # Where the fit is on a boundary, the effect varies too little to show them.
+            held, stopped = held.copy(), np.isin(optimum.theta[self.auxiliary_loadings], LOADING_RANGE)
+            held[self.auxiliary_loadings] = stopped | (fields["status"] != Status.OK)
         fit = infer(
             self.panel,
             self.estimands(types, optimum.theta, options, further),
