@@ -119,7 +119,9 @@ class Likelihood:
 
     def __init__(self, options: Probit, panel: Panel, history: list[Column]) -> None:
         self.options, self.panel = options, panel
-        self.index = index = build_index(panel, min(options.lags, 1), options.initial, extra=history)
+        # This search stops too early to see a slope run off, so every sample is checked as real data are.
+        checked = replace(panel, real=True)
+        self.index = index = build_index(checked, min(options.lags, 1), options.initial, extra=history)
         self.sign = (2.0 * panel.y - 1.0) * panel.observed
         self.offset = _CERTAIN * (self.sign - index.sign)
         intercepts = {"intercept": (index.sign != 0) & ~index.initial}

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from statedep.estimators.fit import Fit, FitError
 from statedep.estimators.terms.rank import Collinear
 from statedep.estimators.terms.separation import Separated
-from statedep.panels.arrays import Bools, Floats
+from statedep.panels.arrays import Bools
 from statedep.panels.panel import Panel
 
 
@@ -65,20 +64,10 @@ def _subset(panel: Panel, rows: Bools) -> Panel:
 
 def _for_all_rows(fit: Fit, rows: Bools) -> Fit:
     """A fit to some rows, with no influence from the others."""
-    offered = fit.likelihood
-
-    def likelihood() -> Any:
-        assert offered is not None
-        found = offered()
-
-        def estimands(theta: Floats) -> Any:
-            own = found.estimands(theta)
-            return own if own.direct is None else own._replace(direct=_in_all_rows(own.direct, rows))
-
-        return found._replace(estimands=estimands)
-
-    influence = None if fit.influence is None else _in_all_rows(fit.influence, rows)
-    return replace(fit, influence=influence, likelihood=offered and likelihood)
+    offered, influence = fit.likelihood, None if fit.influence is None else _in_all_rows(fit.influence, rows)
+    if offered is None:
+        return replace(fit, influence=influence)
+    return replace(fit, influence=influence, likelihood=lambda: offered()._replace(rows=np.flatnonzero(rows)))
 
 
 def _in_all_rows(values: np.ndarray, rows: Bools) -> np.ndarray:

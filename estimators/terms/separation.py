@@ -45,23 +45,30 @@ def require_overlap(
     if not panel.real or not signed.size:
         return
     scaled = signed / np.sqrt(np.mean(signed**2, axis=0))
-    mixing = whitening(scaled)
-    regular = scaled if mixing is None else scaled @ mixing
-    certain, first = np.zeros(len(signed), dtype=np.bool_), None
-    while not certain.all() and (direction := _direction(regular[~certain])) is not None:
-        first = direction if first is None else first
-        certain[~certain] = regular[~certain] @ direction > _MARGIN
-    if first is None:
+    certain = _certain(scaled)
+    if not certain.any():
         return
     if certain.all():
-        slopes = np.abs(first if mixing is None else mixing @ first)
-        named = ", ".join(name for name, slope in zip(labels, slopes, strict=True) if slope > 0.1 * slopes.max())
+        needed = list(range(len(labels)))
+        for j in reversed(needed.copy()):
+            others = [m for m in needed if m != j]
+            needed = others if others and _certain(scaled[:, others]).all() else needed
+        named = ", ".join(labels[j] for j in needed if not labels[j].endswith("intercept"))
         raise FitError(Status.SEPARATION, f"Separation: every outcome is predicted perfectly, by {named}.")
     kept = independent(scaled[~certain])
     decided = np.zeros(len(panel.y) if period is None else panel.y.shape, dtype=np.bool_)
     decided[row[certain] if period is None else (row[certain], period[certain])] = True
     if names := [name for j, name in enumerate(labels) if j not in kept]:
         raise Separated(names, decided, optional)
+
+
+def _certain(signed: Floats) -> Bools:
+    """The comparisons that some slopes make positive while making none negative."""
+    mixing = whitening(signed)
+    regular, certain = signed if mixing is None else signed @ mixing, np.zeros(len(signed), dtype=np.bool_)
+    while not certain.all() and (direction := _direction(regular[~certain])) is not None:
+        certain[~certain] = regular[~certain] @ direction > _MARGIN
+    return certain
 
 
 def _direction(signed: Floats) -> Floats | None:
