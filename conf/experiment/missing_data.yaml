@@ -13,6 +13,6 @@ estimators:
   re_normal_stop: {use: re_normal, gaps: stop}
   re_heckman:
 sweep:
-  - dgp.missing.rate=0,0.2
-  - dgp.missing.waves=[6]
-  - dgp.missing.dropout=0.1,[0.02,0.25]
+  random: dgp.missing.rate=0,0.2
+  waves: dgp.missing.waves=[6]
+  dropout: dgp.missing.dropout=[0.1,0.1],[0.02,0.25]

@@ -1,7 +1,7 @@
 """Maximum likelihood of Heckman's dynamic probit (3.8)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
