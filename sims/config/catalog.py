@@ -17,7 +17,7 @@ from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.reading.text import decode
 from statedep.sims.config.overrides import assign, merge
-from statedep.sims.config.size_limits import LOADER, MAX_BYTES, MAX_DEPTH, MAX_FILES, check_yaml, leaves_of
+from statedep.sims.config.size_limits import LOADER, MAX_BYTES, MAX_DEPTH, MAX_FILES, TOO_DEEP, check_yaml, leaves_of
 
 SHIPPED = Path(str(files("statedep.conf")))
 GROUPS = {"dgp": "DGP", "estimators": "estimator", "experiment": "experiment"}
@@ -86,6 +86,8 @@ class Catalog:
             return composed(f"{group}/{name}", self._own_texts(group, name))
         except (YAMLError, ValueError, OSError, RecursionError) as error:
             reason = " ".join(str(error).split())
+            if "nesting depth" in reason:  # the parser's own limit, which it can meet while it looks ahead
+                reason = TOO_DEEP
             if isinstance(error, YAMLError) and re.search(r"(?m)^ *\t", _tidied(path)):
                 reason = "it is indented with tabs, which YAML forbids. Use spaces."
             raise InputError(f"Cannot read {path}: {reason[:500]}") from None

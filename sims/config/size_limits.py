@@ -18,7 +18,7 @@ MAX_FILES = 200
 
 LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _REFERENCE = re.compile(r"\$\{\s*(\.*)([\w.\[\]-]+)\s*\}")
-_TOO_DEEP = f"it is nested past the limit of {MAX_DEPTH} levels."
+TOO_DEEP = f"it is nested past the limit of {MAX_DEPTH} levels."
 
 Key = tuple[str, ...]
 
@@ -43,7 +43,7 @@ def check_yaml(text: str) -> None:
         elif isinstance(event, yaml.ScalarEvent):
             anchors[event.anchor] = (1 + len(event.value) // 100, 0)
             values += 1
-        require(len(unfinished) + heights[-1] <= MAX_DEPTH, _TOO_DEEP)
+        require(len(unfinished) + heights[-1] <= MAX_DEPTH, TOO_DEEP)
         require(copies <= MAX_COPIES, f"its aliases expand past the limit of {MAX_COPIES:,} values.")
         require(values <= MAX_VALUES, f"it has more than the limit of {MAX_VALUES:,} values.")
 
@@ -53,7 +53,7 @@ def check_brackets(text: str) -> None:
     depth = 0
     for bracket in re.findall(r"[][(){}]", text):
         depth += 1 if bracket in "[({" else -1
-        require(depth <= MAX_DEPTH, _TOO_DEEP)
+        require(depth <= MAX_DEPTH, TOO_DEEP)
 
 
 def check_interpolations(config: Mapping[str, Any]) -> None:

@@ -13,6 +13,7 @@ from statedep.estimators.base import Estimator, require_no_lag_terms
 from statedep.estimators.fit import Fit, Status
 from statedep.estimators.options import Options, require
 from statedep.estimators.terms.cautions import flag_impossible
+from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
 from statedep.panels.panel import Panel
 from statedep.sims.experiment.counts import with_units
 
@@ -68,15 +69,20 @@ class OwnEstimator:
         return panel
 
     def fit(self, panel: Panel) -> Fit:
+        return flag_impossible(fit_what_remains(panel, complete_periods, self._estimate), panel)
+
+    def _estimate(self, panel: Panel) -> Fit:
         panel = panel if self.reads_counts else with_units(panel)
         result = getattr(self.inner, "fit", self.inner)(panel if self.reads_counts else panel.expand())
         fit = result if isinstance(result, Fit) else _as_fit(result)
         if not self.reads_counts and fit.influence is not None:
-            assert panel.unit_rows is not None
+            rows = panel.unit_rows
+            if rows is None or len(rows) != panel.n_units:  # the rows came with counts
+                rows = np.repeat(np.arange(len(panel.y)), panel.counts.astype(np.int64))
             influence = np.empty((len(panel.y), len(fit.estimates)))
-            influence[panel.unit_rows] = fit.influence
+            influence[rows] = fit.influence
             fit = replace(fit, influence=influence)
-        return flag_impossible(_tidied(fit), panel)
+        return _tidied(fit)
 
 
 def _as_fit(result: Any) -> Fit:

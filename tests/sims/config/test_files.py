@@ -46,7 +46,7 @@ def tenfold(first, line):
     [
         ({"mine": tenfold("a0: &a0 [1]", lambda k, uses: f"a{k}: &a{k} [{uses.replace('@', '*a')}]")}, "aliases"),
         ({"mine": tenfold("a0: 1", lambda k, _: f"a{k}: " + f"${{dgp.a{k - 1}}}" * 10)}, "Interpolations expand"),
-        ({"mine": "lag: " + "[" * 300 + "]" * 300}, "20 levels"),
+        ({"mine": "lag: " + "[" * 3000 + "]" * 3000}, "20 levels"),
         ({"mine": "a0: &a0 [1]\n" + "".join(f"a{k}: &a{k} [*a{k - 1}]\n" for k in range(1, 90))}, "20 levels"),
         ({"mine": "lag: &a [*a]"}, "circular"),
         ({"mine": "use: finmix\nlag: ${.other}\nother: ${dgp.lag}"}, "circular"),
