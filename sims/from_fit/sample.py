@@ -1,48 +1,76 @@
-"""A process that runs on a real panel's units: their number, lengths, gaps, covariates and weights."""
+"""A process that runs on a real panel's units: their number, lengths, gaps, covariates, weights and clusters."""
 
 import io
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from zipfile import BadZipFile
 
 import numpy as np
 
-from statedep.estimators import names
 from statedep.estimators.fit import Fit
 from statedep.estimators.markov import chains
-from statedep.estimators.numerics.links import cdf, density
 from statedep.estimators.options import require
-from statedep.panels.arrays import Bools, Floats, Outcomes
+from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 from statedep.panels.errors import InputError, unknown
+from statedep.panels.histories import MISSING, earlier
 from statedep.panels.panel import Panel
+from statedep.panels.terms import Terms
+from statedep.sims.from_fit.units import Course, Starts, course, covariates_behind, regressors
+from statedep.sims.latent.effects import Effects, weighted_mean
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.parts import Initial
 from statedep.sims.latent.truth import coefficients
+from statedep.sims.latent.units import CELLS
 from statedep.sims.markov.process import MarkovChains
 from statedep.sims.missing.pattern import Missing
 from statedep.sims.missing.process import Process
 
-SAMPLE_OPTIONS = ("given_start",)
+SAMPLE_OPTIONS = ("given_start", "starts", "mean_over", "dropped", "decided")
 """The keys of a process's config that say how it runs on its `sample`."""
+MOST_LAGS = 3
+
+
+def sample_arrays(panel: Panel) -> dict[str, Any]:
+    """The units as plain arrays. Of the outcomes, only those stay that a model may take as given."""
+    units = panel.expand().with_all_outcomes()
+    x = (units.recorded.x if units.recorded else units.x).copy()
+    for name in units.lag_terms:
+        x[:, :, units.covariates.index(name)] *= 0.0  # it holds outcomes; a missing value stays NaN
+    y = units.y if units.recorded else _first_outcomes(units.y, MOST_LAGS)  # missing covariates can move a start
+    arrays = {"y": y, "x": x, "weights": units.weights}
+    arrays |= {"covariates": np.array(units.covariates, dtype=str)} | (units.terms.pack() if units.terms else {})
+    arrays |= {} if units.clusters is None else {"clusters": units.clusters}
+    return arrays | ({"incomplete": np.array(True)} if units.recorded else {})
 
 
 def pack_sample(panel: Panel) -> bytes:
-    """The units as a `.npz` file. Outcomes that a model explains are left out; only first ones stay."""
-    units, buffer = panel.expand(), io.BytesIO()
-    y = np.where(units.has_lag, 0, units.y)
-    np.savez_compressed(buffer, y=y, x=units.x, weights=units.weights, covariates=np.array(panel.covariates, dtype=str))
+    """The units as a `.npz` file."""
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **sample_arrays(panel))
     return buffer.getvalue()
+
+
+def _first_outcomes(y: Outcomes, depth: int) -> Outcomes:
+    """The first `depth` outcomes of each stretch of observed periods, and 0 for the others."""
+    later = y != MISSING
+    for order in range(1, depth + 1):
+        later = later & earlier(y != MISSING, order)
+    return np.where(later, 0, y)
 
 
 @dataclass(frozen=True, eq=False)
 class LikeData(Process):
     """`process`, drawn on the units of a sample. With another n, units are drawn from it with replacement.
 
-    Besides the sample's covariates, a latent-index process may use `first_outcome` and `mean_NAME`.
-
     Attributes:
-        given_start: the outcomes that have no lag are the sample's own, as the fitted model took them.
+        given_start: the outcomes that it starts with are the sample's own, as the fitted model took them.
+        mean_over: with `later`, a regressor `mean_NAME` leaves out the periods of those outcomes.
+        dropped: covariates of the sample that the drawn panels leave out.
+        decided: by covariate, the value at which it predicted the outcome perfectly. Those outcomes are not drawn.
+        further: the sample's other arrays: clusters, terms, and whether covariates have missing values.
     """
 
     process: Any
@@ -51,93 +79,160 @@ class LikeData(Process):
     weights: Any
     covariates: tuple[str, ...]
     given_start: bool = False
+    _: KW_ONLY
+    starts: Starts = "each_stretch"
+    mean_over: Literal["all", "later"] = "all"
+    dropped: tuple[str, ...] = ()
+    decided: Mapping[str, float] = field(default_factory=dict)
+    further: Mapping[str, Any] = field(default_factory=dict)
+
+    def validate(self) -> None:
+        for name in (*self.dropped, *self.decided):
+            if name not in self.covariates:
+                raise unknown("covariate of the sample", name, self.covariates)
+        require(self.starts != "first_period" or not self.given_start, "'given_start' needs a start that is observed.")
 
     @classmethod
-    def load(cls, process: Any, path: str, given_start: bool = False) -> "LikeData":
+    def load(cls, process: Any, path: str, given_start: bool = False, **options: Any) -> "LikeData":
         require(isinstance(process, LatentModel | MarkovChains), "'sample' needs a latent-index or Markov process.")
         try:
             with np.load(Path(path), allow_pickle=False) as file:
-                arrays = file["y"], file["x"], file["weights"], tuple(file["covariates"].tolist())
-                return cls(replace(process, missing=Missing()), *arrays, given_start, missing=process.missing)
+                arrays = {name: file[name] for name in {*file, "y", "x", "weights", "covariates"}}
         except (OSError, ValueError, KeyError, BadZipFile, EOFError) as error:
             raise InputError(
                 f"Cannot read the sample {path}, which `statedep fit` writes beside the config: {error}"
             ) from None
+        return cls.on_arrays(process, arrays, given_start=given_start, **options)
+
+    @classmethod
+    def on_arrays(cls, process: LatentModel | MarkovChains, arrays: Mapping[str, Any], **options: Any) -> "LikeData":
+        further = dict(arrays)
+        y, x, weights, covariates = (further.pop(name) for name in ("y", "x", "weights", "covariates"))
+        complete = replace(process, missing=Missing())
+        if "incomplete" not in further:
+            y = _first_outcomes(y, _depth(process))  # the others are no part of the design, nor of its key
+        return cls(complete, y, x, weights, covariates.tolist(), further=further, missing=process.missing, **options)
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         rows = np.arange(n) if n == len(self.y) else rng.integers(len(self.y), size=n)
-        y, x = self.y[rows], self.regressors()[rows]
-        drawn = (
-            self._latent(y, x, rng) if isinstance(self.process, LatentModel) else self.process.outcomes(x, rng, y >= 0)
-        )
-        return Panel.from_array(drawn, self.x[rows], self.covariates, weights=self.weights[rows])
+        return self._panel(np.where(self._observed[rows], self._draw(rows, rng), MISSING), rows, self._shown)
 
     def align(self, fit: Fit) -> Fit:
         return self.process.align(fit) if isinstance(self.process, MarkovChains) else fit
 
-    def regressors(self) -> Floats:
-        """The process's covariates, in its order."""
-        observed = self.y >= 0
-        found = {name: self.x[:, :, j] for j, name in enumerate(self.covariates)}
-        found = {f"mean_{name}": (x.sum(axis=1) / observed.sum(axis=1))[:, None] for name, x in found.items()} | found
-        found["first_outcome"] = np.take_along_axis(self.y, observed.argmax(axis=1)[:, None], axis=1)
-        regressors = np.empty((*self.y.shape, len(self.process.covariates)))
-        for j, name in enumerate(self.process.covariates):
-            if name not in found:
-                raise unknown("covariate of the sample", name, found)
-            regressors[:, :, j] = found[name]
-        return regressors
-
     def truth(self, t: int) -> dict[str, float]:
         """Average effects are over the sample's own covariates."""
         require(t == self.y.shape[1], f"The sample has {self.y.shape[1]} periods, so t must be that, not {t}.")
-        process, x, observed = self.process, self.regressors(), self.y >= 0
-        lagged = observed & np.pad(observed, ((0, 0), (1, 0)))[:, :-1]
+        self.missing.check(t)
+        process = self.process
         if isinstance(process, MarkovChains):
-            shares, table = process.given(x, observed)
-            enter, stay = chains.moves(table[..., chains.initial_equations(process.order) :])
-            effect = self._mean(np.einsum("itk,ik->it", stay - enter, shares), lagged)
-            return process.truth(t) | {"ame" if process.order == 1 else "lambda": effect}
+            return process.coefficients | self._average_effects()
+        require(not process.time_effects, "A sample has the terms of its fit. For dummies, fit with --time-effects.")
         require(
             not process.initial.presample and not process.absorbing,
             "A sample fixes who is observed when: no presample, and not absorbing.",
         )
         values = {name: float(value) for name, value in coefficients(process, t).items()}
-        if process.dynamics.first_order and not process.errors.covariance:
-            main, link = replace(process, initial=Initial()), process.errors.link
-            _, loadings, slopes = main.schedule(t)
-            base, effect, height = main.static_index(x, np.zeros(len(x)), np.zeros(len(x), dtype=np.int64)).T, 0.0, 0.0
-            for node, weight in zip(*process.heterogeneity.quadrature()[:2], strict=True):
-                effect += weight * (cdf(link, base + loadings * node + process.lag) - cdf(link, base + loadings * node))
-                height += weight * density(link, base + loadings * node)
-            values["ame"] = self._mean(effect, lagged)
-            if process.lag == 0 and process.initial == Initial() and not self.given_start:
-                values |= {
-                    names.effect_of(name): self._mean(height * slopes[:, j], observed)
-                    for j, name in enumerate(process.covariates)
-                }
+        return values if process.errors.covariance else values | self._average_effects()
+
+    def _average_effects(self) -> dict[str, float]:
+        """A covariate's effect depends on past outcomes, so each unit is drawn many times, always alike."""
+        process, units = self.process, self._units
+        copies = max(CELLS // self.y.size, 1) if process.covariates or self.missing.selective else 1
+        rows = np.tile(np.arange(len(self.y)), copies)
+        x, y, observed = self._regressors[rows], self._draw(rows, np.random.default_rng(0)), units.observed[rows]
+        variables = Terms(units.variables).map(lambda array: array[rows]).variables
+        if isinstance(process, MarkovChains):
+            effects: Iterable[tuple[str, int, Floats]] = process.effects(x, y, observed, variables)
+        else:
+            static = process.static and process.initial == Initial() and not self.given_start
+            main = Effects(replace(process, initial=Initial()), x, y)
+            effects = main.named(variables, 1 + len(process.dynamics.higher), static)
+        values: dict[str, float] = {}
+        for name, lags, by_cell in effects:
+            cells = observed & units.known[rows]
+            for order in range(1, lags + 1):
+                cells &= earlier(observed, order)
+            seen = self.missing.chance_seen(np.where(observed, y, MISSING), lags)
+            values |= weighted_mean(name, by_cell, self.weights[rows, None] * cells * seen)
         return values
 
-    def _mean(self, values: Any, cells: Bools) -> float:
-        return float(self.weights @ (values * cells).sum(axis=1) / max(self.weights @ cells.sum(axis=1), 1e-300))
-
-    def _latent(self, given: Outcomes, x: Floats, rng: np.random.Generator) -> Outcomes:
-        """Each stretch of observed periods begins with the process's initial condition."""
-        model: LatentModel = self.process
-        (n, periods), observed = given.shape, given >= 0
-        effect, component = model.heterogeneity.draw(n, rng)
-        index, errors = (
-            replace(model, initial=Initial()).static_index(x, effect, component),
-            model.errors.draw(n, periods, rng),
+    def _panel(self, y: Outcomes, rows: Ints, covariates: list[str]) -> Panel:
+        """These units with other outcomes, and only the named covariates."""
+        terms = self._terms and self._terms.select(covariates).map(lambda array: array[rows])
+        return Panel.from_array(
+            y,
+            self.x[rows][:, :, [self.covariates.index(name) for name in covariates]],
+            covariates,
+            weights=self.weights[rows],
+            clusters=self.further["clusters"][rows] if "clusters" in self.further else None,
+            terms=terms if covariates else None,
+            incomplete="incomplete" in self.further,
         )
-        y = np.zeros((n, periods), dtype=np.int8)
-        for t in range(periods):
-            starts = np.flatnonzero(observed[:, t] & (~observed[:, t - 1] if t else True))
-            if model.initial != Initial():
-                index[t, starts] = model.static_index(
-                    np.roll(x[starts], -t, axis=1), effect[starts], component[starts]
-                )[0]
-            y[:, t] = observed[:, t] & (index[t] + errors[t] + model.dynamics.term(model.lag, y[:, :t]) > 0)
-            if self.given_start:
-                y[starts, t] = given[starts, t]
-        return np.where(observed, y, -1).astype(np.int8)
+
+    @cached_property
+    def _terms(self) -> Terms | None:
+        return Terms.unpack(self.further)
+
+    @cached_property
+    def _shown(self) -> list[str]:
+        return [name for name in self.covariates if name not in self.dropped]
+
+    @cached_property
+    def _observed(self) -> Bools:
+        observed: Bools = self.y != MISSING
+        for name, value in self.decided.items():
+            observed &= self.x[:, :, self.covariates.index(name)] != value
+        return observed
+
+    @cached_property
+    def _units(self) -> Panel:
+        """The outcomes and covariates that the fitted model used, a row for each unit."""
+        used = covariates_behind(list(self.process.covariates), self._shown)
+        y = np.where(self._observed, self.y, MISSING)
+        units = self._panel(y, np.arange(len(y)), used).expand()
+        return units if self.starts == "complete_entry" else units.with_all_outcomes(_depth(self.process))
+
+    @cached_property
+    def _course(self) -> Course:
+        process = self.process
+        tied = isinstance(process, LatentModel) and process.initial == Initial() and not self.given_start
+        return course(self._units.observed, self.starts, 1 if tied else _depth(process), self.given_start)
+
+    @cached_property
+    def _regressors(self) -> Floats:
+        """The process's covariates, in its order."""
+        depth = 1 if self.starts == "each_stretch" else _depth(self.process)
+        given = depth if self.mean_over == "later" else 0
+        return regressors(self._units, list(self.process.covariates), self._course, depth, given)
+
+    def _draw(self, rows: Ints, rng: np.random.Generator) -> Outcomes:
+        """These units' outcomes, also those inside gaps where the process runs on."""
+        x, through = self._regressors[rows], Course(*(part[rows] for part in self._course))
+        if isinstance(self.process, MarkovChains):
+            drawn = chains.draw(*self.process.given(x, self._units.observed[rows]), through.running, rng)
+        else:
+            drawn = _latent_outcomes(self.process, x, self.y[rows], through, rng)
+        return np.where(through.running, drawn, self.y[rows])
+
+
+def _depth(process: LatentModel | MarkovChains) -> int:
+    """How many first outcomes the process may take as given."""
+    return 1 + len(process.dynamics.higher) if isinstance(process, LatentModel) else 1
+
+
+def _latent_outcomes(
+    model: LatentModel, x: Floats, first: Outcomes, through: Course, rng: np.random.Generator
+) -> Outcomes:
+    n, periods = first.shape
+    effect, component = model.heterogeneity.draw(n, rng)
+    own_start = model.initial != Initial()
+    index = (replace(model, initial=Initial()) if own_start else model).static_index(x, effect, component)
+    errors, y = model.errors.draw(n, periods, rng), np.zeros((n, periods), dtype=np.int8)
+    for t in range(periods):
+        opens = np.flatnonzero(through.opening[:, t])
+        if own_start and opens.size:
+            index[t, opens] = model.static_index(np.roll(x[opens], -t, axis=1), effect[opens], component[opens])[0]
+        drawn = index[t] + errors[t] + model.dynamic_index(y[:, :t], x[:, t]) > 0
+        y[:, t] = through.running[:, t] & np.where(through.given[:, t], first[:, t] == 1, drawn)
+    return y

@@ -15,6 +15,7 @@ from statedep.sims.latent.index_law import index_law
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.population import Units
 from statedep.sims.latent.units import representative_units
+from statedep.sims.missing.pattern import Missing
 
 
 class NoClosedFormError(Exception):
@@ -38,17 +39,22 @@ class Averages:
 
     def of_lag(self) -> dict[str, float]:
         """`ame`, and the same in each period that has all its lags."""
-        model, lags = self.model, self.model.dynamics.order
+        lags = self.model.dynamics.order
         if lags is None or lags >= self.t:
             return {}
         try:
-            by_period = self._by_period(cdf, self.slopes + model.lag_slopes, model.lag)
-            by_period -= self._by_period(cdf, self.slopes)
+            by_period = self._of_lag_by_period()
             values = self._mean("ame", self._effects.of_lag() if self.selected else by_period, lags)
         except NoClosedFormError:
             by_cell = self._effects.of_lag()
             by_period, values = self._units.shares @ by_cell, self._mean("ame", by_cell, lags)
         return values | {names.at_period("ame", period): by_period[period] for period in range(lags, self.t)}
+
+    def _of_lag_by_period(self) -> Floats:
+        model = self.model
+        if not model.interacts:
+            return self._by_period(lambda link, index: cdf(link, index + model.lag) - cdf(link, index), self.slopes)
+        return self._by_period(cdf, self.slopes + model.lag_slopes, model.lag) - self._by_period(cdf, self.slopes)
 
     def of_covariates(self) -> dict[str, float]:
         """`ame_x` for each covariate, and `ate_x` for one that is 0 or 1."""
@@ -99,6 +105,8 @@ class Averages:
     def _mean(self, name: str, effects: Floats, lags: int) -> dict[str, float]:
         """The mean of effects by period, or by unit and period."""
         missing = self.model.missing
+        if not missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags).any() and not missing.selective:
+            missing = Missing()  # no row is seen with its lags, as when every other wave is missing
         if effects.ndim == 1 and not missing.selective:
             weights = missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags)
         else:

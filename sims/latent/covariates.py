@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import product
 
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 from statedep.estimators.options import require
@@ -95,8 +96,7 @@ class Regressor(Distribution):
         """The correlation matrix of a normal covariate's path."""
         if self.fixed:
             return np.ones((periods, periods))
-        distance = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
-        return np.asarray(self.permanent + (1 - self.permanent) * self.ar**distance)
+        return np.asarray(toeplitz(self.permanent + (1 - self.permanent) * self.ar ** np.arange(periods)))
 
     def path_count(self, periods: int) -> float:
         """How many paths `every_path` lists; infinity where it cannot list them."""

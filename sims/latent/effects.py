@@ -87,11 +87,14 @@ class Effects:
         means = np.empty(index.shape)
         for loading in np.unique(self.loadings):
             periods = self.loadings == loading
-            means[:, periods] = self._integral(function, index[:, periods], loading * self.nodes)
+            means[:, periods] = self._integral(function, index[:, periods], loading)
         return means
 
-    def _integral(self, function: Callable[[Link, Floats], Floats], index: Floats, nodes: Floats) -> Floats:
+    def _integral(self, function: Callable[[Link, Floats], Floats], index: Floats, loading: float) -> Floats:
         """Computed on a grid and interpolated, where that takes fewer points."""
+        effect, nodes = self.model.heterogeneity, loading * self.nodes
+        smoothness = abs(loading) * min(effect.sds) if effect.shape == "normal" else 0.0
+        step = STEP * max(smoothness, 1.0)
 
         def at(points: Floats) -> Floats:
             total = np.zeros(points.shape)
@@ -100,10 +103,10 @@ class Effects:
             return total
 
         index = np.clip(index, -nodes.max() - TAIL, -nodes.min() + TAIL)
-        low, size = index.min(), int(np.ptp(index) / STEP) + 4
+        low, size = index.min(), int(np.ptp(index) / step) + 4
         if len(nodes) * index.size <= len(nodes) * size + 4 * index.size:
             return at(index)
-        return _cubic(at(low + STEP * np.arange(-1, size)), (index - low) / STEP)
+        return _cubic(at(low + step * np.arange(-1, size)), (index - low) / step)
 
 
 def _cubic(table: Floats, place: Floats) -> Floats:

@@ -9,6 +9,7 @@ from statedep.sims.latent.covariates import Covariate
 from statedep.sims.latent.distribution import MAX_COMPONENTS, Distribution, weighted_sum
 from statedep.sims.latent.model import LatentModel
 
+MAX_NODES = 2**22
 Terms = list[tuple[float, Distribution]]
 
 
@@ -30,6 +31,8 @@ def index_law(model: LatentModel, t: int, period: int, slopes: Floats) -> tuple[
     nodes, weights, _ = law.quadrature()
     if not normal:
         effects, shares, _ = model.heterogeneity.quadrature()
+        if nodes.size * effects.size > MAX_NODES:
+            return None
         nodes, weights = np.add.outer(nodes, loading * effects).ravel(), np.outer(weights, shares).ravel()
     return intercept + nodes, weights
 

@@ -6,9 +6,11 @@ from helpers import assert_recovers, between, exact, process, rng
 from hypothesis import given
 from hypothesis import strategies as st
 
+import statedep
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Pooled
 from statedep.panels.histories import pattern
+from statedep.sims.config.parts import make_process
 from statedep.sims.experiment.identity import content
 from statedep.sims.latent import LatentIndex
 from statedep.sims.markov import MarkovChains
@@ -65,3 +67,38 @@ def test_one_pattern_is_one_design():
 def test_too_many_patterns_have_no_exact_probabilities():
     assert process("finmix", missing={"rate": 0.1}).population(12) is None
     assert len(process("finmix", missing={"waves": [3]}).population(12).y) == 2**11
+
+
+def coin(n, t, rng):
+    return rng.random((n, t)) < 0.5
+
+
+def coded(n, t, rng, missing=0):
+    y = coin(n, t, rng).astype(int)
+    y[:, missing] = -1
+    return y
+
+
+def flexible(n, t, rng, **options):
+    return coded(n, t, rng, **options)
+
+
+@pytest.mark.parametrize(
+    ("config", "unseen"),
+    [
+        ({"_object_": coin, "missing": {"waves": 2}}, 1),
+        ({"_target_": f"{__name__}.coin", "missing": {"waves": 2}, "truth": {"lag": 0}}, 1),
+        ({"_target_": f"{__name__}.coded", "missing": 2}, 2),
+        ({"_target_": f"{__name__}.flexible", "missing": 2}, 2),
+    ],
+)
+def test_a_users_process_has_missing_data_unless_the_key_is_its_own(config, unseen):
+    dgp = make_process(config)
+    assert np.flatnonzero(~dgp.simulate(20, 4, rng()).observed.any(axis=0)).tolist() == [unseen]
+    assert dgp.truth(4) == config.get("truth", {})
+
+
+def test_a_study_sweeps_the_rate_for_a_users_function():
+    study = statedep.run("dgp.missing.rate=0,0.5", dgp=coin, estimators="pooled", replications=3, jobs=1, plots=False)
+    errors = study.summary.query("estimand == 'lag'").set_index("dgp.missing.rate")["mean_se"]
+    assert errors[0.5] == pytest.approx(2 * errors[0], rel=0.1)
