@@ -171,21 +171,28 @@ class Within:
         """The outcome `order` periods before these cells."""
         return np.asarray(self.panel.y.ravel()[cells - order] == 1, dtype=np.float64)
 
-    def regressors(self, cells: Ints, centre: float = 0.0) -> Floats:
-        """Columns by these cells, with the observed lags less `centre`."""
+    def regressors(self, cells: Ints) -> Floats:
+        """Columns by these cells, with the observed lags."""
         columns = self.values.take(cells, axis=1)
         for order in range(1, self.lags + 1):
-            columns[self.order == order] *= self.earlier(cells, order) - centre
+            columns[self.order == order] *= self.earlier(cells, order)
         return columns
 
+    @cached_property
+    def halfway(self) -> Floats:
+        """Columns by rows: their means if every lag were ½. Less this, an index treats 0 and 1 alike."""
+        return np.asarray(self.means * (self.order > 0)[:, None] / 2)
+
     def levels(self, theta: Floats) -> Floats:
-        """For each cell: in row 0 the index where all lags are 0, and in row l what lag l adds to it."""
-        return np.asarray((theta * (self.order == np.arange(self.lags + 1)[:, None])) @ self.values)
+        """For each cell: in row 0 the index where all lags are 0, less `halfway`; in row l what lag l adds."""
+        levels: Floats = (theta * (self.order == np.arange(self.lags + 1)[:, None])) @ self.values
+        levels[0] -= np.repeat(theta @ self.halfway, self.panel.periods)
+        return levels
 
     def odds(self, theta: Floats) -> Floats:
-        """With one lag and no effect: each cell's odds after a 0 and after a 1, centred between the two."""
+        """With one lag and no effect: each cell's odds after a 0 and after a 1."""
         plain, lag = self.levels(theta)
-        return np.exp(np.clip([plain - lag / 2, plain + lag / 2], -LARGEST_INDEX, LARGEST_INDEX))
+        return np.exp(np.clip([plain, plain + lag], -LARGEST_INDEX, LARGEST_INDEX))
 
     def slopes(self, theta: Floats) -> Estimands:
         return Estimands(self.names, self.basis @ theta, self.basis)

@@ -32,7 +32,7 @@ class Batch(NamedTuple):
 
     Attributes:
         cells: of the panel, by period.
-        lags: of each of the tree's cells, less ½. The lags before a window are its unit's own.
+        lags: of each of the tree's cells. The lags before a window are its unit's own.
         mean: of the working distribution.
         weight: of a window's score.
     """
@@ -87,7 +87,7 @@ class Windows:
             for order in range(1, design.lags + 1):
                 own = (np.arange(len(period)) - first[period]) >> (order - 1) & 1
                 given = design.earlier(cells[period], order)
-                lags[order - 1] = np.where((period < order)[:, None], given, own[:, None]) - 0.5
+                lags[order - 1] = np.where((period < order)[:, None], given, own[:, None])
             history = 2.0 ** np.arange(length)[::-1] @ design.earlier(cells, 0)
             yield Batch(cells, lags, history, self.working.mean(design, cells[0]), weights[start : start + CHUNK])
 

@@ -49,7 +49,7 @@ def fit_working(design: Within) -> Working:
     constants = np.hstack([_first_lags(design, cells[:, 0]), traits[row]])
     # Sigma acts as the index of one more period.
     x = np.zeros((len(row), cells.shape[1] + 1, size + constants.shape[1] + 1))
-    x[:, :-1, :size] = np.moveaxis(design.regressors(cells, centre=0.5), 0, 2)
+    x[:, :-1, :size] = np.moveaxis(design.regressors(cells) - design.halfway[:, row, None], 0, 2)
     x[:, :-1, size:-1], x[:, -1, -1] = constants[:, None], 1.0
     sign, penalty = (2.0 * panel.y.ravel()[cells] - 1.0) * seen, PENALTY * mass.sum()
 

@@ -1,0 +1,154 @@
+"""The projected score and Honoré and Weidner's moments."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import assert_influence, assert_recovers, between, differences, exact, process, rng, types
+from hypothesis import given, settings
+from scipy.special import expit
+
+from statedep import InputError, Panel
+from statedep.estimators.fixed import FeCml, FeMoments
+from statedep.estimators.fixed.moments import working
+from statedep.estimators.fixed.moments.projection import project, tree
+from statedep.panels.histories import all_histories
+from statedep.sims.latent import LatentIndex
+
+BINARY = {"means": [0, 1], "sds": 0, "masses": [0.4, 0.6], "slope": 0.8, "selection": -0.7}
+EFFECTS = {
+    "normal": {"means": -0.5, "sds": 1.2},
+    "two points": {"means": [-2, 1.5], "masses": [0.7, 0.3]},
+    "exponential": {"means": -1, "sds": 1, "shape": "exponential"},
+}
+
+
+def with_x(**changes):
+    return LatentIndex(**{"lag": 1.0, "covariates": {"x": BINARY}, "heterogeneity": EFFECTS["two points"], **changes})
+
+
+@pytest.mark.parametrize(("periods", "lags"), [(3, 1), (8, 1), (6, 2), (6, 3)])
+def test_the_projection_has_its_means_for_every_effect(periods, lags):
+    shape, histories = tree(periods, lags), all_histories(periods)
+    index = rng().normal(size=shape.first[-1])
+    odds = np.repeat(np.exp(index)[:, None], len(histories), axis=1)
+    found = project(shape, odds, np.arange(len(histories), dtype=float), np.exp(working.NODES), working.MASSES, 1e300)
+    nodes = np.column_stack([2**t + histories[:, :t] @ 2 ** np.arange(t)[::-1] for t in range(periods)])
+    for effect in (-4.0, 0.3, 3.0):
+        chance = expit((2 * histories - 1) * (index[shape.cell[nodes]] + effect)).prod(axis=1)
+        np.testing.assert_allclose(np.vstack([found.scores, found.echoes]) @ chance, 0, atol=1e-7)
+        after = expit(index[shape.first[lags:-1] + np.arange(2)[:, None]] + effect)
+        np.testing.assert_allclose(found.effects[lags:] @ chance, after[1] - after[0], atol=1e-6)
+    assert np.abs(found.scores).max() > 0.1
+
+
+def test_the_working_likelihood_has_its_derivatives():
+    def at(index):
+        return [part[0] for part in working._loglik(index[None], sign, working.NODES, working.MASSES)]
+
+    sign, point = np.array([[1.0, -1.0, 1.0, 0.0]]), np.array([0.3, -1.0, 0.6, 2.0, 1.4])
+    np.testing.assert_allclose(at(point)[1], differences(lambda index: at(index)[0], point), atol=1e-8)
+    np.testing.assert_allclose(at(point)[2], differences(lambda index: at(index)[1], point), atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["projected", "gmm"])
+@pytest.mark.parametrize("effect", EFFECTS)
+def test_the_truth_under_unlike_distributions_of_the_effect(effect, method):
+    dgp = with_x(heterogeneity=EFFECTS[effect], trend=0.2, time_effects=True)
+    fit = FeMoments(method=method).fit(exact(dgp, 4))
+    assert_recovers(fit, {**dgp.truth(4), "t=4": 0.4}, ["lag", "x", "t=4", "ame_t3", "ame_t4"], 1e-6)
+    assert fit.tests["specification"].statistic < 1e-4
+    assert not fit.cautions
+
+
+@settings(max_examples=5)
+@given(types(), between(-1.5, 1.5))
+def test_the_truth_with_windows_and_a_lag_that_differs_by_a_variable(heterogeneity, lag):
+    dgp = LatentIndex(lag=lag, covariates={"x": {**BINARY, "lag": 0.5}}, **heterogeneity)
+    assert_recovers(FeMoments(window=3).fit(exact(dgp, 5)), dgp.truth(5), ["lag", "x", "lag:x", "ame"], 1e-5)
+
+
+@pytest.mark.parametrize(("higher", "covariates", "t"), [([0.5], {"x": BINARY}, 6), ([0.5, -0.3], {}, 9)])
+def test_the_truth_with_more_lags(higher, covariates, t):
+    dgp = with_x(dynamics={"higher": higher}, covariates=covariates)
+    names = ["lag", "lag2", "ame", *(covariates or ["lag3"])]
+    assert_recovers(FeMoments(lags=len(higher) + 1).fit(exact(dgp, t)), dgp.truth(t), names, 1e-5)
+
+
+def test_without_covariates_it_is_chamberlains_estimator():
+    panel = process("mixnor").simulate(400, 6, rng()).expand()
+    theirs = FeCml(se="sandwich").fit(panel)
+    assert_recovers(FeMoments().fit(panel), theirs.estimates, ["lag", "ame"], 1e-12)
+    # The general route gives the same, here for each group of a lag that differs between two copies.
+    y, z = np.tile(panel.y, (2, 1)), np.repeat([0.0, 1.0], len(panel.y))[:, None] * np.ones(6)
+    doubled = LatentIndex(covariates={"z": {"lag": 0}}).as_panel(y, z[:, :, None])
+    assert_recovers(FeMoments().fit(doubled), {**theirs.estimates, "lag:z": 0}, ["lag", "lag:z", "ame"], 1e-7)
+
+
+@pytest.mark.parametrize("method", ["projected", "gmm"])
+def test_triplets_bridge_runs_that_are_too_short(method):
+    panel = exact(process("finmix", lag=1, missing={"waves": [3, 6]}), 8)
+    assert not FeCml().fit(panel).usable
+    fit = FeMoments(method=method).fit(panel)
+    assert fit.estimates == pytest.approx({"lag": 1}, abs=1e-6)
+    assert "no ame" in fit.message
+
+
+@pytest.mark.parametrize("method", ["projected", "gmm"])
+def test_the_truth_with_a_gap_between_unlike_runs(method):
+    dgp = with_x(missing={"waves": [4]}, covariates={"x": {**BINARY, "lag": 0.5}})
+    assert_recovers(FeMoments(method=method).fit(exact(dgp, 6)), dgp.truth(6), ["lag", "x", "lag:x", "ame"], 1e-6)
+
+
+@pytest.mark.parametrize("method", ["projected", "gmm"])
+def test_influence_functions(method):
+    assert_influence(FeMoments(method=method), exact(with_x(), 4), 2e-3)
+
+
+def test_counts_weights_and_clusters_mean_what_repeated_units_do():
+    panel, counts = process("honore_kyriazidou").simulate(300, 5, rng()), rng(1).integers(1, 4, 300)
+    counted = FeMoments().fit(Panel.from_array(panel.y, panel.x, counts=counts))
+    rows = np.repeat(np.arange(300), counts)
+    repeated, clustered = (
+        FeMoments().fit(Panel.from_array(panel.y[rows], panel.x[rows], clusters=c)) for c in (None, rows)
+    )
+    weighted = FeMoments().fit(Panel.from_array(panel.y, panel.x, weights=counts))
+    assert counted.estimates == pytest.approx(repeated.estimates, abs=1e-6)
+    assert counted.se == pytest.approx(repeated.se, abs=1e-6)
+    assert weighted.estimates["lag"] == pytest.approx(clustered.estimates["lag"], abs=1e-6)
+    assert weighted.se["lag"] == pytest.approx(clustered.se["lag"], rel=0.01)
+
+
+def test_the_cap_on_weights_keeps_the_effect_and_removes_its_tails():
+    dgp = process("honore_kyriazidou")
+    fits = [FeMoments().fit(dgp.simulate(1000, 4, rng(seed))) for seed in range(20)]
+    errors = np.array([fit.estimates["ame"] for fit in fits]) - dgp.truth(4)["ame"]
+    assert abs(errors.mean()) < 3 * 0.05 / np.sqrt(20)
+    assert max(fit.se["ame"] for fit in fits) < 0.08
+
+
+@pytest.mark.parametrize(("lags", "higher"), [(1, [1.0]), (2, [0.3, 1.2])])
+def test_the_specification_test_rejects_a_missing_lag(lags, higher):
+    panel = exact(with_x(dynamics={"higher": higher}, covariates={}), 8, 1e5)
+    assert FeMoments(lags=lags).fit(panel).tests["specification"].p_value < 1e-4
+
+
+@pytest.mark.parametrize("method", ["projected", "gmm"])
+def test_a_second_root_is_reported(method):
+    y = np.pad(all_histories(3), ((0, 0), (1, 0)))
+    index = (0.5 * y[:, :-1] + 0.8 * np.arange(-1, 2))[:, :, None] + working.NODES - 0.5
+    chances = expit((2 * y[:, 1:, None] - 1) * index).prod(axis=1) @ working.MASSES
+    fit = FeMoments(method=method).fit(Panel.from_array(y, np.tile(np.arange(4.0), (8, 1)), counts=1e5 * chances))
+    assert fit.estimates["lag"] == pytest.approx(0.5, abs=1e-6)
+    assert "second root, with a lag of 1.13" in fit.cautions["lag"]
+
+
+def test_what_it_cannot_fit():
+    with pytest.raises(InputError, match="at least 6 periods"):
+        FeMoments(lags=2).fit(exact(with_x(), 4))
+    with pytest.raises(InputError, match="one lag"):
+        FeMoments(lags=2, method="gmm")
+    panel = process("honore_kyriazidou").simulate(50, 4, rng())
+    assert FeMoments().fit(panel.keep(np.arange(4) < 3)).status == "no_information"
+    twice = replace(panel, x=np.tile(panel.x, 2), covariates=("x", "w"))
+    assert FeMoments().fit(twice).status == "not_identified"
