@@ -3,12 +3,9 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from statedep.estimators.options import require
-from statedep.panels.panel import Panel
 from statedep.sims.config.targets import (
     OBJECT,
     construct,
@@ -20,7 +17,7 @@ from statedep.sims.config.targets import (
 )
 from statedep.sims.experiment.identity import content, digest
 from statedep.sims.experiment.own_code import OwnEstimator, OwnProcess, as_process
-from statedep.sims.from_fit.sample import SAMPLE_OPTIONS, LikeData, pack_sample
+from statedep.sims.from_fit.sample import SAMPLE_OPTIONS, LikeData
 from statedep.sims.missing.process import Incomplete, Process, takes_missing, with_missing
 
 
@@ -33,14 +30,6 @@ def make_process(config: Mapping[str, Any]) -> Any:
     if isinstance(process, Process):
         return as_process(with_missing(process, missing), config.get("truth"))
     return with_missing(as_process(process, config.get("truth")), missing)
-
-
-def process_on(panel: Panel, config: Mapping[str, Any]) -> Any:
-    """The process that a fit to this panel describes, as it would be after saving and loading."""
-    with TemporaryDirectory() as folder:
-        sample = Path(folder, "sample.npz")
-        sample.write_bytes(pack_sample(panel))
-        return make_process({key: value for key, value in config.items() if key not in ("n", "t")} | {"sample": sample})
 
 
 def _own_keys(config: Mapping[str, Any]) -> dict[str, Any]:

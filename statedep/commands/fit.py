@@ -59,7 +59,7 @@ def _bootstrap(
 ) -> Iterator[tuple[tuple[str, str], float]]:
     """Each Hausman test's p-value among samples from the model that it tests. Adds to `notes` where there is none."""
     from statedep.estimators.intervals.simulated import bootstrap_hausman
-    from statedep.sims.config.parts import process_on
+    from statedep.sims.from_fit.process_config import fitted_process
 
     options, fitted = plan.hausman, {name: plan.estimators[name] for name in fits}
     require(options.robust in fits, f"hausman.bootstrap needs the estimator {options.robust} among those fitted.")
@@ -67,7 +67,7 @@ def _bootstrap(
         if name not in processes:
             notes.append(f"{name} has no bootstrap test: its fit describes no process to draw from.")
             continue
-        process = process_on(panel, processes[name])
+        process = fitted_process(fitted[name], fits[name], panel)
 
         def draw(rng: Any, process: Any = process) -> Panel:
             return replace(process.simulate(round(panel.n_units), panel.periods, rng), real=True)
