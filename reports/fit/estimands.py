@@ -23,7 +23,7 @@ def results(fits: Mapping[str, Fit], panel: Panel) -> list[str]:
         kept = [name for name in fit.estimates if name in slopes or name in effects or not _is_nuisance(name, fit)]
         found += [name for name in kept if name not in of_periods and not _is_derivative_of_dummy(name, fit)]
         found += [] if kept else fit.estimates
-    place = {name: position for position, name in enumerate(slopes)}
+    place = {name: position for position, name in enumerate([*slopes, *effects])}
     return in_order(sorted(dict.fromkeys(found), key=lambda name: place.get(name, len(place))))
 
 

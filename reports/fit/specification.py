@@ -108,10 +108,12 @@ def _on_the_benchmark(name: str, fit: Fit, has_rivals: bool) -> list[str]:
     if "lag" not in fit.estimates or "lag" in fit.cautions or not interval_kind(fit, "lag"):
         return []
     low, high = fit.bounds["lag"]
+    varied_by = [term.removeprefix("lag:") for term in fit.estimates if term.startswith("lag:")]
+    where = f" at 0 of {listed(varied_by)}" if varied_by else ""
     if low <= 0 <= high:
-        return [f"{name} cannot tell lag from 0: its 95% interval is {interval_text(fit, 'lag')}."]
+        return [f"{name} cannot tell lag from 0{where}: its 95% interval is {interval_text(fit, 'lag')}."]
     sign = "positive" if low > 0 else "negative"
-    return [f"{name} finds {sign} state dependence: its 95% interval for lag is {interval_text(fit, 'lag')}."]
+    return [f"{name} finds {sign} state dependence{where}: its 95% interval for lag is {interval_text(fit, 'lag')}."]
 
 
 def _on_hausman(contrasts: pd.DataFrame, robust: str) -> str:

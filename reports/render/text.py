@@ -52,7 +52,8 @@ def p_text(p: float) -> str:
 
 def cell_text(value: Any) -> str:
     if isinstance(value, float):
-        return number(value)
+        would_print_as_zero = 1e-12 < abs(value) < 5e-5
+        return f"{value:.2e}" if would_print_as_zero else number(value)
     return "" if value is None or value is pd.NA else str(value)
 
 

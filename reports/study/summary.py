@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from statedep.estimators import names
 from statedep.estimators.fit import USABLE, Status
 from statedep.panels.arrays import Bools, Floats
 from statedep.reports.study.measures import MEASURES, Measure, Sample, performance
@@ -59,18 +60,23 @@ class Summary:
 
 
 def label_names(cells: tuple[Cell, ...]) -> list[str]:
-    names = list({name: None for cell in cells for name in cell.labels})
+    found = list({name: None for cell in cells for name in cell.labels})
     order = {"dgp": 0, "n": 1, "t": 2, "paper": 4, "grid": 5}
-    return sorted(names, key=lambda name: order.get(name, 3))
+    return sorted(found, key=lambda name: order.get(name, 3))
 
 
 def headline(cell: Cell, estimands: list[str]) -> list[str]:
     """The estimands that the terminal and the plots show: as configured, or the lag, `ame` and slopes."""
     truth = cell.design.truth
-    slopes = [name for name in truth if f"{name}_t1" in truth]
+    slopes = [name for name in truth if f"{name}_t1" in truth and not _is_time_effect(name, [*truth, *estimands])]
     higher = [name for name in ("lag2", "lag3") if name in truth]
     wanted = [name for name in cell.estimands or ("lag", *higher, "ame", *slopes) if name in estimands]
     return wanted if wanted or cell.estimands else [name for name in estimands if name in truth] or estimands
+
+
+def _is_time_effect(slope: str, known: list[str]) -> bool:
+    """A period's dummy is named as a category's is, such as `year=1981`, but has no average effect."""
+    return "=" in slope.lstrip("=") and not {names.switch_of(slope), names.effect_of(slope)} & set(known)
 
 
 def measure(cell: Cell, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]:
@@ -173,8 +179,8 @@ def long_estimates(run: Run) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _with_errors(names: tuple[str, ...]) -> list[str]:
-    return [name + suffix for name in names for suffix in ("", "_mcse")]
+def _with_errors(measures: tuple[str, ...]) -> list[str]:
+    return [name + suffix for name in measures for suffix in ("", "_mcse")]
 
 
 def _flat(measures: dict[str, Measure]) -> dict[str, float]:

@@ -25,8 +25,8 @@ from statedep.sims.store.directory import MANIFEST, Run
 from statedep.sims.store.lock import locked
 from statedep.system.files import Place
 
-REPLICATIONS = 2000
-"""For each of the last two points, which gives a power of 80% to within about 1.2 points."""
+REPLICATIONS = 4000
+"""For each of the last two points, which gives a power of 80% to within about one point."""
 _LEAST_REPLICATIONS = 20
 _PROBE = 2
 """Replications of a design that is run for its exact limit."""

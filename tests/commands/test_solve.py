@@ -7,9 +7,8 @@ import pytest
 from helpers import rng
 from scipy.special import ndtr
 
-from statedep import InputError
+from statedep import InputError, solve
 from statedep.commands.root_search import Axis, search
-from statedep.commands.solve import solve
 from statedep.reports.study.goal import Goal, Reading
 from statedep.reports.study.measures import Measure
 
@@ -76,11 +75,13 @@ def test_a_hausman_test_is_solved_for():
     assert found.value == pytest.approx(found.exact, rel=0.25)
 
 
-def test_a_range_without_a_solution_is_said_to_be_one():
-    found = solve(vary="dgp.lag", between=(0.0, 0.1), until="rejection=0.8", estimator="fe_cml", n=200, **QUICK)
-    assert (found.value, found.lower, found.upper) == (None, None, None)
-    assert found.message.startswith("No solution: from dgp.lag=0 to 0.1")
-    assert "stays below 0.8" in found.message
+def test_a_range_without_a_solution_is_said_to_be_one(cli):
+    question = ["--vary", "dgp.lag", "--between", "-0.1,0", "--until", "rejection=0.8", "--estimator", "fe_cml"]
+    code, out, error = cli("solve", *question, "--json", "n=200", "replications=20", "plots=false")
+    found = json.loads(out)
+    assert (code, found["value"], found["lower"], found["upper"]) == (2, None, None, None)
+    assert "No solution: from dgp.lag=-0.1 to 0" in error
+    assert "stays below 0.8" in found["message"]
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,18 @@ def test_the_screen_gives_the_answer_and_full_gives_the_rest(union, cli, undrawn
     assert "sigma" in full
 
 
+def test_dummies_show_their_switch_and_time_effects_stay_in_the_files(union, undrawn):
+    options = {"covariates": ["married", "lwage"], "time_effects": True, "out": "fit", **COLUMNS}
+    analysis = statedep.fit(union, estimators=["pooled"], **options)
+    assert analysis.results == ["lag", "ame", "married", "lwage", "ate_married", "ame_lwage"]
+    assert {"ame_married", "year=1985"} <= set(pd.read_csv("fit/estimates.csv").query("nuisance")["estimand"])
+    shares = pd.read_csv("fit/tables/histories.csv", dtype={"history": str}).set_index("history")
+    histories = union.pivot(index="nr", columns="year", values="union").to_numpy()
+    ones = np.mean([histories[:, first : first + 4].all(axis=1) for first in range(5)])
+    assert shares.loc["1111", "observed"] == pytest.approx(ones, abs=1e-4)
+    assert 0.6 * ones < shares.loc["1111", "pooled"] < 0.9 * ones  # without heterogeneity, long spells are too rare
+
+
 def test_sentences_name_the_rejected_models(union):
     analysis = statedep.fit(union, estimators=["fe_cml", "re_normal", "pooled"], **COLUMNS)
     first, second = analysis.findings
