@@ -28,6 +28,7 @@ from statedep.system.files import Place
 if TYPE_CHECKING:
     from statedep.sims.config.fit_plan import Plan
 
+_MORE = "--full prints every parameter and table."
 _MAIN_DETAILS = ("types", "coefficients")
 """The tables that hold an estimator's results, not its nuisance."""
 
@@ -117,18 +118,16 @@ class Analysis:
 
     def to_latex(self, paper: bool = False) -> str:
         """Every table or, with `paper`, the results alone as a journal prints them: `tables/paper.tex`."""
-        return "\n".join(table.to_latex() for table in ([self._paper_table()] if paper else self._all_tables()))
+        if paper:
+            return tables.paper_table(self.fits, self.results, self.panel.n_units).to_latex()
+        return "\n".join(table.to_latex() for table in self._all_tables())
 
     def save(self, directory: Place) -> Path:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
         from statedep.reports.fit.report import FitReport, write_fit_report
 
         contents = FitReport(self.panel, self.fits, self.results, self.processes, self.tests, self.findings)
-        files = {"fit.json": self.to_json()}
-        return write_fit_report(Path(directory), contents, self._warnings(), files)
-
-    def _paper_table(self) -> Table:
-        return tables.paper_table(self.fits, self.results, self.panel.n_units)
+        return write_fit_report(Path(directory), contents, self._warnings(), {"fit.json": self.to_json()})
 
     def _warnings(self) -> list[str]:
         """The table's own note has the cautions."""
@@ -145,16 +144,14 @@ class Analysis:
         if self.full:
             every = self._all_tables()
             return [*every[:1], *sentences, *every[1:]]
-        answer = [*([tables.results_table(self.fits, self.results)] if self.results else []), *sentences]
+        results = [tables.results_table(self.fits, self.results)] if self.results else []
         tests = [specification.tests_table(specification.relied_on(self.tests))] if len(self.tests) else []
         details = list(tables.detail_tables(self.fits))
         main = [table for title, table in details if title in _MAIN_DETAILS]
-        alone = [table for _, table in details] if len(self.fits) == 1 else main
-        more = "--full prints every parameter and table."
-        shortest = [*answer, *main] if self.results else [*answer, *tests]
-        return first_that_fits(
-            [*parts, more] for parts in ([*answer, *tests, *alone], [*answer, *tests, *main], shortest)
-        )
+        wanted = [table for _, table in details] if len(self.fits) == 1 else main
+        choices = [*tests, *wanted], [*tests, *main], main if results else tests
+        screens: list[Screen] = [[*results, *sentences, *further, _MORE] for further in choices]
+        return first_that_fits(screens, width=math.inf)
 
     def __repr__(self) -> str:
         return screen_text(self._screen())

@@ -54,8 +54,8 @@ def write_fit_report(folder: Path, report: FitReport, notes: Sequence[str], give
         files[f"dgp/{name}.yaml"] = f"# The {name} fit as a process, on the data's own units.\n{config_yaml(config)}"
     shares = None
     if report.processes:
-        files[f"dgp/{SAMPLE}"] = sample = pack_sample(report.panel)
-        shares = history_shares(report.panel, report.processes, sample)
+        files[f"dgp/{SAMPLE}"] = pack_sample(report.panel)
+        shares = history_shares(report.panel, report.processes)
     content = page_files("statedep: fit", _sections(report, notes, shares), files)
     require_free(folder, list(content))
     write_files(folder, content)
@@ -66,7 +66,8 @@ def _sections(report: FitReport, notes: Sequence[str], shares: pd.DataFrame | No
     fits, results = report.fits, report.results
     answer = [tables.results_table(fits, results)] if results else []
     everything = [tables.estimates_table(fits, "Every estimate")]
-    everything.append(tables.paper_table(fits, results, report.panel.n_units))
+    if results:
+        everything.append(tables.paper_table(fits, results, report.panel.n_units))
     if shares is not None:
         note = "A model's shares are simulated on the data's own units."
         everything.append(Table.from_frame("histories", "Observed and fitted shares of histories", shares, 1, note))

@@ -186,7 +186,7 @@ def _changes(old: Floats, new: Floats, truth: float, tolerance: float, same_stat
         changes["rmse"] = Measure(roots[1] - roots[0], mean(b**2 / (2 * roots[1]) - a**2 / (2 * roots[0])).mcse)
         signs += [_sign(changes["rmse"]), _further(a, b)]
         if (has_interval := first.has_interval & second.has_interval).any():
-            covered = [sample.covers(truth)[has_interval] - 0.95 for sample in (first, second)]
+            covered = [np.where(sample.covers(truth), 0.05, -0.95)[has_interval] for sample in (first, second)]
             changes["coverage"] = mean(covered[1] - covered[0])
             signs.append(_further(*covered))
     if same_status and np.array_equal(old, new, equal_nan=True):

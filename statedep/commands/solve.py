@@ -66,14 +66,14 @@ def solve(
     trials = _Trials(designs, goal, directory, overwrite)
     trials.adopt_stored()
     run = trials.run(grid, _PROBE)
-    goal.check(run, [trials.cell(value) for value in grid])
-    exact = [goal.straightened(goal.exact(run, trials.cell(value))) for value in grid]
+    goal.check(run, [trials.cell(point) for point in grid])
+    exact = [goal.straightened(goal.exact(run, trials.cell(point))) for point in grid]
     guess, start = exact_start(axis, exact) or (None, None)
-    root = search(axis, trials.gaps, first.replications, start) or (None, None, None)
+    value, lower, upper = search(axis, trials.gaps, first.replications, start) or (None, None, None)
 
     if guess is not None and axis.whole:
         guess = math.ceil(guess)
-    solution = Solution(vary, goal, *root, guess, trials.curve(grid), directory, axis.logarithmic)
+    solution = Solution(vary, goal, value, lower, upper, guess, trials.curve(grid), directory, axis.logarithmic)
     trials.report(solution)
     return solution
 
