@@ -171,3 +171,14 @@ def test_a_barely_identified_mixture_says_so_and_is_searched_widely():
     assert "Barely identified" in fit.message
     assert "Not determined" in fit.cautions["lambda"]
     assert np.ptp(fit.bounds["lambda"]) > 10 * fit.se["lambda"]
+
+
+@pytest.mark.parametrize("interval", ["profile", "bootstrap"])
+def test_units_that_a_fit_leaves_out(interval):
+    panel = process("finmix_normal_x").simulate(300, 5, rng())
+    x = np.where(np.arange(300)[:, None, None] < 20, np.nan, panel.x)
+    estimator = Pooled(lags=0, interval=interval, interval_for="ame_x", interval_draws=199)
+    fit = estimator.fit(Panel.from_array(panel.y, x, incomplete=True))
+    without = estimator.fit(Panel.from_array(panel.y[20:], x[20:]))
+    error = (0.01 if interval == "profile" else 0.8) * without.se["ame_x"]
+    assert fit.intervals["ame_x"] == pytest.approx(without.intervals["ame_x"], abs=error)
