@@ -31,7 +31,7 @@ def normal_likelihood(
         return np.where((np.arange(at.size) == place) & (np.abs(at) < 0.05), 0.3 * sign * model.unit, at)
 
     estimands = partial(model.estimands, types, options=options, further=further)
-    return Likelihood(theta, partial(model.objective, types=types), estimands, lower, upper, loosened)
+    return Likelihood(theta, partial(model.objective, types=types), estimands, *model.bounded(lower, upper), loosened)
 
 
 def support_likelihood(model: Mixture, support: Support, options: Reporting, most: int) -> Likelihood:
@@ -67,7 +67,9 @@ def _likelihood(model: Mixture, shared: Floats, local: Floats, options: Reportin
 
     further = [intercept_of(model, theta)] if most == 1 else []
     estimands = partial(model.estimands, types, options=options, further=further)
-    return Likelihood(theta, partial(model.objective, types=types), estimands, lower, upper, loosened, rivals)
+    return Likelihood(
+        theta, partial(model.objective, types=types), estimands, *model.bounded(lower, upper), loosened, rivals
+    )
 
 
 def _reward(
