@@ -1,11 +1,11 @@
-"""Outcome histories: enumerating, naming and grouping them."""
+"""Outcome histories: enumerating, naming and grouping them, and values along them."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from statedep.panels.arrays import Floats, Ints, Outcomes
+from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 
 MISSING = -1
 """The outcome of a period in which a unit is not observed."""
@@ -86,3 +86,28 @@ def earlier(values: NDArray[Any], periods: int) -> NDArray[Any]:
     moved = np.zeros(values.shape, dtype=values.dtype)
     moved[:, periods:] = values[:, :-periods]
     return moved
+
+
+def implied(values: Floats, periods: Bools) -> Floats:
+    """A variable in every cell, if one rule gives all its known values; else NaN.
+
+    It may be constant within units, move by the same step for all, or depend on the period alone. The last rule
+    serves only in `periods`.
+    """
+    known = ~np.isnan(values)
+    row, period = np.nonzero(known)
+    pairs = np.flatnonzero(row[1:] == row[:-1])
+    if pairs.size:
+        unit, (before, after) = row[pairs[0]], period[pairs[0] : pairs[0] + 2]
+        step, start = (values[unit, after] - values[unit, before]) / (after - before), known.argmax(axis=1)[:, None]
+        by_unit = np.take_along_axis(values, start, axis=1) + step * (np.arange(values.shape[1]) - start)
+        by_period = np.take_along_axis(values, known.argmax(axis=0)[None], axis=0)
+        for rule, serves in ((by_unit, True), (by_period, periods)):
+            if np.nanmax(np.abs(rule - values)) <= 1e-9 * np.nanmax(np.abs(values)):
+                return np.broadcast_to(np.where(serves, rule, np.nan), values.shape)
+    return np.full(values.shape, np.nan)
+
+
+def inside(observed: Bools) -> Bools:
+    """The periods from each row's first observed one to its last."""
+    return np.maximum.accumulate(observed, axis=1) & np.maximum.accumulate(observed[:, ::-1], axis=1)[:, ::-1]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
 from statedep.panels.checks import checked_amounts, checked_clusters, checked_covariates, checked_outcomes
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.histories import MISSING, distinct_rows, earlier
+from statedep.panels.histories import MISSING, distinct_rows, earlier, inside
 from statedep.panels.terms import Terms, Variable
 
 if TYPE_CHECKING:
@@ -55,6 +55,8 @@ class Panel:
         real: estimators drop the regressors that they cannot identify, and fit the rest.
         dropped: the regressors that an estimator has dropped.
         decided: the outcomes that those predicted perfectly. They serve only as lags.
+        real_covariates: the covariates are those of real data, so estimators drop the collinear ones as they did
+            there. Perfect prediction still fails the fit.
     """
 
     y: Outcomes
@@ -75,6 +77,7 @@ class Panel:
     real: bool = False
     dropped: frozenset[str] = frozenset()
     decided: Bools | None = None
+    real_covariates: bool = False
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     # Reading builds on the Panel, so the package's __init__ supplies these.
@@ -242,16 +245,20 @@ class Panel:
         return tuple(Variable.plain(name, bool(np.all((x == 0) | (x == 1)))) for name, x in columns)
 
     @cached_property
+    def one_period(self) -> dict[str, int]:
+        """The covariates that are 0 in all periods but one, each with that period."""
+        marked = dict(zip(self.covariates, map(np.flatnonzero, self.x.any(axis=0).T), strict=True))
+        return {name: int(periods[0]) for name, periods in marked.items() if len(periods) == 1}
+
+    @cached_property
     def period_dummies(self) -> dict[str, int]:
-        """The covariates that mark one period, however they were made, each with that period."""
-        found = {}
-        for j, name in enumerate(self.covariates):
-            marked = np.flatnonzero(self.x[:, :, j].any(axis=0))
-            if len(marked) == 1 and name not in self.lag_terms:
-                period = int(marked[0])
-                if np.all(self.x[:, period, j][self.observed[:, period] & self.known[:, period]] == 1):
-                    found[name] = period
-        return found
+        """Those of them that are 1 for every unit then, however they were made."""
+        cells = self.observed & self.known
+        return {
+            name: t
+            for name, t in self.one_period.items()
+            if name not in self.lag_terms and np.all(self.x[cells[:, t], t, self.covariates.index(name)] == 1)
+        }
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, once for each key: how estimators share work on one sample."""
@@ -307,9 +314,8 @@ class Panel:
             return self
         if lags is None:
             return self._with_outcomes(self.recorded.y)
-        seen, starts = self.observed, self.with_starts(lags).observed
-        between = np.maximum.accumulate(seen, axis=1) & np.maximum.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
-        return self._with_outcomes(np.where(between | starts, self.recorded.y, MISSING))
+        kept = inside(self.observed) | self.with_starts(lags).observed
+        return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
 
     def keep(self, cells: Bools) -> Panel:
         """The panel with the outcomes outside these cells missing. Its rows stay the same."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.panels.arrays import Bools, Floats, Ints
-from statedep.panels.histories import earlier
+from statedep.panels.histories import earlier, implied
 from statedep.panels.panel import Panel
 
 
@@ -97,29 +97,8 @@ def known_covariates(panel: Panel, fill: bool = True) -> Floats:
     for name, factor in panel.terms.with_lag.items() if panel.terms else ():
         values = x[:, :, panel.covariates.index(name)]
         np.copyto(values, factor, where=~np.isnan(values))
-    for values in np.moveaxis(x, 2, 0) if fill else ():
-        implied = _implied(values, panel)
-        if implied is not None:
-            np.copyto(values, implied, where=np.isnan(values) & ~panel.observed)
-    return x
-
-
-def _implied(values: Floats, panel: Panel) -> Floats | None:
-    """The values in every cell, if a simple rule gives all those that are known."""
-    known = ~np.isnan(values)
-    row, period = np.nonzero(known)
-    pairs = np.flatnonzero(row[1:] == row[:-1])
-    if not pairs.size:
-        return None
-    before, after = (row[pairs[0]], period[pairs[0]]), (row[pairs[0]], period[pairs[0] + 1])
-    step, start = (values[after] - values[before]) / (after[1] - before[1]), known.argmax(axis=1)[:, None]
-    by_unit = np.take_along_axis(values, start, axis=1) + step * (np.arange(panel.periods) - start)
     # A period in which nothing is explained has no effect of its own to carry into a gap.
-    explained = panel.observed if panel.decided is None else panel.observed & ~panel.decided
-    by_period = np.take_along_axis(values, known.argmax(axis=0)[None], axis=0)
-    size = np.nanmax(np.abs(values))
-    if np.nanmax(np.abs(by_unit - values)) <= 1e-9 * size:
-        return np.asarray(by_unit)
-    if np.nanmax(np.abs(by_period - values)) <= 1e-9 * size:
-        return np.where(explained.any(axis=0), by_period, np.nan)
-    return None
+    explained = (panel.observed if panel.decided is None else panel.observed & ~panel.decided).any(axis=0)
+    for values in np.moveaxis(x, 2, 0) if fill else ():
+        np.copyto(values, implied(values, explained), where=np.isnan(values) & ~panel.observed)
+    return x

@@ -1,11 +1,12 @@
 """Fitting what remains once the regressors that cannot be identified are dropped."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from statedep.estimators.fit import Fit, FitError
+from statedep.estimators.names import effect_of, switch_of
 from statedep.estimators.terms.rank import Collinear
 from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Bools
@@ -19,6 +20,7 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
     counts such a sample as failed.
     """
     remarks: list[str] = []
+    bases: list[str] = []
     undecided: Bools | None = None
     while True:
         used, rows = recovered(panel), undecided
@@ -33,6 +35,7 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
             if names:
                 remarks.append(remark)
                 decided = failure.decided if isinstance(failure, Separated) else None
+                bases += _new_bases(names, decided, used)
                 if decided is not None and rows is not None:
                     decided = _in_all_rows(decided, rows)
                 if decided is not None and decided.ndim == 1:
@@ -40,7 +43,10 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
                 panel = panel.without(names, decided)
                 continue
             fit = Fit(status=failure.status, message=str(failure))
-        return replace(fit, message=" ".join([*remarks, fit.message]).strip()) if remarks else fit
+        if not remarks:
+            return fit
+        cautions = {**fit.cautions, **{name: text for base in bases for name, text in _against(base, fit, panel)}}
+        return replace(fit, message=" ".join([*remarks, fit.message]).strip(), cautions=cautions)
 
 
 def complete_periods(panel: Panel) -> Panel:
@@ -83,7 +89,7 @@ def _to_drop(failure: FitError, panel: Panel) -> tuple[list[str], str]:
     allowed = {*panel.covariates, *failure.optional} - panel.dropped
     if isinstance(failure, Collinear):
         names, remark = _redundant(failure, panel, allowed)
-        if not panel.real:
+        if not (panel.real or panel.real_covariates):
             allowed &= panel.period_dummies.keys()
     else:
         names = [name for name in failure.names if failure.decided is not None or name in failure.optional]
@@ -93,11 +99,13 @@ def _to_drop(failure: FitError, panel: Panel) -> tuple[list[str], str]:
 
 
 def _redundant(failure: Collinear, panel: Panel, allowed: set[str]) -> tuple[list[str], str]:
-    """Time effects outrank the covariates that they absorb, and the earliest is their base."""
+    """Time effects outrank the covariates that they absorb, and the earliest is their base, in interactions too."""
     dummies = panel.period_dummies
 
     def rank(name: str) -> tuple[int, int]:
-        return (1, -dummies[name]) if name in dummies else (2 * (name in allowed), 0)
+        if name in panel.one_period:
+            return 1 if name in dummies else 3, -panel.one_period[name]
+        return 2 if name in allowed else 0, 0
 
     dependent = failure.dependent(sorted(failure.labels, key=rank))
     bases = [name for name in failure.labels if name in dependent and name in dummies]
@@ -118,10 +126,25 @@ def _prediction(names: list[str], decided: Bools | None, panel: Panel) -> str:
         return f"Dropped {_listed(names)}, with the {panel.counts @ decided:,.0f} unit(s) predicted perfectly."
     lost = f"{panel.counts @ decided.sum(axis=1):,.0f} outcome(s) of {panel.counts @ decided.any(axis=1):,.0f} unit(s)"
     remark = f"Dropped {_listed(names)}, with the {lost} predicted perfectly."
+    bases = _new_bases(names, decided, panel)
+    return f"{remark} In the rest, {_listed(bases)} is part of the base." if bases else remark
+
+
+def _new_bases(dropped: list[str], decided: Bools | None, panel: Panel) -> list[str]:
+    """The dummies that were dropped in place of a base whose outcomes are all decided."""
+    if decided is None or decided.ndim == 1:
+        return []
     remaining = panel.x[panel.has_lag & ~decided].any(axis=0)
-    if bases := [name for name, left in zip(panel.covariates, remaining, strict=True) if left and name in names]:
-        remark += f" In the rest, {_listed(bases)} is part of the base."
-    return remark
+    return [name for name, left in zip(panel.covariates, remaining, strict=True) if left and name in dropped]
+
+
+def _against(base: str, fit: Fit, panel: Panel) -> Iterator[tuple[str, str]]:
+    """A caution for the slope and effects of each other level of that category."""
+    category, equals, _ = base.partition("=")
+    for level in panel.covariates:
+        if equals and level.startswith(category + equals):
+            for name in {level, effect_of(level), switch_of(level)} & fit.estimates.keys():
+                yield name, f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.errors import InputError
 from statedep.panels.feedback import one_way_order, require_exogenous
-from statedep.panels.histories import MISSING, earlier
+from statedep.panels.histories import MISSING, earlier, implied, inside
 from statedep.panels.limits import MAX_OBSERVATIONS, MAX_PERIODS
 from statedep.panels.panel import Panel
 from statedep.panels.reading import shapes, variables
@@ -159,6 +159,10 @@ class Reader:
             categories |= {name} if found.categorical else set()
         plain = Model(None, [term for term in request.terms if not term.lagged]).columns
         require_exogenous(y, counts, {name: columns[name] for name in plain})
+        gaps = inside(seen) & ~seen
+        for values in columns.values() if request.from_formula and gaps.any() else ():
+            # So that the square of age, or a trait times the period, is known there too.
+            np.copyto(values, implied(values, seen.any(axis=0)), where=gaps & np.isnan(values))
         made = Regressors(request.terms, Grids(columns, levels, categories), request.bases, seen)
         terms = made.terms(without=clock if request.from_formula or request.time_effects else "")
         self.notes.extend(made.notes)

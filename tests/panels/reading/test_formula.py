@@ -83,6 +83,13 @@ def test_a_covariates_lag_respects_gaps_and_costs_no_outcome(data):
     assert panel.select(()).observed.sum() == N * T - 1
 
 
+def test_terms_of_a_trait_and_the_period_are_known_inside_a_gap(data):
+    panel = Panel.read(data.drop(index=7), formula="y ~ I((t - 2000 + site)**2) + site:C(t) + x", **NAMES)
+    known = dict(zip(panel.covariates, panel.recorded.x[1, 2], strict=True))
+    assert (known["I((t - 2000 + site) ** 2)"], known["site:t=2003"], known["site:t=2004"]) == (16, 1, 0)
+    assert np.isnan(known["x"])
+
+
 def test_a_last_wave_without_a_covariate_serves_a_model_without_any(data):
     panel = Panel.read(data.assign(x=data["x"].where(data["t"] < 2005)), formula="y ~ x", **NAMES)
     assert panel.periods == T - 1
