@@ -18,7 +18,8 @@ import numpy as np
 from scipy.special import chndtrix
 
 from statedep.estimators.fit import Fit
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.groups import Groups
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import Estimands, average, spread
 from statedep.panels.arrays import Floats, sum_by
 

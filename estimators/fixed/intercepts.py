@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from statedep.estimators.fixed.within import Groups
+from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.links import Link, normal_terms
 from statedep.panels.arrays import Floats, Ints

@@ -9,9 +9,10 @@ from scipy.special import expit
 
 from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
 from statedep.estimators.fit import Fit
+from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.fixed.intercepts import Intercepts
 from statedep.estimators.fixed.static import maximise_static
-from statedep.estimators.fixed.within import Groups, Within, without_constants
+from statedep.estimators.fixed.within import Within, without_constants
 from statedep.estimators.inference import infer
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
@@ -56,7 +57,8 @@ class FirstStep(NamedTuple):
 
 
 def _fit(panel: Panel) -> Fit:
-    design = Within.of(panel, 1, panel.has_lag, Groups.runs(panel.has_lag).moving(panel))
+    used = explained(panel, 1)
+    design = Within.of(panel, 1, used, Groups.runs(used).moving(panel))
     movers, lagged, first = design.movers, design.order == 1, _first_step(design)
     values = design.values[:, movers.cells]
     # What a period adds to the statistics for a 1 in it, for a 1 before it, and for both.
@@ -64,7 +66,7 @@ def _fit(panel: Panel) -> Fit:
     statistics[1] *= -first.chance
     likelihood = PseudoLikelihood(design, statistics)
     optimum = maximise(likelihood, np.zeros(len(values)))
-    design.require_maximum(optimum, with_lags=False)
+    design.require_maximum(optimum, lags_too=False)
     scores = sum_by(movers.row, likelihood.scores, len(panel.y))
     if len(first.slopes):
         scores += first.influence @ _through_first_step(design, statistics, first, optimum.theta).T
@@ -86,7 +88,7 @@ def _first_step(second: Within) -> FirstStep:
     plain = [name for name in panel.covariates if name not in panel.lag_terms]
     if not plain:
         return FirstStep(np.full(len(cells), 0.5), np.empty((0, len(cells))), np.empty((len(panel.y), 0)))
-    used = panel.observed & panel.known
+    used = explained(panel, 0) & panel.known
     design = Within.of(panel.select(plain), 0, used, Groups.runs(used).moving(panel))
     optimum, scores = maximise_static(design)
     movers, x = design.movers, design.regressors(design.movers.cells)

@@ -6,7 +6,8 @@ import numpy as np
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.bounds import bound_effects
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.groups import Groups, explained
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import StandardErrors, infer, join
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
@@ -19,7 +20,8 @@ Data = tuple[Floats, Bools, Ints, Floats, Floats]
 
 
 def fit_static(panel: Panel, se: StandardErrors) -> Fit:
-    design = Within.of(panel, 0, panel.observed, Groups.of(panel.observed).moving(panel))
+    used = explained(panel, 0)
+    design = Within.of(panel, 0, used, Groups.of(used).moving(panel))
     optimum, scores = maximise_static(design)
     bounds = bound_effects(design, optimum.theta)
 
@@ -44,7 +46,7 @@ def maximise_static(design: Within) -> tuple[Optimum, Floats]:
     """The optimum, and each row's score there."""
     data = _data(design)
     optimum = Optimum(*_search(np.zeros(len(design.names)), data))
-    design.require_maximum(optimum, with_lags=False)
+    design.require_maximum(optimum, lags_too=False)
     return optimum, sum_by(design.movers.row, data[-1], len(design.used))
 
 

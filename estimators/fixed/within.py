@@ -3,98 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from statedep.estimators import names
 from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.inference import Estimands, require_maximum
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
-from statedep.estimators.terms.separation import require_overlap
+from statedep.estimators.terms.separation import Separated, require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.panel import Panel
 
 ABSORBER = "the fixed effect of the units that move"
 LARGEST_INDEX = 100.0
 """Odds are computed from an index cut to this size, so that their products stay finite."""
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """Sets of a panel's cells that share an effect, one after the other. A cell is row · periods + period.
-
-    Attributes:
-        edges: where each group begins in `cells`, and their end.
-    """
-
-    cells: Ints
-    edges: Ints
-    row: Ints
-
-    @classmethod
-    def of(cls, used: Bools, breaks: Bools | None = None) -> "Groups":
-        """The used cells of each row. A new group also begins at each cell in `breaks`."""
-        cells = np.flatnonzero(used)
-        row = cells // used.shape[1]
-        begins = np.diff(row, prepend=-1) > 0
-        first = np.flatnonzero(begins if breaks is None else begins | breaks.ravel()[cells])
-        return cls(cells, np.append(first, len(cells)), row[first])
-
-    @classmethod
-    def runs(cls, used: Bools) -> "Groups":
-        """The runs of consecutive used cells."""
-        return cls.of(used, ~np.roll(used, 1, axis=1))
-
-    @cached_property
-    def sizes(self) -> Ints:
-        return np.diff(self.edges)
-
-    @cached_property
-    def place(self) -> Ints:
-        """Of each cell in its group, from 0."""
-        return np.arange(len(self.cells)) - self.repeat(self.edges[:-1])
-
-    def total(self, values: NDArray[Any]) -> Floats:
-        """Sums by group, along the last axis."""
-        return np.asarray(np.add.reduceat(values, self.edges[:-1], axis=-1, dtype=np.float64))
-
-    def repeat(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Each group's value at each of its cells, along the last axis."""
-        return np.repeat(values, self.sizes, axis=-1)
-
-    def select(self, kept: Bools) -> "Groups":
-        return Groups(self.cells[self.repeat(kept)], np.append(0, np.cumsum(self.sizes[kept])), self.row[kept])
-
-    def moving(self, panel: Panel) -> "Groups":
-        """The groups with both outcomes. Fails the fit if there are none."""
-        ones = self.total(panel.y.ravel()[self.cells])
-        moves = (ones > 0) & (ones < self.sizes)
-        if not moves.any():
-            raise FitError(Status.NO_INFORMATION, "No unit's outcome varies over the periods that can be used.")
-        return self.select(moves)
-
-    def pieces(self, longest: int) -> tuple[Ints, Ints, Bools]:
-        """Each group cut evenly into the fewest pieces: their rows, their cells (padded), and which are no padding."""
-        number = -(-self.sizes // longest)
-        piece = self.repeat(np.cumsum(number) - number) + self.place * self.repeat(number) // self.repeat(self.sizes)
-        sizes = np.bincount(piece)
-        seen = np.arange(sizes.max()) < sizes[:, None]
-        cells = np.repeat(self.cells[np.cumsum(sizes) - sizes, None], seen.shape[1], axis=1)
-        cells[seen] = self.cells
-        return np.repeat(self.row, number), cells, seen
-
-
-def with_lags(panel: Panel, lags: int) -> Bools:
-    """Where an outcome is observed together with this many before it."""
-    used = panel.observed.copy()
-    for distance in range(1, lags + 1):
-        used[:, distance:] &= panel.observed[:, :-distance]
-    used[:, :lags] = False
-    return used
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,12 +122,13 @@ class Within:
     def slopes(self, theta: Floats) -> Estimands:
         return Estimands(self.names, self.basis @ theta, self.basis)
 
-    def require_overlap(self, with_lags: bool, reach: int | None = None) -> None:
+    def require_overlap(self, lags_too: bool, reach: int | None = None) -> None:
         """On real data, raise Separated if regressors rank the movers' ones above their zeros within `reach` cells."""
-        movers, kept = self.movers, (self.order == 0) | with_lags
+        movers, kept = self.movers, (self.order == 0) | lags_too
         if not (self.panel.real and kept.any()):
             return
         y, pairs = self.outcomes, []
+        self._require_both_outcomes_in_each_period()
         for distance in range(1, min(reach or len(y), movers.sizes.max())):
             later = distance + np.flatnonzero((movers.place[distance:] >= distance) & (y[distance:] != y[:-distance]))
             pairs.append(np.stack([later, later - distance]))
@@ -214,18 +140,35 @@ class Within:
         require_full_rank((signed / np.maximum(size, 1e-300)).T, labels, ABSORBER)
         require_overlap(self.panel, signed.T, labels, movers.repeat(movers.row)[later])
 
-    def require_maximum(self, optimum: Optimum, with_lags: bool) -> None:
+    def _require_both_outcomes_in_each_period(self) -> None:
+        """A period's dummy that predicts perfectly takes that period with it, where other regressors take units."""
+        panel, period = self.panel, self.movers.cells % self.panel.periods
+        ones, size = (np.bincount(period, weights, panel.periods) for weights in (self.outcomes, None))
+        uniform = (size > 0) & ((ones == 0) | (ones == size))
+        dummies = panel.period_dummies
+        unmarked = np.setdiff1d(np.flatnonzero(size), list(dummies.values()))
+        marked = [name for name, t in dummies.items() if uniform[t]]
+        periods = [dummies[name] for name in marked]
+        if dummies and not marked and len(unmarked) == 1 and uniform[unmarked[0]]:
+            marked, periods = (
+                [min(dummies, key=dummies.__getitem__)],
+                unmarked.tolist(),
+            )  # the next one becomes the base
+        if marked:
+            raise Separated(marked, panel.observed & np.isin(np.arange(panel.periods), periods))
+
+    def require_maximum(self, optimum: Optimum, lags_too: bool) -> None:
         """Fail the fit unless the search found a maximum. Only a failure pays for comparing all pairs of cells."""
         try:
             require_maximum(optimum, self.names)
         except FitError:
-            self.require_overlap(with_lags)
+            self.require_overlap(lags_too)
             raise
 
 
 def without_constants(panel: Panel, lags: int, estimate: Callable[[Panel], Fit]) -> Fit:
     """`estimate` without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
-    absorbed = _constants(panel, with_lags(panel, lags)) if panel.covariates else []
+    absorbed = _constants(panel, explained(panel, lags)) if panel.covariates else []
     remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
     if not lags and len(absorbed) == len(panel.covariates):
         raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")

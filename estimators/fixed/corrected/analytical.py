@@ -16,8 +16,9 @@ import numpy as np
 from scipy.special import erfcx
 
 from statedep.estimators.fit import Fit
+from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.intercepts import Intercepts
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import Estimands, average, infer, join
 from statedep.estimators.numerics.links import Link, cdf
 from statedep.estimators.numerics.maximise import Derivatives, maximise
@@ -135,7 +136,7 @@ def fit_intercepts(panel: Panel, link: Link, lags: int, used: Bools, bandwidth: 
     design = Within.of(panel, lags, used, Groups.of(used).moving(panel))
     profile, rows = Profile(design, link), len(panel.y)
     optimum = maximise(profile, np.zeros(len(design.names)), tolerance=1e-11)
-    design.require_maximum(optimum, with_lags=True)
+    design.require_maximum(optimum, lags_too=True)
     at = Expansion(profile, optimum.theta, bandwidth, exact)
     if bandwidth is not None:
         at = Expansion(profile, at.corrected(), bandwidth, exact)

@@ -7,7 +7,8 @@ from statedep.estimators.base import Estimator, require_binary, require_moves, r
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.corrected.analytical import fit_intercepts
 from statedep.estimators.fixed.corrected.jackknife import fit_jackknife
-from statedep.estimators.fixed.within import with_lags, without_constants
+from statedep.estimators.fixed.groups import explained
+from statedep.estimators.fixed.within import without_constants
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
@@ -62,11 +63,11 @@ class FeCorrected(Estimator):
             trends = "The jackknife assumes that both halves are alike, which time effects deny."
             return fit.remarked(trends) if panel.period_dummies else fit
         bandwidth = self.lags if self.bandwidth is None else self.bandwidth
-        used = with_lags(panel, self.lags)
+        used = explained(panel, self.lags)
         return fit_intercepts(panel, self.link, self.lags, used, None if self.correction == "none" else bandwidth)
 
     def _warned(self, fit: Fit, panel: Panel) -> Fit:
-        sizes = with_lags(panel, self.lags).sum(axis=1)
+        sizes = explained(panel, self.lags).sum(axis=1)
         length = panel.mass @ sizes / (panel.mass @ (sizes > 0))
         if self.correction == "none":
             warning = f"Uncorrected: with {length:.3g} outcomes a unit, the bias is of order 1/{length:.3g}."

@@ -6,7 +6,7 @@ import numpy as np
 
 from statedep.estimators.fit import Fit, FitError
 from statedep.estimators.fixed.corrected.analytical import fit_intercepts
-from statedep.estimators.fixed.within import with_lags
+from statedep.estimators.fixed.groups import explained
 from statedep.estimators.inference import spread
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.terms.dropping import fit_what_remains
@@ -19,7 +19,7 @@ def fit_jackknife(panel: Panel, link: Link, lags: int) -> Fit:
 
     The influence functions combine as the estimates do, which is what resampling units would measure.
     """
-    used = with_lags(panel, lags)
+    used = explained(panel, lags)
     whole = fit_intercepts(panel, link, lags, used, None, exact=True)
     splits = (False, True) if (used.sum(axis=1) % 2).any() else (False,)
     sides = [(longer, second) for longer in splits for second in (False, True)]
@@ -49,7 +49,7 @@ def _half(used: Bools, longer_first: bool, second: bool) -> Bools:
 
 def _fit_half(panel: Panel, link: Link, lags: int, longer_first: bool, second: bool) -> Fit:
     def estimate(left: Panel) -> Fit:
-        return fit_intercepts(left, link, lags, _half(with_lags(left, lags), longer_first, second), None, exact=True)
+        return fit_intercepts(left, link, lags, _half(explained(left, lags), longer_first, second), None, exact=True)
 
     fit = fit_what_remains(panel, lambda left: left.with_starts(lags), estimate)
     if not fit.usable:

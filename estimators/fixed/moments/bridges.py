@@ -6,9 +6,10 @@ score on them. So they add to the windows' scores on the same scale. The weights
 
 import numpy as np
 
+from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.moments.triplets import moment
 from statedep.estimators.fixed.moments.working import MASSES, Working
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import differentiate
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import all_histories

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from itertools import chain, repeat
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
+from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.fixed.moments.bridges import Bridges, find_bridges
 from statedep.estimators.fixed.moments.effects import average_effects, carried_interval
 from statedep.estimators.fixed.moments.gmm import solve_gmm
@@ -17,14 +19,12 @@ from statedep.estimators.fixed.moments.specification import check_moments, check
 from statedep.estimators.fixed.moments.triplets import Triplets
 from statedep.estimators.fixed.moments.windows import Sums, Windows
 from statedep.estimators.fixed.moments.working import fit_working
-from statedep.estimators.fixed.within import Groups, Within, with_lags, without_constants
+from statedep.estimators.fixed.within import Within, without_constants
 from statedep.estimators.inference import differentiate, infer, join
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.panel import Panel
 from statedep.system.progress import progress
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -60,20 +60,18 @@ class FeMoments(Estimator):
         return without_constants(panel, self.lags, self._estimate)
 
     def _estimate(self, panel: Panel) -> Fit:
-        used = with_lags(panel, self.lags)
-        bridged = find_bridges(used) if self.lags == 1 else np.empty((3, 0), dtype=np.int64)
+        used, projected = explained(panel, self.lags), self.method == "projected"
+        bridged = find_bridges(used) if projected and self.lags == 1 else np.empty((3, 0), dtype=np.int64)
         design = Within.of(panel, self.lags, used, self._informative(used, bridged).moving(panel))
-        if self.method == "projected" and design.names == ("lag",) and not bridged.size:
+        if projected and design.names == ("lag",) and not bridged.size and panel.decided is None:
             return _closed_form(design)
-        design.require_overlap(with_lags=False, reach=self.window)
+        design.require_overlap(lags_too=False, reach=self.window)
         passes = 24 + 3 * len(design.names)  # about as many as the searches and the derivatives take
         with progress(passes, "passes of fe_moments") as advance:
-            fit = self._solve(design, bridged, _Ticker(advance, passes))
-        if fit.cautions or not _prone_to_twins(design):
-            return fit
-        return fit.remarked(
-            "With four periods and covariates that change alike for all units, a second root may exist."
-        )
+            steps = chain(repeat(1, passes - 1), repeat(0))
+            moments = Moments(design, self.window, bridged, lambda: advance(next(steps)))
+            solution = moments.solve_projected() if projected else moments.solve_gmm()
+            return moments.fit(solution, with_interval=self.interval == "wald")
 
     def _informative(self, used: Bools, bridged: Ints) -> Groups:
         """The cells that the moments compare: each run that is long enough, and the runs that triplets join."""
@@ -85,64 +83,75 @@ class FeMoments(Estimator):
             raise FitError(Status.NO_INFORMATION, f"No unit is observed for long enough: it takes {needed}.")
         return groups.select(groups.sizes >= self.lags + 2)
 
-    def _solve(self, design: Within, bridged: Ints, tick: "_Ticker") -> Fit:
-        panel, working, size = design.panel, fit_working(design), len(design.names)
-        windows = Windows(design, working, self.window)
-        bridges = Bridges(design, working, bridged) if self.method == "projected" and bridged.size else None
 
-        def sums(theta: Floats, scores_only: bool = False) -> Sums:
-            found = tick(windows(theta, scores_only))
-            return found._replace(scores=found.scores + bridges(theta)) if bridges else found
+class Solution(NamedTuple):
+    """The parameters, each row's influence on them, the derivatives of `Moments.totals`, and any second root."""
 
-        def totals(theta: Floats) -> Floats:
-            return np.concatenate([np.atleast_1d(panel.mass @ part) for part in sums(theta)])
+    theta: Floats
+    influence: Floats
+    slopes: Floats
+    rival: Floats | None
 
-        if self.method == "gmm":
-            triplets = Triplets(design, instrumented=True)
-            theta, influence, rival = solve_gmm(design, lambda point: tick(triplets(point)), working.theta)
-            slopes = differentiate(totals, theta, 1e-3)
-        else:
-            equations = Equations(design, lambda point: sums(point, scores_only=True).scores, working.theta)
-            root = equations.solve()
-            other = equations.rival(root, _suspects(design, root.theta) if _prone_to_twins(design) else [])
-            theta, rival = root.theta, other and other.theta
-            slopes = wide_slopes(totals, theta, equations.steps(root.scores))
-            influence = -np.linalg.solve(slopes[:size], root.scores.T).T
-        found = sums(theta)
-        covered = windows.covers.reshape(panel.y.shape) > 0
-        effects = average_effects(panel, found.effects, covered, slopes[size:-1])
-        if self.lags == 1:
+
+class Moments:
+    """A panel's estimating functions and effects at any parameters. `tick` is called for each pass over the data."""
+
+    def __init__(self, design: Within, window: int, bridged: Ints, tick: Callable[[], None]) -> None:
+        self.design, self.working, self.tick = design, fit_working(design), tick
+        self.windows = Windows(design, self.working, window)
+        self.bridges = Bridges(design, self.working, bridged) if bridged.size else None
+
+    def sums(self, theta: Floats, scores_only: bool = False) -> Sums:
+        self.tick()
+        found = self.windows(theta, scores_only)
+        return found._replace(scores=found.scores + self.bridges(theta)) if self.bridges else found
+
+    def totals(self, theta: Floats) -> Floats:
+        """Of the scores, of each period's effect, and last of the echoes."""
+        return np.concatenate([np.atleast_1d(self.design.panel.mass @ part) for part in self.sums(theta)])
+
+    def solve_projected(self) -> Solution:
+        design = self.design
+        equations = Equations(design, lambda theta: self.sums(theta, scores_only=True).scores, self.working.theta)
+        root = equations.solve()
+        rival = equations.rival(root, _suspects(design, root.theta) if _prone_to_twins(design) else [])
+        slopes = wide_slopes(self.totals, root.theta, equations.steps(root.scores))
+        influence = -np.linalg.solve(slopes[: root.theta.size], root.scores.T).T
+        return Solution(root.theta, influence, slopes, None if rival is None else rival.theta)
+
+    def solve_gmm(self) -> Solution:
+        triplets = Triplets(self.design, instrumented=True)
+        theta, influence, rival = solve_gmm(self.design, triplets, self.working.theta)
+        return Solution(theta, influence, differentiate(self.totals, theta, 1e-3), rival)
+
+    def fit(self, solution: Solution, with_interval: bool) -> Fit:
+        (theta, influence, slopes, rival), design, panel = solution, self.design, self.design.panel
+        found, covered = self.sums(theta), self.windows.covers.reshape(panel.y.shape) > 0
+        effects = average_effects(panel, found.effects, covered, slopes[theta.size : -1])
+        if design.lags == 1:
             tests = check_triplets(design, theta, influence)
         else:
             tests = check_moments(panel, found.echoes[:, None], slopes[-1:], influence)
-        informative = float(panel.counts @ (np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()))
-        estimands = join(panel, design.slopes(theta), *effects)
-        fit = infer(panel, estimands, influence, -np.eye(size), "sandwich", n_informative=informative, tests=tests)
+        informs = np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()
+        estimands, informative = join(panel, design.slopes(theta), *effects), float(panel.counts @ informs)
+        fit = infer(
+            panel, estimands, influence, -np.eye(theta.size), "sandwich", n_informative=informative, tests=tests
+        )
+
+        def shifted(step: Floats) -> float:
+            return float((panel.mass @ self.sums(theta + step).effects).sum() / (panel.mass @ covered).sum())
+
         if not effects:
-            fit = fit.remarked(f"There is no ame: that takes {2 * self.lags + 1} periods in a row.")
-        elif self.interval == "wald" and fit.se["ame"] > 0:
-
-            def shifted(step: Floats) -> float:
-                return float((panel.mass @ sums(theta + step).effects).sum() / (panel.mass @ covered).sum())
-
-            fit = replace(
-                fit, intervals={"ame": carried_interval(panel, fit, influence, effects[0].jacobian[0], shifted)}
-            )
-        if rival is None:
-            return fit
-        return _cautioned(fit, f"The moments have a second root, with a lag of {(design.basis @ rival)[0]:.3g}.")
-
-
-class _Ticker:
-    """Advances a progress bar with each result that passes through it, but never past its end."""
-
-    def __init__(self, advance: Callable[[int], None], total: int) -> None:
-        self.advance, self.left = advance, total
-
-    def __call__(self, result: T) -> T:
-        self.left -= 1
-        self.advance(int(self.left > 0))
-        return result
+            fit = fit.remarked(f"There is no ame: that takes {2 * design.lags + 1} periods in a row.")
+        elif with_interval and fit.se["ame"] > 0:
+            interval = carried_interval(panel, fit, influence, effects[0].jacobian[0], shifted)
+            fit = replace(fit, intervals={"ame": interval})
+        if rival is not None:
+            caution = f"The moments have a second root, with a lag of {(design.basis @ rival)[0]:.3g}."
+            return replace(fit, cautions=dict.fromkeys(fit.estimates, caution)).remarked(caution)
+        if _prone_to_twins(design):
+            return fit.remarked("With four periods and covariates that move alike for all, a second root may exist.")
+        return fit
 
 
 def _closed_form(design: Within) -> Fit:
@@ -170,7 +179,3 @@ def _suspects(design: Within, theta: Floats) -> list[Floats]:
     except FitError:
         return []
     return [best] if rival is None else [best, rival]
-
-
-def _cautioned(fit: Fit, caution: str) -> Fit:
-    return replace(fit, cautions=dict.fromkeys(fit.estimates, caution)).remarked(caution)

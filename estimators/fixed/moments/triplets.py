@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.groups import Groups
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.compiled import kernel
 from statedep.panels.arrays import Floats, Ints, Outcomes, sum_by
 

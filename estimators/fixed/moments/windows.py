@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.moments.projection import project, tree
 from statedep.estimators.fixed.moments.working import MASSES, Working
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.intervals.options import POPULATION
 from statedep.panels.arrays import Floats, Ints
 

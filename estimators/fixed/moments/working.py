@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.groups import Groups
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.panels.arrays import Floats, Ints

@@ -11,8 +11,9 @@ from helpers import DATA, needs_data
 from statedep import Panel
 from statedep.estimators.fixed import FeCml, FeCorrected, FeMoments, FePseudo
 from statedep.estimators.fixed.bounds import bound_effects
+from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.static import maximise_static
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.within import Within
 
 pytestmark = needs_data
 ENTRIES = json.loads((DATA / "peers.json").read_text()) if DATA.is_dir() else []

@@ -13,9 +13,10 @@ from scipy.special import logsumexp
 from statedep import Panel
 from statedep.estimators.fixed import FeCml, FeCorrected, FeMoments, FePseudo
 from statedep.estimators.fixed.corrected.analytical import Profile
+from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.pairs import find_pairs
 from statedep.estimators.fixed.pseudo import PseudoLikelihood
-from statedep.estimators.fixed.within import Groups, Within
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.links import cdf
 from statedep.panels.histories import all_histories
 from statedep.sims.latent import LatentIndex
@@ -162,3 +163,14 @@ def test_a_cubic_in_the_year_fits_as_a_centred_one_does(estimator):
     first, second = (estimator.fit(one).estimates for one in (raw, centred))
     assert 1e3 * first["x3"] == pytest.approx(second["x3"], rel=2e-3)
     assert first.get("lag", 0) == pytest.approx(second.get("lag", 0), abs=1e-3)
+
+
+@pytest.mark.parametrize("estimator", FAMILY, ids=lambda estimator: type(estimator).__name__)
+@pytest.mark.parametrize("period", [1, 3])
+def test_a_period_without_ones_goes_alone(estimator, period):
+    y = sample(t=8).y * (np.arange(8) != period)
+    dummies = np.broadcast_to(np.eye(8)[:, 1:], (200, 8, 7))
+    fit = estimator.fit(replace(Panel.from_array(y, dummies), real=True))
+    assert fit.usable, fit.message
+    assert "200 outcome(s)" in fit.message
+    assert fit.n_informative > 100
