@@ -10,6 +10,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from statedep.estimators import names
 from statedep.estimators.fit import Fit
 from statedep.estimators.markov import chains
 from statedep.estimators.options import require
@@ -115,7 +116,8 @@ class LikeData(Process):
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         rows = np.arange(n) if n == len(self.y) else rng.integers(len(self.y), size=n)
-        return self._panel(np.where(self._observed[rows], self._draw(rows, rng), MISSING), rows, self._shown)
+        y = np.where(self._observed[rows], self._draw(rows, rng), MISSING)
+        return replace(self._panel(y, rows, self._shown), real_covariates=True)
 
     def align(self, fit: Fit) -> Fit:
         return self.process.align(fit) if isinstance(self.process, MarkovChains) else fit
@@ -154,7 +156,10 @@ class LikeData(Process):
             for order in range(1, lags + 1):
                 cells &= earlier(observed, order)
             seen = self.missing.chance_seen(np.where(observed, y, MISSING), lags)
-            values |= weighted_mean(name, by_cell, self.weights[rows, None] * cells * seen)
+            weights = self.weights[rows, None] * cells * seen
+            values |= weighted_mean(name, by_cell, weights)
+            for period in range(y.shape[1]) if name == "ame" else ():
+                values |= weighted_mean(names.at_period(name, period), by_cell[:, period], weights[:, period])
         return values
 
     def _panel(self, y: Outcomes, rows: Ints, covariates: list[str]) -> Panel:

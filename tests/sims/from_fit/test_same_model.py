@@ -9,6 +9,7 @@ from helpers import process, rng
 
 import statedep
 from statedep import InputError
+from statedep.estimators.fixed import FeCml
 from statedep.estimators.markov import MarkovMixture
 from statedep.estimators.mixture import Pooled, ReNormal
 from statedep.estimators.serial import Probit
@@ -87,6 +88,14 @@ def test_what_the_fit_dropped_stays_out_of_the_samples():
     assert sample.covariates == ("x",)
     assert sample.observed.sum() == np.count_nonzero(~never) < len(frame)
     assert dgp.truth(6)["ame"] == pytest.approx(analysis["model"].estimates["ame"], abs=1e-6)
+
+
+def test_an_estimator_in_the_study_drops_what_is_collinear_for_it_alone():
+    frame = data().assign(age=lambda rows: rows["t"] + rows["id"] % 7)
+    _, dgp = written(frame, Pooled(), covariates=["x", "age"], time_effects=True)
+    fit = FeCml(lags=0).fit(dgp.simulate(800, 6, rng()))
+    assert fit.usable
+    assert "Dropped age" in fit.message
 
 
 def test_a_process_from_a_fit_takes_missing_data():
