@@ -6,6 +6,7 @@ import platform
 from pathlib import Path
 
 import commands
+import fixed_effects
 import peers
 from measure import Skipped
 from threadpoolctl import threadpool_limits
@@ -14,6 +15,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(peers.npmle, peers.replication, peers.normal, peers.conditional, commands.single_fits),
+        *(fixed_effects.moments, fixed_effects.pseudo, fixed_effects.corrected),
         *(commands.cores, commands.papers, commands.start, commands.replications, commands.reading),
     )
 }
