@@ -126,7 +126,9 @@ class Analysis:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
         from statedep.reports.fit.report import FitReport, write_fit_report
 
-        contents = FitReport(self.panel, self.fits, self.results, self.processes, self.tests, self.findings)
+        contents = FitReport(
+            self.panel, self._plan.estimators, self.fits, self.results, self.processes, self.tests, self.findings
+        )
         return write_fit_report(Path(directory), contents, self._warnings(), {"fit.json": self.to_json()})
 
     def _warnings(self) -> list[str]:

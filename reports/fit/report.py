@@ -19,7 +19,7 @@ from statedep.reports.render.folder import require_unclaimed, write_files
 from statedep.reports.render.page import Section, page_files
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text, slug
-from statedep.sims.from_fit.process_config import SAMPLE
+from statedep.sims.from_fit.process_config import SAMPLE, fitted_process
 from statedep.sims.from_fit.sample import pack_sample
 from statedep.sims.store.directory import MANIFEST
 
@@ -30,6 +30,7 @@ class FitReport(NamedTuple):
     """What an analysis hands to its report."""
 
     panel: Panel
+    estimators: Mapping[str, Any]
     fits: Mapping[str, Fit]
     results: Sequence[str]
     processes: Mapping[str, dict[str, Any]]
@@ -55,7 +56,10 @@ def write_fit_report(folder: Path, report: FitReport, notes: Sequence[str], give
     shares = None
     if report.processes:
         files[f"dgp/{SAMPLE}"] = pack_sample(report.panel)
-        shares = history_shares(report.panel, report.processes)
+        fitted = {
+            name: fitted_process(report.estimators[name], report.fits[name], report.panel) for name in report.processes
+        }
+        shares = history_shares(report.panel, {name: process for name, process in fitted.items() if process})
     content = page_files("statedep: fit", _sections(report, notes, shares), files)
     require_free(folder, list(content))
     write_files(folder, content)
