@@ -122,8 +122,7 @@ class Ladder:
         own, odds = free.split(null.theta)
         start = np.zeros((types, wider.width))
         start[:, old] = np.clip(own, -8, 8) @ model.counts.mixing.T
-        start = np.append(np.linalg.solve(wider.counts.mixing, start.T).T, odds[1:])
-        shifted = climb(wider, start, 1e-10)
+        shifted = climb(wider, np.append(np.linalg.solve(wider.counts.mixing, start.T).T, odds[1:]), 1e-10)
         ratio = 2 * (shifted.value - null.value)
         if self.panel.weighted or self.panel.clusters is not None:
             shifts = np.append(np.tile(~old, types), np.zeros(odds[1:].size, dtype=np.bool_))

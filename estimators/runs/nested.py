@@ -113,7 +113,7 @@ class Runs(PatternTest):
         for name, group in groups.items():
             sizes = np.bincount(group).astype(np.float64)
             found[name] = uniform_within(counts, group, sizes, self.p_value, self.draws, rng)
-        tests = {}
+        tests: dict[str, SpecTest] = {}
         for name, (pearson, ratio, _) in found.items():
             tests |= {name: pearson, f"{name}_lr": ratio}
         drawn = ", ".join(name for name, (_, _, is_simulated) in found.items() if is_simulated)
