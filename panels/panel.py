@@ -57,6 +57,7 @@ class Panel:
         decided: the outcomes that those predicted perfectly. They serve only as lags.
         real_covariates: the covariates are those of real data, so estimators drop the collinear ones as they did
             there. Perfect prediction still fails the fit.
+        had_time_effects: a period dummy is among the dropped regressors.
     """
 
     y: Outcomes
@@ -78,6 +79,7 @@ class Panel:
     dropped: frozenset[str] = frozenset()
     decided: Bools | None = None
     real_covariates: bool = False
+    had_time_effects: bool = False
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     # Reading builds on the Panel, so the package's __init__ supplies these.
@@ -293,7 +295,8 @@ class Panel:
         if self.decided is not None:
             decided = self.decided if decided is None else decided | self.decided
         kept = replace(self, later=None).select([name for name in self.covariates if name not in regressors])
-        return replace(kept, dropped=self.dropped | set(regressors), decided=decided)
+        timed = self.had_time_effects or any(name in self.period_dummies for name in regressors)
+        return replace(kept, dropped=self.dropped | set(regressors), decided=decided, had_time_effects=timed)
 
     def with_starts(self, lags: int) -> Panel:
         """For a model that takes a stretch's first `lags` outcomes as given: with those that lack covariates too."""

@@ -148,7 +148,7 @@ def build_index(
 
     auxiliaries: tuple[Auxiliary, ...] = ()
     if irregular or (free and lags > 1):
-        timed |= bool(panel.period_dummies or panel.dropped)
+        timed |= bool(panel.period_dummies) or panel.had_time_effects
         auxiliaries = tuple(_auxiliaries(panel, lags, roles, free, x, starts, units, timed))
     used = roles.usual | own
     for equation in auxiliaries:
@@ -167,7 +167,7 @@ def _inside(panel: Panel, x: Floats, timed: bool) -> Bools:
     known = ~np.isnan(x).any(axis=2)
     if timed:
         return known & panel.has_lag.any(axis=0)
-    return known & panel.observed.any(axis=0) if panel.period_dummies else known
+    return known & panel.observed.any(axis=0) if panel.period_dummies or panel.had_time_effects else known
 
 
 def _remark(panel: Panel, roles: Roles, used: Bools) -> str:
