@@ -101,7 +101,8 @@ def _pane(figure: Figure, pane: Pane, box: Box) -> list[_Label]:
     frame = [(box.x, box.y + box.height), (box.x, box.y), (box.x + box.width, box.y)]
     frame += [point for x in xticks for point in ((np.nan, np.nan), (x, box.y), (x, box.y - _TICK))]
     frame += [point for y in yticks for point in ((np.nan, np.nan), (box.x, y), (box.x - _TICK, y))]
-    _stroke(figure, *np.array(frame).T, Style("black", linewidth=0.8))
+    corners = np.array(frame)
+    _stroke(figure, corners[:, 0], corners[:, 1], Style("black", linewidth=0.8))
 
     labels = [_Label(box.x - 0.08, y - 0.04, text, anchor=1.0) for y, text in yticks.items()]
     title = wrap(pane.title, int(box.width * 16.6), max_lines=3, placeholder="…")

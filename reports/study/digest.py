@@ -1,6 +1,6 @@
 """A whole study in a few small tables: which estimator is best where, and the range of each measure.
 
-Each function returns a list of one table, or of none where the study has nothing for it.
+A table comes in a list of one, or of none where the study has nothing for it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -106,6 +106,10 @@ def test_range_table(summary: Summary) -> list[Table]:
     ]
     header = ["estimator", "test", "least", "median", "greatest"]
     return [Table("test-ranges", "Rejection rates at 5% over the designs", header, rows, 2)] if rows else []
+
+
+def failure_notes(summary: Summary) -> list[str]:
+    return [f"Every fit of {name} failed on {reason}".strip() for name, reason in summary.hopeless.items()]
 
 
 def _span(values: pd.Series, digits: int) -> str:

@@ -49,14 +49,14 @@ def study_contents(run: Run, summary: Summary) -> Contents:
     first = overview[: 1 if len(numbers) > 1 else None]
     by_design = [plot for estimand in estimands for plot in sampling_plots(summary, estimand, titles)]
     sections = [
-        Section("Overview", tables=[*first, *best, *overview[len(first) :], *ranges]),
+        Section("Overview", digest.failure_notes(summary), tables=[*first, *best, *overview[len(first) :], *ranges]),
         _plot_section("Tests' p-values", p_value_plots(summary, titles)),
         Section("Results", tables=main, folded=[*digest.best_by_design(summary, estimands), *further]),
         _plot_section("Against each key", study_trends(summary, estimands)),
         _plot_section("By design", [*response_plots(summary, titles), *by_design]),
     ]
     shown = study_screen(summary, estimands, main)
-    return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further])
+    return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further, *digest.failure_notes(summary)])
 
 
 def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = True, jobs: int = -1) -> None:

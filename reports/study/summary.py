@@ -23,6 +23,7 @@ LEVELS = {"rejection": 0.05, "rejection_01": 0.01, "rejection_10": 0.10}
 P_GRID = np.concatenate([np.linspace(0, 0.1, 101), np.linspace(0.105, 1, 180)])
 _STATUSES = [str(status) for status in Status if status != Status.OK]
 _SKETCH = 200
+_HIGHER_LAGS = ("lag2", "lag3")
 MANY_FAILED = 0.05
 """Past this share of failed fits, those that remain are a selected sample, and tables mark the row."""
 
@@ -49,6 +50,7 @@ class Summary:
 
     Attributes:
         contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
+        hopeless: for each estimator that failed in every replication of a design, the first such design and why.
     """
 
     labels: list[str]
@@ -57,6 +59,7 @@ class Summary:
     sketches: dict[tuple[int, str, str], Sketch]
     p_curves: dict[tuple[int, str, str, str], Floats]
     contenders: dict[tuple[int, str], list[str]]
+    hopeless: dict[str, str]
 
 
 def label_names(cells: tuple[Cell, ...]) -> list[str]:
@@ -69,8 +72,7 @@ def headline(cell: Cell, estimands: list[str]) -> list[str]:
     """The estimands that the terminal and the plots show: as configured, or the lag, `ame` and slopes."""
     truth = cell.design.truth
     slopes = [name for name in truth if f"{name}_t1" in truth and not _is_time_effect(name, [*truth, *estimands])]
-    higher = [name for name in ("lag2", "lag3") if name in truth]
-    wanted = [name for name in cell.estimands or ("lag", *higher, "ame", *slopes) if name in estimands]
+    wanted = [name for name in cell.estimands or ("lag", *_HIGHER_LAGS, "ame", *slopes) if name in estimands]
     return wanted if wanted or cell.estimands else [name for name in estimands if name in truth] or estimands
 
 
@@ -123,6 +125,7 @@ def estimates_of(fits: pd.DataFrame, estimand: str) -> tuple[Floats, Floats]:
 
 def summarise(run: Run) -> Summary:
     labels, rows, tests, sketches, curves, ranks = label_names(run.cells), [], [], {}, {}, {}
+    hopeless: dict[str, str] = {}
     for number, cell in enumerate(run.cells):
         head = {"cell": number, **cell.labels, "requested": cell.replications}
         for_tests: dict[str, pd.DataFrame] = {}
@@ -138,6 +141,8 @@ def summarise(run: Run) -> Summary:
                 )
             if member.pair:
                 continue
+            if len(fits) and not usable(fits).any():
+                hopeless.setdefault(name, f"{cell.describe()} ({fits['status'].iloc[0]}). {fits['message'].iloc[0]}")
             rows += [head | row for row in _estimand_rows(run, cell, member, fits)]
             for estimand in headline(cell, column_names(fits, "estimate")):
                 by_replication = np.full(cell.replications, math.nan)
@@ -156,7 +161,7 @@ def summarise(run: Run) -> Summary:
     estimates = pd.DataFrame(rows, columns=["cell", *labels, *columns, *others, "interval", "with_interval"])
     estimates["many_failed"] = estimates["failed"] > MANY_FAILED * estimates["replications"]
     test_frame = pd.DataFrame(tests, columns=["cell", *labels, *test_columns, *others])
-    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), sketches, curves, ranks)
+    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), sketches, curves, ranks, hopeless)
 
 
 def long_estimates(run: Run) -> pd.DataFrame:
@@ -190,7 +195,9 @@ def _flat(measures: dict[str, Measure]) -> dict[str, float]:
 def _estimands(cell: Cell, fits: pd.DataFrame) -> list[str]:
     """An estimator that never succeeded still gets rows, so that its failures are counted."""
     found = column_names(fits, "estimate")
-    return found if found or column_names(fits, "p") else headline(cell, list(cell.design.truth)) or ["none"]
+    if found or column_names(fits, "p"):
+        return found
+    return headline(cell, [name for name in cell.design.truth if name not in _HIGHER_LAGS]) or ["none"]
 
 
 def _estimand_rows(run: Run, cell: Cell, member: Member, fits: pd.DataFrame) -> Iterator[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from textwrap import shorten
 
 from statedep.reports.render.screen import Screen, first_that_fits
 from statedep.reports.render.table import Table
@@ -16,7 +17,8 @@ _SHORTENED = "--full prints every table whole, and the report has them all."
 
 def study_screen(summary: Summary, estimands: list[str], main: list[Table]) -> Screen:
     """`main` begins with the table of each of `estimands`."""
-    return first_that_fits(_accounts(summary, estimands, main))
+    notes = [shorten(note, 2 * SCREEN_WIDTH - 20) for note in digest.failure_notes(summary)[:2]]
+    return first_that_fits([*account, *notes] for account in _accounts(summary, estimands, main))
 
 
 def _accounts(summary: Summary, estimands: list[str], main: list[Table]) -> Iterator[Screen]:

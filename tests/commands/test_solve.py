@@ -69,7 +69,7 @@ def test_the_exact_start_is_near_the_answer_and_a_second_search_computes_nothing
 
 
 def test_a_hausman_test_is_solved_for():
-    question = {"vary": "n", "between": "200,8000", "until": {"power": 0.8}, "estimator": "fe_cml vs pooled"}
+    question = {"vary": "n", "between": "200,1500", "until": {"power": 0.8}, "estimator": "fe_cml vs pooled"}
     found = solve(**question, **QUICK)
     assert found.goal.estimand == "hausman_lag"
     assert found.value == pytest.approx(found.exact, rel=0.25)

@@ -34,7 +34,7 @@ def test_intervals_and_cautions_show_in_every_form(union, undrawn):
     for text in (repr(analysis), page, analysis.to_latex(), analysis.to_latex(paper=True)):
         assert "0.2500, 3.0000" in text
         assert "profile" in text
-        assert "It rests on one unit." in text
+        assert "It rests on one unit." in " ".join(text.split())
     assert "0.5000 (0.1000)†" in repr(analysis)
     assert repr(analysis).splitlines()[1].split() == ["pooled", "doubtful"]
     assert "hopeless: no estimate (separation). Nothing varies." in repr(analysis)

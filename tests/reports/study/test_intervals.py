@@ -54,6 +54,15 @@ def test_failures_are_marked_and_coverage_says_what_it_rests_on():
     assert Path("study/tables/lag.csv").read_text(encoding="utf-8").endswith(f"own+wald,{own + plain},{row.failed}‡\n")
 
 
+def test_an_estimator_that_always_fails_says_why():
+    def never(panel):
+        return Fit(status=Status.NO_INFORMATION, message="Nobody moves.")
+
+    study = statedep.run(estimators=[never], out="study", **QUICK)
+    assert "Every fit of never failed on dgp=nouh n=50 t=4 (no_information). Nobody moves." in repr(study)
+    assert list(study.summary["estimand"]) == ["lag", "ame"]
+
+
 def test_compare_sees_a_changed_interval():
     base = statedep.run(estimators={"mine": wald}, out="base", **QUICK)
     new = statedep.run(estimators={"mine": lopsided}, out="new", **QUICK)
