@@ -1,6 +1,7 @@
 """The config of the process that a fitted model describes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def process_config(estimator: Any, fit: Fit, panel: Panel) -> Config | None:
     """None for a fit that describes no process, such as one with fixed effects. `SAMPLE` lies beside the config."""
     if not fit.usable or not isinstance(estimator, IndexEstimator | Probit | MarkovOptions):
         return None
-    panel = panel.select(estimator.covariates)
+    panel = replace(panel, later=None).select(estimator.covariates)  # the sample has only the panel's own periods
     if isinstance(estimator, MarkovOptions):
         config = _markov(estimator, fit, panel.covariates)
     else:
@@ -68,13 +69,14 @@ def _left_out(estimator: Any, used: Mapping[str, Any], panel: Panel) -> Config:
     """
     kept = {*used, *(lag_term(name) for name, covariate in used.items() if "lag" in covariate)}
     explained = panel.has_lag if getattr(estimator, "lags", 1) else panel.observed
-    dropped, decided = [], {}
+    dropped: list[str] = []
+    decided: dict[str, float] = {}
     for name in (name for name in panel.covariates if name not in kept):
         values, outcomes = panel.x[:, :, panel.covariates.index(name)][explained], panel.y[explained]
-        levels = np.unique(values) if name not in panel.lag_terms else []
-        for level in levels if len(levels) == 2 else ():
-            if np.ptp(outcomes[values == level]) == 0:
-                decided[name] = float(level)
+        levels = np.unique(values)
+        certain = [float(level) for level in levels[:2] if np.ptp(outcomes[values == level]) == 0]
+        if len(levels) == 2 and certain and name not in panel.lag_terms:
+            decided[name] = certain[0]
         if name in decided or name not in panel.period_dummies:
             dropped.append(name)
     return {key: value for key, value in {"dropped": dropped, "decided": decided}.items() if value}
@@ -146,7 +148,9 @@ def _latent(estimator: IndexEstimator | Probit, fit: Fit, panel: Panel) -> Confi
         initial |= {"loading": loading, "shift": found.get("initial_intercept", mean) - loading * mean}
     if start in ("free", "heckman"):
         config["initial"] = initial
-    return config | ({"given_start": True} if start in ("exogenous", "wooldridge") else {})
+    if start in ("exogenous", "wooldridge"):
+        config["given_start"] = True
+    return config
 
 
 def _regressor_names(panel: Panel) -> list[str]:

@@ -40,7 +40,7 @@ def index_law(model: LatentModel, t: int, period: int, slopes: Floats) -> tuple[
 def _contribution(covariate: Covariate, factors: Floats, square: float) -> Terms | None:
     """Independent terms that add up to sum_t factors_t · x_t + square · x_1²."""
     times, cut = np.arange(len(factors)), covariate.above is not None
-    drift = (covariate.trend * (factors @ times), Distribution(means=(1.0,)))
+    drift = (covariate.trend * float(factors @ times), Distribution(means=(1.0,)))
     if not (cut or square):
         if covariate.fixed:
             return [drift, (factors.sum(), covariate)]
@@ -57,12 +57,12 @@ def _contribution(covariate: Covariate, factors: Floats, square: float) -> Terms
 def _normal_contribution(covariate: Covariate, factors: Floats, square: float) -> Terms:
     """The sum is normal; with a square, it is so given x_1, which a quadrature runs over."""
     mean, sd, correlations = covariate.means[0], covariate.sds[0], covariate.correlations(len(factors))
-    centre = factors @ (mean + covariate.trend * np.arange(len(factors)))
-    variance = factors @ correlations @ factors
+    centre = float(factors @ (mean + covariate.trend * np.arange(len(factors))))
+    variance = float(factors @ correlations @ factors)
     if not square:
         return [(1.0, Distribution(means=(centre,))), (sd * math.sqrt(max(variance, 0.0)), Distribution(sds=(1.0,)))]
     z, weights, _ = Distribution(sds=(1.0,)).quadrature()
-    along = factors @ correlations[0]
+    along = float(factors @ correlations[0])
     given_first = centre + sd * along * z + square * (mean + sd * z) ** 2
     return [
         (1.0, Distribution(tuple(given_first), masses=tuple(weights))),

@@ -36,7 +36,7 @@ def quasi_random_units(
 
     trial = _Columns(np.empty((len(times) + 1, 0)))
     draw(trial)
-    periods = max(np.count_nonzero(times >= 0), len(times) / 4)  # a long presample must fit in memory too
+    periods = max(int(times[-1]) + 1, len(times) / 4)  # a long presample must fit in memory too
     n = 2 ** max(int(math.log2(CELLS / periods)), int(math.log2(len(times))) + 1)
     return draw(_Columns(sobol(min(trial.used, MAX_SOBOL), n)))
 

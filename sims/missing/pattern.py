@@ -92,7 +92,7 @@ class Missing(Options):
     def chance_seen(self, y: Outcomes, lags: int) -> Floats:
         """For whole histories, the chance that each outcome is seen together with the `lags` before it."""
         fielded = self._fielded(y.shape[1])
-        complete = [s >= lags and fielded[s - lags : s + 1].all() for s in range(len(fielded))]
+        complete = np.array([s >= lags and fielded[s - lags : s + 1].all() for s in range(len(fielded))])
         return np.asarray((1 - self.rate) ** (lags + 1) * self._present(y) * complete)
 
     def _fielded(self, periods: int) -> Bools:
