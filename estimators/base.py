@@ -6,14 +6,16 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import Fit, FitError, Outcome, Status
 from statedep.estimators.intervals.options import IntervalOptions
 from statedep.estimators.options import require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
+from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
 from statedep.panels.feedback import require_exogenous
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples, only_outcomes
 
 Gaps = Literal["restart", "first", "stop"]
 """What a dynamic model does with the outcome after a gap.
@@ -26,6 +28,9 @@ Gaps = Literal["restart", "first", "stop"]
 @dataclass(frozen=True)
 class Estimator(IntervalOptions):
     """Options with `fit(panel) -> Fit`. A family implements `check` and `estimate`.
+
+    A family that can fit many samples at once also has `together` and `estimate_all`, and its `estimate` is the
+    case of one sample.
 
     Attributes:
         covariates: the covariates to use; all of the panel's by default.
@@ -62,10 +67,34 @@ class Estimator(IntervalOptions):
 
     def fit(self, panel: Panel) -> Fit:
         """The fit to a panel. A sample that gives no estimate returns a named status."""
-        return self.with_intervals(self.admit(panel), self._attempt)
+        panel = self.admit(panel)
+        return self.finished(flag_impossible(fit_what_remains(panel, self.recovered, self.estimate), panel), panel)
 
-    def _attempt(self, panel: Panel) -> Fit:
-        return flag_impossible(fit_what_remains(panel, self.recovered, self.estimate), panel)
+    def together(self, samples: Samples) -> Bools:
+        """Which of these samples without covariates `estimate_all` can take in one call."""
+        return np.zeros(len(samples), dtype=np.bool_)
+
+    def estimate_all(self, samples: Samples) -> list[Outcome]:
+        """What `estimate` gives for each sample. A FitError that is raised may be due to any of them."""
+        raise NotImplementedError
+
+    def fit_together(self, samples: Samples) -> dict[int, Fit]:
+        """By sample, what `fit` gives, for those that can be fitted in one pass. The caller fits the others."""
+        # A subclass may have changed any step of a fit, so it has to say for itself that it can.
+        if "estimate_all" not in vars(type(self)) or self.interval != "wald" or not only_outcomes(samples.table):
+            return {}
+        numbers = np.flatnonzero(self.together(samples)).tolist()
+        if not numbers:
+            return {}
+        table = self.admit(samples.table)
+        try:
+            outcomes = self.estimate_all(samples.take(numbers))
+        except FitError:
+            return {}
+        fits = (
+            Fit(status=found.status, message=str(found)) if isinstance(found, FitError) else found for found in outcomes
+        )
+        return {number: self.finished(flag_impossible(fit, table)) for number, fit in zip(numbers, fits, strict=True)}
 
 
 def _require_exogenous(panel: Panel) -> None:
@@ -119,6 +148,13 @@ def require_moves(panel: Panel) -> None:
             f"State dependence is not identified: no unit ever moves from {move}. "
             "The state may be absorbing, or the rows sorted by outcome.",
         )
+
+
+def have_moves(samples: Samples) -> Bools:
+    """Which samples have transitions in both directions, as `require_moves` asks."""
+    y, before = samples.table.y, samples.table.lagged
+    up, down = (((before == start) & (y == 1 - start)).any(axis=1) for start in (0, 1))
+    return samples.have(up) & samples.have(down)
 
 
 def across_gaps(panel: Panel, gaps: Gaps, estimate: Callable[[Panel], Fit]) -> Fit:

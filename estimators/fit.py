@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -94,11 +94,7 @@ class Fit:
     @cached_property
     def se(self) -> dict[str, float]:
         """The standard error of each estimate; NaN where there is none."""
-        if self.covariance is None:
-            return dict.fromkeys(self.estimates, math.nan)
-        variances = self.covariance.diagonal().tolist()
-        errors = (math.sqrt(v) if v >= 0 else math.nan for v in variances)
-        return dict(zip(self.estimates, errors, strict=True))
+        return dict(zip(self.estimates, standard_errors([self])[0].tolist(), strict=True))
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -146,4 +142,34 @@ class Fit:
 
     def __repr__(self) -> str:
         head = f"Fit({self.status}{': ' + self.message if self.message else ''})"
-        return f"{head}\n{self.to_frame()}" if self.estimates else head
+        if not self.estimates:
+            return head
+        kind = [] if self.interval == "wald" else [f"Intervals: {self.interval}."]
+        cautions = (f"Caution, {name}: {reason}" for name, reason in self.cautions.items())
+        return "\n".join([head, str(self.to_frame()), *kind, *cautions])
+
+
+Outcome = Fit | FitError
+"""What one of many samples gives. A failure is handed back, not raised, so that it leaves the others alone."""
+
+
+def only(outcomes: Sequence[Outcome]) -> Fit:
+    """The fit to a single sample. Raises its failure."""
+    (outcome,) = outcomes
+    if isinstance(outcome, FitError):
+        raise outcome
+    return outcome
+
+
+def offered(outcomes: list[Outcome], likelihood: Callable[[], Any]) -> list[Outcome]:
+    """The outcomes; that of a single sample with its likelihood. Profiles are made one sample at a time."""
+    if len(outcomes) == 1 and isinstance(outcomes[0], Fit):
+        return [replace(outcomes[0], likelihood=likelihood)]
+    return outcomes
+
+
+def standard_errors(fits: Sequence[Fit]) -> Floats:
+    """Fits by estimands, for fits with the same estimands; NaN where there is none."""
+    none = np.full(len(fits[0].estimates), math.nan)
+    variances = np.array([none if fit.covariance is None else fit.covariance.diagonal() for fit in fits])
+    return np.sqrt(np.where(variances >= 0, variances, math.nan))

@@ -9,26 +9,47 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from statedep.estimators.fit import Fit
-from statedep.estimators.inference import spread
+from statedep.estimators.inference import spreads
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 
 def contrast(panel: Panel, robust: Fit, efficient: Fit, estimands: Sequence[str]) -> Fit:
-    """The differences robust - efficient, with the covariance from their influence functions.
+    """`contrasts` for one sample."""
+    return contrasts(Samples.of(panel), [robust], [efficient], estimands)[0]
+
+
+def contrasts(samples: Samples, robust: Sequence[Fit], efficient: Sequence[Fit], estimands: Sequence[str]) -> list[Fit]:
+    """For each sample, the differences robust - efficient, with the covariance from their influence functions.
 
     That covariance cannot be negative, and does not assume that either estimator is efficient.
     """
-    for fit in (robust, efficient):
-        if not fit.usable:
-            return Fit(status=fit.status, message=fit.message)
-    names = [name for name in estimands if name in robust.estimates and name in efficient.estimates]
-    differences = {name: robust.estimates[name] - efficient.estimates[name] for name in names}
-    if robust.influence is None or efficient.influence is None:
-        return Fit(differences)
-    influence = robust.influence.take([robust.position(name) for name in names], axis=1)
-    influence -= efficient.influence.take([efficient.position(name) for name in names], axis=1)
-    return Fit(differences, spread(panel, influence))
+    found: dict[int, Fit] = {}
+    alike: dict[tuple[Any, ...], list[int]] = {}
+    for number, (first, second) in enumerate(zip(robust, efficient, strict=True)):
+        if first.usable and second.usable:
+            has_influence = first.influence is not None and second.influence is not None
+            alike.setdefault((tuple(first.estimates), tuple(second.estimates), has_influence), []).append(number)
+        else:
+            failed = second if first.usable else first
+            found[number] = Fit(status=failed.status, message=failed.message)
+    for (firsts, seconds, has_influence), numbers in alike.items():
+        names = [name for name in estimands if name in firsts and name in seconds]
+        covariances: Any = [None] * len(numbers)
+        if has_influence:
+            ours, theirs = (_influence([fits[number] for number in numbers], names) for fits in (robust, efficient))
+            covariances = spreads(samples.take(numbers), ours - theirs)
+        for number, covariance in zip(numbers, covariances, strict=True):
+            one, other = robust[number].estimates, efficient[number].estimates
+            found[number] = Fit({name: one[name] - other[name] for name in names}, covariance)
+    return [found[number] for number in range(len(samples))]
+
+
+def _influence(fits: Sequence[Fit], names: Sequence[str]) -> Floats:
+    """The influence on these estimands, for all the rows of fits that have the same ones."""
+    rows = np.concatenate([fit.influence for fit in fits if fit.influence is not None])
+    return rows.take([fits[0].position(name) for name in names], axis=1)
 
 
 def p_value(difference: ArrayLike, variance: ArrayLike) -> Floats:

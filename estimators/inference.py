@@ -1,12 +1,12 @@
 """From an optimum's scores and Hessian to the covariance and influence of named estimands."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-from statedep.estimators.fit import Fit, FitError, SpecTest, Status
+from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, only
 from statedep.estimators.numerics.cholesky import factorise, substitute
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Optimum
@@ -14,9 +14,12 @@ from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 SINGULAR = 1e-10
 """An information matrix with a unit diagonal and an eigenvalue under this counts as singular."""
+
+_NOT_IDENTIFIED = "The model is not identified here: its information matrix is singular."
 
 StandardErrors = Literal["auto", "hessian", "opg", "sandwich"]
 """`auto` is `hessian`, or `sandwich` with sampling weights. `opg` and `sandwich` sum by unit.
@@ -27,6 +30,8 @@ With clusters, errors are always a sandwich by cluster.
 
 class Estimands(NamedTuple):
     """Functions of the parameters and, for sample averages, of the data.
+
+    For several samples, `values` and `jacobian` have a first axis over them, and `direct` has all their rows.
 
     Attributes:
         jacobian: estimands by parameters.
@@ -45,16 +50,16 @@ class Estimands(NamedTuple):
         )
 
 
-def join(panel: Panel, *parts: Estimands) -> Estimands:
+def join(data: Panel | Samples, *parts: Estimands) -> Estimands:
     """Several groups of estimands as one."""
     names = [name for part in parts for name in part.names]
-    direct, first = np.zeros((len(panel.y), len(names))), 0
+    direct, first = np.zeros((len(data.counts), len(names))), 0
     for part in parts:
         if part.direct is not None:
             direct[:, first : first + len(part.names)] = part.direct
         first += len(part.names)
-    values = np.concatenate([part.values for part in parts])
-    return Estimands(names, values, np.concatenate([part.jacobian for part in parts]), direct)
+    values = np.concatenate([part.values for part in parts], axis=-1)
+    return Estimands(names, values, np.concatenate([part.jacobian for part in parts], axis=-2), direct)
 
 
 def average(panel: Panel, totals: Floats, sizes: Floats) -> tuple[Floats, Floats]:
@@ -70,6 +75,13 @@ def spread(panel: Panel, influence: Floats) -> Floats:
         return (influence.T * panel.variance_mass) @ influence
     totals, size = sum_by(panel.clusters, influence * panel.mass[:, None]), panel.n_clusters
     return totals.T @ totals * (size / (size - 1) if size > 1 else np.nan)
+
+
+def spreads(samples: Samples, influence: Floats) -> Floats:
+    """Each sample's `spread`, for a few estimands. A matrix product over all samples would mix up their rounding."""
+    if samples.table.clusters is not None:
+        return np.array([spread(samples[number], influence[span]) for number, span in enumerate(samples.spans)])
+    return samples.totals(influence[:, :, None] * influence[:, None, :] * samples.variance_mass[:, None, None])
 
 
 def differentiate(function: Callable[[Floats], Floats], point: Floats, step: float = 1e-5) -> Floats:
@@ -97,6 +109,8 @@ def require_maximum(optimum: Optimum, names: Sequence[str], optional: Collection
 
     On real data the `optional` ones are dropped if they run off.
     """
+    if optimum.settled and optimum.value <= -1e-6:
+        return
     if optimum.value > -1e-6:  # every outcome is predicted with certainty
         gone = np.ones(optimum.theta.size, dtype=np.bool_)
     else:
@@ -117,73 +131,105 @@ def infer(
     held: Bools | None = None,
     **fields: Any,
 ) -> Fit:
-    """The Fit for estimands of an M-estimator, by the delta method.
+    """`infer_all` for one sample. `fields` go to the Fit."""
+    return only(infer_all(Samples.of(panel), estimands, scores, hessian, se, held, [fields]))
 
-    `scores` has one unit's score in each panel row, and `hessian` is the whole sample's. Parameters
+
+def infer_all(
+    samples: Samples,
+    estimands: Estimands,
+    scores: Floats,
+    hessians: Floats,
+    se: StandardErrors,
+    held: Bools | None,
+    fields: Sequence[Mapping[str, Any]],
+) -> list[Outcome]:
+    """Each sample's Fit for estimands of an M-estimator, by the delta method, with that sample's further `fields`.
+
+    `scores` has one unit's score in each of the samples' rows, and a Hessian is a whole sample's. Parameters
     that are `held` lie on a boundary and count as known. `hessian` and `opg` errors trust the model,
     under which the score is uncorrelated with any function of what the likelihood conditions on;
-    other `direct` terms need `sandwich`. `fields` go to the Fit.
+    other `direct` terms need `sandwich`. With one sample, arrays may leave out the axis over samples.
     """
     names, values, jacobian, direct = estimands
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"A covariate is called '{twice}', which is also an estimand's name. Rename it.")
-    kind = ("sandwich" if panel.weighted else "hessian") if se == "auto" else se
-    kind = kind if panel.clusters is None else "sandwich"
-    influence = np.zeros((len(scores), len(names))) if direct is None else direct.copy()
-    free = np.arange(len(hessian)) if held is None else np.flatnonzero(~held)
-    scores, hessian, jacobian = map(np.ascontiguousarray, (scores, hessian, jacobian))
-    opg, sandwich = kind == "opg", kind == "sandwich"
-    covariance = _delta(scores, hessian, jacobian, free, panel.mass, panel.variance_mass, opg, sandwich, influence)
-    if len(covariance) < len(names):
-        raise FitError(Status.NOT_IDENTIFIED, "The model is not identified here: its information matrix is singular.")
-    if panel.clusters is not None:
-        covariance = spread(panel, influence)
-    return Fit(dict(zip(names, values.tolist(), strict=True)), covariance, influence, **fields)
+    number, count, size = len(samples), len(names), scores.shape[1]
+    clustered = samples.table.clusters is not None
+    sandwich = samples.weighted if se == "auto" and not clustered else np.full(number, se == "sandwich" or clustered)
+    influence = np.zeros((len(scores), count)) if direct is None else direct.copy()
+    covariances, regular = np.zeros((number, count, count)), np.zeros(number, dtype=np.bool_)
+    _delta(
+        np.ascontiguousarray(scores),
+        np.ascontiguousarray(hessians).reshape(number, size, size),
+        np.ascontiguousarray(jacobian).reshape(number, count, size),
+        np.ones((number, size), dtype=np.bool_) if held is None else ~held.reshape(number, size),
+        (samples.edges, samples.mass, samples.variance_mass),
+        se == "opg" and not clustered,
+        sandwich,
+        (influence, covariances, regular),
+    )
+    outcomes: list[Outcome] = []
+    estimates = values.reshape(number, count).tolist()
+    for b, (span, identified) in enumerate(zip(samples.spans, regular.tolist(), strict=True)):
+        if identified or not count:
+            covariance = spread(samples[b], influence[span]) if clustered else covariances[b]
+            outcomes.append(Fit(dict(zip(names, estimates[b], strict=True)), covariance, influence[span], **fields[b]))
+        else:
+            outcomes.append(FitError(Status.NOT_IDENTIFIED, _NOT_IDENTIFIED))
+    return outcomes
 
 
 @kernel
 def _delta(
     scores: Floats,
-    hessian: Floats,
-    jacobian: Floats,
-    free: Ints,
-    mass: Floats,
-    variance_mass: Floats,
+    hessians: Floats,
+    jacobians: Floats,
+    moving: Bools,
+    samples: tuple[Ints, Floats, Floats],
     opg: bool,
-    sandwich: bool,
-    influence: Floats,
-) -> Floats:
-    """The covariance, or an empty matrix if singular. Adds the parameters' part to `influence`."""
-    rows, size, count = len(scores), free.size, len(jacobian)
-    information, factor, scale = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
-    solved, covariance = np.zeros((2, count, size)), np.zeros((count, count))
-    for outer in range(1 + opg):
-        for j in range(size):
-            for m in range(j + 1):
-                information[j, m] = 0.0 if outer else hessian[free[j], free[m]]
-                for i in range(rows * outer):
-                    information[j, m] -= mass[i] * scores[i, free[j]] * scores[i, free[m]]
-            scale[j] = 1.0 / np.sqrt(-information[j, j])
-        regular = factorise(information, scale, -SINGULAR, 0.0, factor)
-        if not (regular and factorise(information, scale, 0.0, 0.0, factor)):
-            return np.zeros((0, 0))
-        for e in range(count):
+    sandwich: Bools,
+    results: tuple[Floats, Floats, Bools],
+) -> None:
+    """Adds the parameters' part to the influence, and writes each covariance and whether the information is regular."""
+    (edges, mass, variance_mass), (influence, covariances, regular) = samples, results
+    _, count, most = jacobians.shape
+    information, factor, scales = np.zeros((most, most)), np.zeros((most, most)), np.zeros(most)
+    solved, free = np.zeros((2 * count, most)), np.zeros(most, dtype=np.int64)
+    for b in range(len(hessians)):
+        size, rows = 0, range(edges[b], edges[b + 1])
+        for j in range(most):
+            free[size] = j
+            size += moving[b, j]
+        scale = scales[:size]
+        for outer in range(1 + opg):
             for j in range(size):
-                solved[outer, e, j] = jacobian[e, free[j]]
-            substitute(factor, scale, solved[outer, e])
-    for i in range(rows):
-        for e in range(count):
-            for j in range(size * sandwich):
-                influence[i, e] += scores[i, free[j]] * solved[0, e, j]
-        for e in range(count):
+                for m in range(j + 1):
+                    information[j, m] = 0.0 if outer else hessians[b, free[j], free[m]]
+                    for i in range(edges[b], edges[b + outer]):
+                        information[j, m] -= mass[i] * scores[i, free[j]] * scores[i, free[m]]
+                scale[j] = 1.0 / np.sqrt(-information[j, j])
+            regular[b] = factorise(information, scale, -SINGULAR, 0.0, factor)
+            if not regular[b]:
+                break
+            factorise(information, scale, 0.0, 0.0, factor)
+            for e in range(count):
+                for j in range(size):
+                    solved[outer * count + e, j] = jacobians[b, e, free[j]]
+                substitute(factor, scale, solved[outer * count + e])
+        if not regular[b]:
+            continue
+        for i in rows:
+            for stage in range(2):  # a sandwich takes the parameters' part into its sum, and the others add it after
+                if stage != sandwich[b]:
+                    for e in range(count):
+                        for j in range(size):
+                            influence[i, e] += scores[i, free[j]] * solved[e, j]
+                for e in range(0 if stage else count):
+                    for f in range(count):
+                        covariances[b, e, f] += variance_mass[i] * influence[i, e] * influence[i, f]
+        for e in range(0 if sandwich[b] else count):
             for f in range(count):
-                covariance[e, f] += variance_mass[i] * influence[i, e] * influence[i, f]
-        for e in range(0 if sandwich else count):
-            for j in range(size):
-                influence[i, e] += scores[i, free[j]] * solved[0, e, j]
-    for e in range(0 if sandwich else count):
-        for f in range(count):
-            for j in range(size):
-                covariance[e, f] += jacobian[e, free[j]] * solved[int(opg), f, j]
-    return covariance
+                for j in range(size):
+                    covariances[b, e, f] += jacobians[b, e, free[j]] * solved[opg * count + f, j]

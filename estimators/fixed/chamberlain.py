@@ -1,111 +1,162 @@
 """The dynamic fixed-effects logit without covariates, and its average effects."""
 
-import math
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from statedep.estimators import names
 from statedep.estimators.base import require_moves
-from statedep.estimators.fit import Fit, FitError, SpecTest, Status
+from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, offered, only
 from statedep.estimators.fixed.strata import alternation, loglik, search, stratum_weights, summarise
-from statedep.estimators.inference import Estimands, StandardErrors, average, infer, join, require_maximum, wald
+from statedep.estimators.inference import Estimands, StandardErrors, infer_all, join, require_maximum, wald
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import group
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 NAMES = ("lag", "ame", "pi11", "pi01", "ate11", "ate01")
 LONGEST_WINDOW = 10
+_NO_INFORMATION = (
+    "No unit informs the conditional likelihood: that takes four consecutive periods "
+    "with a switch between the inner ones."
+)
 
 
 class Stretches:
-    """A panel's runs of consecutive periods, each in its stratum; cut to the first `window` periods if given."""
+    """The samples' runs of consecutive periods, each in its stratum; cut to the first `window` periods if given.
 
-    def __init__(self, panel: Panel, window: int | None = None) -> None:
-        self.panel = panel
-        self.row, start, self.length = panel.stretches
-        cut = self.length if window is None else np.minimum(self.length, window)
-        statistics, self.pairs, keys = summarise(panel.y, self.row, start, cut)
-        found, self.place = group(keys)
+    A `lag` has a value for each sample. For a single sample it may be a number, and results then lack that axis.
+
+    Attributes:
+        row, place: each stretch's row among all those of the samples, and its stratum.
+        strata, owners: the strata of one sample after those of another, and the sample of each.
+    """
+
+    def __init__(self, data: Panel | Samples, window: int | None = None) -> None:
+        self.samples = samples = Samples.of(data)
+        row, start, length = samples.table.stretches
+        cut = length if window is None else np.minimum(length, window)
+        statistics, pairs, keys = summarise(samples.table.y, row, start, cut)
+        # A sample's row has the stretches of its row in the table.
+        number = np.bincount(row, minlength=len(samples.table.y))[samples.rows]
+        self.row = np.repeat(np.arange(len(number)), number)
+        first = np.searchsorted(row, samples.rows) - (np.cumsum(number) - number)
+        stretch = first[self.row] + np.arange(len(self.row))
+        self.length, self.pairs = length[stretch], pairs[stretch]
+
+        kinds, kind = group(keys)
+        found, self.place = group(samples.owners[self.row] * len(kinds) + kind[stretch])
+        self.owners = found // len(kinds)
         self.strata: Ints = np.empty((len(found), 4), dtype=np.int64)
-        self.strata[self.place] = statistics
+        self.strata[self.place] = statistics[stretch]
+
+    def by_row(self, values: Floats | Bools) -> Floats:
+        """The sums over each row's stretches."""
+        return sum_by(self.row, values, len(self.samples.rows))
 
     def reaches(self, least: int) -> Bools:
-        return sum_by(self.row, self.length >= least, len(self.panel.y)) > 0
+        return self.by_row(self.length >= least) > 0
+
+    def likelihoods(self) -> list[tuple[Ints, Floats, Floats]]:
+        """Each sample's data for `loglik`."""
+        mass = self.samples.mass[self.row]
+        masses, pairs = sum_by(self.place, mass), sum_by(self.place, mass * self.pairs)
+        edges = np.searchsorted(self.owners, np.arange(len(self.samples) + 1)).tolist()
+        return [(self.strata[first:stop], masses[first:stop], pairs[first:stop]) for first, stop in pairwise(edges)]
 
     def mean(
         self, weights: Floats, slopes: Floats, least: int, members: Bools | None = None
     ) -> tuple[Floats, Floats, Floats]:
-        """The mean of the strata's weights, its derivative in `lag`, and its direct influence.
+        """Each sample's mean of the strata's weights, its derivative in `lag`, and its direct influence.
 
         It is over the units with a stretch of `least` periods, and within a unit over such stretches.
         """
-        panel, rows = self.panel, len(self.panel.y)
+        samples = self.samples
         long = self.length >= least if members is None else (self.length >= least) & members[self.row]
-        number = sum_by(self.row, long, rows)
-        if not number.any():
+        number = self.by_row(long)
+        counted = np.minimum(number, 1)
+        size = samples.totals(samples.mass * counted)[:, None]
+        if not size.all():
             raise FitError(Status.NO_INFORMATION, f"No unit is observed for {least} periods in a row.")
-        share = long / np.maximum(number, 1)[self.row]
-        values, direct = average(
-            panel, sum_by(self.row, weights[self.place] * share[:, None], rows), np.minimum(number, 1)
-        )
-        mass = panel.mass[self.row] * share
-        return values, (mass @ slopes[self.place] / mass.sum())[:, None], direct
+        share = (long / np.maximum(number, 1)[self.row])[:, None]
+        totals, rises = (self.by_row(by_stratum[self.place] * share) for by_stratum in (weights, slopes))
+        values, slope = (samples.totals(samples.mass[:, None] * by_row) / size for by_row in (totals, rises))
+        direct = (totals - counted[:, None] * values[samples.owners]) / size[samples.owners]
+        return values, slope[:, :, None], direct
 
-    def horizon_effect(self, lag: float, horizon: int, members: Bools | None = None) -> Estimands:
+    def horizon_effect(self, lag: Floats | float, horizon: int, members: Bools | None = None) -> Estimands:
         """(40): (exp(lag) - 1)^n times the chance, given the stratum, that the first 2n + 1 outcomes alternate."""
-        chance, slope = alternation(self.strata, lag, horizon)
-        factor = math.expm1(lag)
-        slopes = factor ** (horizon - 1) * (factor * slope + horizon * math.exp(lag) * chance)
-        return Estimands(
-            [names.at_horizon(horizon)], *self.mean(factor**horizon * chance, slopes, 2 * horizon + 1, members)
-        )
+        lags = np.ravel(lag)[self.owners]
+        chance, slope = alternation(self.strata, lags, horizon)
+        factor = np.expm1(lags)[:, None]
+        slopes = factor ** (horizon - 1) * (factor * slope + horizon * np.exp(lags)[:, None] * chance)
+        found = self.mean(factor**horizon * chance, slopes, 2 * horizon + 1, members)
+        return _shaped_like(lag, Estimands([names.at_horizon(horizon)], *found))
 
-    def at(self, lag: float, horizons: int) -> tuple[Floats, Estimands]:
+    def at(self, lag: Floats | float, horizons: int) -> tuple[Floats, Estimands]:
         """Each stratum's mean and variance of pairs, and all the estimands."""
-        moments, weights, slopes = stratum_weights(self.strata, lag)
-        estimands = Estimands(NAMES, *self.mean(weights, slopes, 3))
-        estimands.values[0], estimands.jacobian[0] = lag, 1.0
+        moments, weights, slopes = stratum_weights(self.strata, np.ravel(lag)[self.owners])
+        values, jacobian, direct = self.mean(weights, slopes, 3)
+        values[:, 0], jacobian[:, 0] = lag, 1.0
+        estimands = _shaped_like(lag, Estimands(NAMES, values, jacobian, direct))
         if horizons > 1:
-            estimands = join(self.panel, estimands, *(self.horizon_effect(lag, n) for n in range(2, horizons + 1)))
+            estimands = join(self.samples, estimands, *(self.horizon_effect(lag, n) for n in range(2, horizons + 1)))
         return moments, estimands
 
 
+def _shaped_like(lag: Floats | float, estimands: Estimands) -> Estimands:
+    if np.ndim(lag):
+        return estimands
+    return estimands._replace(values=estimands.values[0], jacobian=estimands.jacobian[0])
+
+
 def fit_chamberlain(panel: Panel, se: StandardErrors, horizons: int = 1, overidentification: bool = False) -> Fit:
+    """`fit_chamberlain_all` for one sample."""
+    return only(fit_chamberlain_all(Samples.of(panel), se, horizons, overidentification))
+
+
+def fit_chamberlain_all(samples: Samples, se: StandardErrors, horizons: int, overidentification: bool) -> list[Outcome]:
     """Maximise (27) with each stretch of consecutive periods as a stratum, then average as in (45)."""
-    require_moves(panel)
-    stretches, rows = Stretches(panel), len(panel.y)
-    row, place, mass = stretches.row, stretches.place, panel.mass[stretches.row]
-    data = stretches.strata, sum_by(place, mass), sum_by(place, mass * stretches.pairs)
-    optimum = Optimum(*search(data))
+    require_moves(samples.table)
+    stretches = Stretches(samples)
+    data = stretches.likelihoods()
+    optima = [Optimum(*search(sample)) for sample in data]
+    failures = [_failure(optimum) for optimum in optima]
+    if all(failures):
+        return [failure for failure in failures if failure]
+    lags = np.array([0.0 if failure else optimum.theta[0] for optimum, failure in zip(optima, failures, strict=True)])
+    moments, estimands = stretches.at(lags, horizons)
+    scores = stretches.by_row(stretches.pairs - moments[stretches.place, 0])[:, None]
+    informative = samples.totals(samples.counts * (stretches.by_row(moments[stretches.place, 1]) > 0)).tolist()
+    fields = [
+        {"loglik": optimum.value, "n_informative": units} for optimum, units in zip(optima, informative, strict=True)
+    ]
+    hessians = np.array([optimum.hessian for optimum in optima])
+    fits = infer_all(samples, estimands, scores, hessians, se, None, fields)
+    outcomes = [failure or fit for failure, fit in zip(failures, fits, strict=True)]
+    for b, outcome in enumerate(outcomes):
+        if overidentification and isinstance(outcome, Fit):
+            test = _window_test(samples[b], lags[b], scores[samples.spans[b]] / -hessians[b])
+            outcomes[b] = replace(outcome, tests={"overidentification": test})
+
+    def likelihood() -> Likelihood:
+        return Likelihood(lags, partial(loglik, data=data[0]), lambda theta: stretches.at(theta[0], horizons)[1])
+
+    return offered(outcomes, likelihood)
+
+
+def _failure(optimum: Optimum) -> FitError | None:
     if optimum.hessian[0, 0] == 0:
-        raise FitError(
-            Status.NO_INFORMATION,
-            "No unit informs the conditional likelihood: that takes four consecutive periods "
-            "with a switch between the inner ones.",
-        )
-    require_maximum(optimum, NAMES[:1])
-    lag = float(optimum.theta[0])
-    moments, estimands = stretches.at(lag, horizons)
-    scores = sum_by(row, stretches.pairs - moments[place, 0], rows)[:, None]
-    informative = float(panel.counts @ (sum_by(row, moments[place, 1], rows) > 0))
-    fit = infer(
-        panel,
-        estimands,
-        scores,
-        optimum.hessian,
-        se,
-        loglik=optimum.value,
-        n_informative=informative,
-        likelihood=lambda: Likelihood(
-            optimum.theta, lambda theta: loglik(theta, data), lambda theta: stretches.at(theta[0], horizons)[1]
-        ),
-    )
-    if overidentification:
-        fit = replace(fit, tests={"overidentification": _window_test(panel, lag, scores / -optimum.hessian)})
-    return fit
+        return FitError(Status.NO_INFORMATION, _NO_INFORMATION)
+    try:
+        require_maximum(optimum, NAMES[:1])
+    except FitError as failure:
+        return failure
+    return None
 
 
 def _window_test(panel: Panel, lag: float, influence: Floats) -> SpecTest:
@@ -116,7 +167,8 @@ def _window_test(panel: Panel, lag: float, influence: Floats) -> SpecTest:
     longest, means, influences = min(int(panel.stretches[2].max()), LONGEST_WINDOW), [], []
     for window in range(3, longest + 1):
         stretches = Stretches(panel, window)
-        value, slope, direct = stretches.mean(*alternation(stretches.strata, lag, 1), longest)
-        means.append(value[0])
-        influences.append(direct + influence * slope)
+        lags = np.full(len(stretches.strata), lag)
+        value, slope, direct = stretches.mean(*alternation(stretches.strata, lags, 1), longest)
+        means.append(value.item())
+        influences.append(direct + influence * slope.item())
     return wald(panel, np.diff(means), np.diff(np.hstack(influences), axis=1))

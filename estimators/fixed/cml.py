@@ -3,16 +3,18 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
-from statedep.estimators.base import Estimator, require_binary, require_periods
-from statedep.estimators.fit import Fit
-from statedep.estimators.fixed.chamberlain import fit_chamberlain
+from statedep.estimators.base import Estimator, have_moves, require_binary, require_periods
+from statedep.estimators.fit import Fit, Outcome
+from statedep.estimators.fixed.chamberlain import fit_chamberlain, fit_chamberlain_all
 from statedep.estimators.fixed.matching import fit_matching
 from statedep.estimators.fixed.static import fit_static
 from statedep.estimators.fixed.within import without_constants
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.options import require
+from statedep.panels.arrays import Bools
 from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,12 @@ class FeCml(Estimator):
 
     def estimate(self, panel: Panel) -> Fit:
         return without_constants(panel, self.lags, self._estimate)
+
+    def together(self, samples: Samples) -> Bools:
+        return have_moves(samples)
+
+    def estimate_all(self, samples: Samples) -> list[Outcome]:
+        return fit_chamberlain_all(samples, self.se, self.horizons, self.overidentification)
 
     def _estimate(self, panel: Panel) -> Fit:
         if not self.lags:

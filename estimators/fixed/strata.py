@@ -14,6 +14,8 @@ from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Derivatives, Search, newton
 from statedep.panels.arrays import Floats, Ints, Outcomes
 
+_LOG_FACTORIALS = np.array([math.lgamma(number + 1) for number in range(64)])
+
 
 @kernel
 def summarise(y: Outcomes, row: Ints, start: Ints, length: Ints) -> tuple[Ints, Ints, Ints]:
@@ -37,6 +39,8 @@ def _log_splits(items: int, spells: int) -> float:
         return 0.0
     if spells < 1 or spells > items:
         return -math.inf
+    if items <= len(_LOG_FACTORIALS):
+        return float(_LOG_FACTORIALS[items - 1] - _LOG_FACTORIALS[spells - 1] - _LOG_FACTORIALS[items - spells])
     return math.lgamma(items) - math.lgamma(spells) - math.lgamma(items - spells + 1)
 
 
@@ -55,7 +59,9 @@ def stratum(length: int, first: int, last: int, ones: int, lag: float) -> tuple[
     log_total, mean, variance = -math.inf, 0.0, 0.0
     for pairs in range(ones + 1):
         term = log_count(length, first, last, ones, pairs) + lag * pairs
-        if term > -math.inf:
+        if log_total == -math.inf < term:
+            log_total, mean = term, float(pairs)
+        elif term > -math.inf:
             updated = max(log_total, term) + math.log1p(math.exp(-abs(log_total - term)))
             new, old, gap = math.exp(term - updated), math.exp(log_total - updated), pairs - mean
             log_total, mean, variance = updated, mean + new * gap, old * (variance + new * gap * gap)
@@ -97,26 +103,31 @@ def _opening(statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, t
 
 
 @kernel
-def alternation(strata: Ints, lag: float, horizon: int) -> tuple[Floats, Floats]:
+def alternation(strata: Ints, lags: Floats, horizon: int) -> tuple[Floats, Floats]:
     """By stratum: the chance that the first 2 · horizon + 1 outcomes alternate, and its derivative."""
     chance, slope = np.zeros((len(strata), 1)), np.zeros((len(strata), 1))
     for s in range(len(strata)):
-        chance[s, 0], slope[s, 0] = _opening(strata[s], lag, 2 * horizon, horizon, 0, strata[s, 1])
+        chance[s, 0], slope[s, 0] = _opening(strata[s], lags[s], 2 * horizon, horizon, 0, strata[s, 1])
     return chance, slope
 
 
-@kernel
-def stratum_weights(strata: Ints, lag: float) -> tuple[Floats, Floats, Floats]:
+def stratum_weights(strata: Ints, lag: Floats | float) -> tuple[Floats, Floats, Floats]:
     """By stratum: the mean and variance of pairs, the effects' weights, and those weights' derivatives.
 
     Columns 1 to 5 are ame, pi11, pi01, ate11 and ate01. A weight is the mean, given the stratum, of
     (36), ame = (exp(lag) - 1)(P010 + P101), or of (35), pi11 = P11 + P011 + exp(lag) P010. Those of
     ame are Tables 7 and 8. The ATEs, (10) and (11), subtract the mean outcome after the first period.
     """
-    size, factor = len(strata), math.exp(lag)
+    return _stratum_weights(strata, np.full(len(strata), lag, dtype=np.float64))
+
+
+@kernel
+def _stratum_weights(strata: Ints, lags: Floats) -> tuple[Floats, Floats, Floats]:
+    size = len(strata)
     moments, weights, slopes = np.zeros((size, 2)), np.zeros((size, 6)), np.zeros((size, 6))
     for s in range(size):
         length, first, last, ones = strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3]
+        lag, factor = lags[s], math.exp(lags[s])
         _, moments[s, 0], moments[s, 1] = stratum(length, first, last, ones, lag)
         for code in range(4):
             second, third = code // 2, code % 2

@@ -1,7 +1,8 @@
 """The bootstrap over units or clusters. A resample is the same rows with other counts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -9,12 +10,19 @@ from statedep.estimators.fit import Fit
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 from statedep.system.progress import progress
 
 LEAST_DRAWS = 39
 """The fewest values whose smallest and largest hold a further one with a probability of 95%."""
 TOLERATED = 0.05
 """The share of resamples that may fail before an interval is marked: the failures are often its tails."""
+_BATCH_CELLS = 500_000
+
+
+class Fitter(Protocol):
+    def fit(self, panel: Panel) -> Fit: ...
+    def fit_together(self, samples: Samples) -> dict[int, Fit]: ...
 
 
 def resampled_counts(panel: Panel, seed: int, number: int) -> Floats:
@@ -35,14 +43,23 @@ def attempted(estimate: Callable[[Panel], Fit], sample: Panel) -> Fit | None:
     return fit if fit.usable else None
 
 
-def percentile_intervals(
-    fit: Fit, panel: Panel, estimate: Callable[[Panel], Fit], names: Sequence[str], draws: int, seed: int
-) -> Fit:
+def refits(panel: Panel, estimator: Fitter, draws: int, seed: int) -> Iterator[Fit | None]:
+    """The fit to each resample, if it has one."""
+    size = int(np.clip(_BATCH_CELLS // panel.y.size, 1, 100))
+    for first in range(0, draws, size):
+        counts = np.array([resampled_counts(panel, seed, number) for number in range(first, min(first + size, draws))])
+        together = {} if panel.covariates else estimator.fit_together(Samples.recounted(panel, counts))
+        for number, row in enumerate(counts):
+            fit = together.get(number) or attempted(estimator.fit, panel.recounted(row))
+            yield fit if fit and fit.usable else None
+
+
+def percentile_intervals(fit: Fit, panel: Panel, estimator: Fitter, names: Sequence[str], draws: int, seed: int) -> Fit:
     """The fit with the 2.5% and 97.5% points of the estimates from resamples, each fitted from the beginning."""
     values = np.full((draws, len(names)), np.nan)
     with progress(draws, "resamples") as advance:
-        for number in range(draws):
-            if again := attempted(estimate, panel.recounted(resampled_counts(panel, seed, number))):
+        for number, again in enumerate(refits(panel, estimator, draws, seed)):
+            if again:
                 values[number] = [again.estimates.get(name, np.nan) for name in names]
             advance(1)
 

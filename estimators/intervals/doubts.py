@@ -25,8 +25,10 @@ def without_zero_errors(fit: Fit, least: float = 0.0) -> Fit:
 def with_identification_remark(fit: Fit) -> Fit:
     """The fit, saying so if the data hardly tell its state dependence."""
     for name, widest in WIDEST.items():
-        if name in fit.estimates and 2 * Z95 * fit.se[name] > widest and "Barely identified" not in fit.message:
-            return fit.remarked(f"Barely identified: {name} has a standard error of {fit.se[name]:.2g}.")
+        if name in fit.estimates and fit.covariance is not None:
+            place = fit.position(name)
+            if fit.covariance.item(place, place) > (widest / 2 / Z95) ** 2 and "Barely identified" not in fit.message:
+                return fit.remarked(f"Barely identified: {name} has a standard error of {fit.se[name]:.2g}.")
     return fit
 
 

@@ -1,6 +1,5 @@
 """The options with which every estimator chooses its intervals."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, Self
 
@@ -11,6 +10,7 @@ from statedep.estimators.intervals.profile import profile_intervals
 from statedep.estimators.options import Options, require
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 Interval = Literal["wald", "profile", "bootstrap"]
 
@@ -49,14 +49,17 @@ class IntervalOptions(Options):
     def fit(self, panel: Panel) -> Fit:
         raise NotImplementedError
 
+    def fit_together(self, samples: Samples) -> dict[int, Fit]:
+        raise NotImplementedError
+
     def for_resamples(self) -> Self:
         """The estimator without the work that leaves its estimates as they are."""
         return replace(self, interval="wald", interval_for=None)
 
-    def with_intervals(self, panel: Panel, attempt: Callable[[Panel], Fit]) -> Fit:
-        """`attempt(panel)` with the chosen intervals. `attempt` returns a failed fit rather than raise."""
-        fit = with_identification_remark(without_zero_errors(attempt(panel)))
-        if self.interval != "wald" and fit.usable and fit.estimates and panel.n_units < POPULATION:
+    def finished(self, fit: Fit, panel: Panel | None = None) -> Fit:
+        """The fit with the doubts about its errors and, given its panel, with the chosen intervals."""
+        fit = with_identification_remark(without_zero_errors(fit))
+        if self.interval != "wald" and fit.usable and fit.estimates and panel and panel.n_units < POPULATION:
             fit = within_the_possible(self._with_other_intervals(fit, panel), panel)
         # The likelihood holds the data and cannot be pickled.
         return fit if fit.likelihood is None else replace(fit, likelihood=None)
@@ -70,8 +73,9 @@ class IntervalOptions(Options):
             fit = fit.remarked(f"'interval_for' names {', '.join(absent)}, which this fit does not have.")
         names = [name for name in names if name not in fit.intervals]  # such as bounds, which only the family knows
         if self.interval == "bootstrap":
-            estimate = self.for_resamples().fit
-            return percentile_intervals(fit, panel, estimate, names, self.interval_draws, self.interval_seed)
+            return percentile_intervals(
+                fit, panel, self.for_resamples(), names, self.interval_draws, self.interval_seed
+            )
         if fit.likelihood is None:
             raise InputError(NO_LIKELIHOOD)
         return profile_intervals(fit, panel, fit.likelihood(), names)

@@ -5,85 +5,129 @@ type's Hessian plus score product, less the product of that mean score. A type's
 slopes, the loadings, then its point, initial intercept and log mass.
 """
 
-import numpy as np
+from typing import NamedTuple
 
 from statedep.estimators.mixture.likelihood import (
+    FIRST_OUTCOME,
+    IF_ONE,
+    IF_ZERO,
     INITIAL,
+    JOINT,
     LOG_MASS,
-    OWN,
     POINT,
     REGRESSORS,
     SIGN,
-    USUAL,
-    Data,
+    UNLOADED,
     Evaluated,
-    evaluate,
     forward,
-    terms,
-    type_parameters,
+    write_shifts,
 )
-from statedep.estimators.numerics.compiled import kernel, lane_kernel
-from statedep.estimators.numerics.lanes import LaneArray, Lanes, as_lanes, blank, total
-from statedep.estimators.numerics.maximise import Derivatives
-from statedep.panels.arrays import Floats
+from statedep.estimators.numerics.compiled import lane_kernel, plain_kernel
+from statedep.estimators.numerics.lanes import LaneArray, Lanes, as_lanes, choose, total
+from statedep.panels.arrays import Floats, Ints
 
-_INDEX, _JOINT, _FIRST, _SECOND, _BEND, _SCORE = range(6)
-"""The rows of one block's working table. `_BEND` is `_SECOND`, weighted and summed over the types."""
+_FIRST, _SECOND, _BEND, _OWN, _SCORE, _GRADIENT, _BY_TYPE = range(JOINT + 1, JOINT + 8)
+"""Further rows of one block's working table: a type's two derivatives by period; the second, weighted and summed
+over the types; a type's score; the units'; the sum of those; and three rows of scores in each type's coordinates."""
+WORK_ROWS = _BY_TYPE + 3
 
 
-@kernel
-def loglik(theta: Floats, data: Data) -> Derivatives:
-    blocks, masses, scores, basis = as_lanes(data[0]), as_lanes(data[1]), as_lanes(data[6]), data[5]
-    model = evaluate(theta, data, type_parameters(theta, data[4], basis))
+class Room(NamedTuple):
+    """The arrays that every evaluation of a search reuses. All but `prior` have a last axis for the lanes.
+
+    Attributes:
+        square: the lower triangle of what does not depend on how types follow from parameters.
+        moments: the lower triangle's last three rows, for each type in its own coordinates.
+        prior: the mean score of the log masses, which their normalisation takes away.
+    """
+
+    work: Floats
+    ratios: Floats
+    square: Floats
+    moments: Floats
+    prior: Floats
+
+
+@plain_kernel
+def loglik(
+    model: Evaluated,
+    basis: Floats,
+    links: Ints,
+    data: tuple[Floats, Floats, Floats],
+    room: Room,
+    gradient: Floats,
+    hessian: Floats,
+) -> float:
+    """The value. Writes the gradient and the Hessian, which must hold zeros.
+
+    `links` lists the places where `basis` is not 0. `data` has one sample's cells and masses, and room for its
+    scores if those are wanted.
+    """
+    blocks, masses, scores = as_lanes(data[0]), as_lanes(data[1]), as_lanes(data[2])
+    work, ratios, prior = as_lanes(room.work), as_lanes(room.ratios), room.prior
+    square, moments, local = as_lanes(room.square), as_lanes(room.moments), model.local
     _, channels, periods = blocks.shape
-    types, _, free = basis.shape
-    size, shared = theta.size, theta.size - free
-    work, ratios = blank(6, max(periods, types, shared + 3)), blank(types * model.probit, periods)
-    # Lower triangles: the block of slopes and loadings, then the last three rows for each type.
-    common, moments = blank(shared, shared), blank(3 * types, shared + 3)
-    prior = np.zeros(size)  # the mean score of the log masses, which their normalisation takes away
-    for k in range(types):
-        for g in range(free):
-            prior[shared + g] += model.local[k, LOG_MASS] * basis[k, LOG_MASS, g]
+    types, size = len(local), len(gradient)
+    shared, step = size - basis.shape[2], 1 if model.places[0] == FIRST_OUTCOME else 2
+    write_shifts(model)
+    for j in range(size):
+        prior[j], work[_GRADIENT, j] = 0.0, 0.0
+        for m in range(j + 1):
+            square[j, m] = 0.0
+    for row in range(3 * types):
+        for m in range(shared + 3):
+            moments[row, m] = 0.0
+    for n in range(len(links)):
+        k, d, g = links[n, 0], links[n, 1], links[n, 2]
+        if d == LOG_MASS:
+            prior[shared + g] += local[k, LOG_MASS] * basis[k, d, g]
 
-    value, units, index, joint = 0.0, 0.0, work[_INDEX], work[_JOINT]
+    value, units = 0.0, 0.0
     for b in range(len(blocks)):
         cells, mass = blocks[b], masses[b]
-        value += mass * forward(model, cells, index, joint, ratios)
+        value += mass * forward(model, cells, work, ratios)
         units += mass
         for t in range(periods):
             work[_BEND, t] = 0.0
         for j in range(size):
-            scores[b, j] = -prior[j]
+            work[_SCORE, j] = -prior[j]
         for k in range(types):
-            posterior = model.local[k, LOG_MASS] * joint[k]
-            _by_type(model, cells, ratios, k, mass * posterior, work, common, moments)
+            posterior = local[k, LOG_MASS] * work[JOINT, k]
+            weight = mass * posterior
+            _by_type(model, cells, ratios, k, weight, work, square, moments)
             for j in range(shared):
-                scores[b, j] += posterior * work[_SCORE, j]
-            for d in range(0, 3, 2 - model.own_equation):
-                for g in range(free):
-                    if basis[k, d, g] != 0.0:
-                        scores[b, shared + g] += basis[k, d, g] * posterior * work[_SCORE, shared + d]
+                work[_SCORE, j] += posterior * work[_OWN, j]
+                for m in range(j + 1):
+                    square[j, m] += weight * work[_OWN, j] * work[_OWN, m]
+            for d in range(0, 3, step):
+                own = work[_OWN, shared + d]
+                work[_BY_TYPE + d, k] = posterior * own
+                for m in range(shared + d + 1):
+                    moments[3 * k + d, m] += weight * own * work[_OWN, m]
+        for n in range(len(links)):
+            k, d, g = links[n, 0], links[n, 1], links[n, 2]
+            work[_SCORE, shared + g] += basis[k, d, g] * work[_BY_TYPE + d, k]
         for j in range(channels - REGRESSORS):
             for m in range(j + 1):
                 curve = 0.0
                 for t in range(periods):
                     curve += work[_BEND, t] * cells[REGRESSORS + j, t] * cells[REGRESSORS + m, t]
-                common[j, m] -= curve
+                square[j, m] -= curve
+        for j in range(size):
+            weighted = mass * work[_SCORE, j]
+            work[_GRADIENT, j] += weighted
+            for m in range(j + 1):
+                square[j, m] -= weighted * work[_SCORE, m]
+        for j in range(size if len(scores) else 0):
+            scores[b, j] = work[_SCORE, j]
 
-    gradient, hessian = np.empty(size), _gather(moments, basis, model.local, total(units))
+    _gather(moments, basis, links, local, total(units), hessian)
     for j in range(size):
-        slope = 0.0
-        for b in range(len(blocks)):
-            slope += masses[b] * scores[b, j]
-        gradient[j] = total(slope)
+        gradient[j] = total(work[_GRADIENT, j])
         for m in range(j + 1):
-            curve = common[j, m] if j < shared else 0.0
-            for b in range(len(blocks)):
-                curve -= masses[b] * scores[b, j] * scores[b, m]
-            hessian[j, m] += total(curve) - gradient[j] * prior[m] - prior[j] * gradient[m]
+            hessian[j, m] += total(square[j, m]) - gradient[j] * prior[m] - prior[j] * gradient[m]
             hessian[m, j] = hessian[j, m]
-    return total(value), gradient, hessian
+    return total(value)
 
 
 @lane_kernel
@@ -94,89 +138,90 @@ def _by_type(
     k: int,
     weight: Lanes,
     work: LaneArray,
-    common: LaneArray,
+    square: LaneArray,
     moments: LaneArray,
 ) -> None:
-    """Write one type's score to `work`, and add its weighted Hessian and score product to the triangles.
+    """Write one type's score to `work[_OWN]`, and add its weighted Hessian to the triangles.
 
     The slopes' own curvature is left to the caller, in `work[_BEND]`.
     """
+    theta, local, places, probit, shifts = model
     channels, periods = cells.shape
-    slopes, shared = channels - REGRESSORS, len(common)
-    index, firsts, seconds, score = work[_INDEX], work[_FIRST], work[_SECOND], work[_SCORE]
-    point, initial = moments[3 * k + POINT], moments[3 * k + INITIAL]
+    slopes, shared = channels - REGRESSORS, moments.shape[1] - 3
+    score, point, initial = work[_OWN], moments[3 * k + POINT], moments[3 * k + INITIAL]
+    for place in range(slopes, shared):
+        score[place] = 0.0
 
     # The point and the first slope ride along with the division, and often they are the whole model.
-    lead, more = np.uint64(REGRESSORS if slopes else SIGN), shared > min(slopes, 1) or model.own_equation
-    by_point, by_slope, curve, cross = 0.0, 0.0, 0.0, 0.0
+    lead = cells[REGRESSORS if slopes else SIGN]
+    by_point, by_initial, by_slope, curve, cross = 0.0, 0.0, 0.0, 0.0, 0.0
     for t in range(periods):
-        first, second = terms(model, cells, index, ratios, k, t)
-        by_slope += first * cells[lead, t]
+        # The derivative of ln F in the index, and minus the second one.
+        sign, place = cells[SIGN, t], places[t]
+        if probit:
+            z = work[IF_ONE, t] + choose(sign, shifts[k, t, 0], shifts[k, t, 1])
+            first, second = sign * ratios[k, t], ratios[k, t] * (ratios[k, t] + z)
+        else:
+            against = work[IF_ONE, t] * shifts[k, t, 0] + work[IF_ZERO, t] * shifts[k, t, 1]
+            chance = 1.0 / (1.0 + against)
+            first, second = sign * (against * chance), against * chance * chance
+        by_slope += first * lead[t]
         work[_BEND, t] += weight * second
-        lever = 1.0
-        if more:
-            firsts[t], seconds[t], lever = first, second, cells[USUAL, t] * model.loadings[t]
-            first, second = first * lever, second * lever
-        by_point += first
-        curve += second * lever
-        cross += second * cells[lead, t]
+        if slopes > 1:
+            work[_FIRST, t] = first
+        if place == UNLOADED:
+            by_point += first
+            curve += second
+        elif place == FIRST_OUTCOME:
+            by_initial += first
+            initial[shared + INITIAL] -= weight * second
+            for j in range(slopes):
+                initial[j] -= weight * second * cells[REGRESSORS + j, t]
+            second = 0.0
+        else:
+            loading, effect = theta[place], local[k, POINT]
+            bend = weight * effect * second
+            score[place] += effect * first
+            point[place] += weight * first - loading * bend
+            square[place, place] -= effect * bend
+            for j in range(slopes):
+                square[place, j] -= bend * cells[REGRESSORS + j, t]
+            second *= loading
+            by_point += first * loading
+            curve += second * loading
+        cross += second * lead[t]
+        if slopes > 1:
+            work[_SECOND, t] = second
     if slopes:
         score[0] = by_slope
         point[0] -= weight * cross
-    score[shared + POINT], score[shared + LOG_MASS] = by_point, 1.0
+    score[shared + POINT], score[shared + INITIAL], score[shared + LOG_MASS] = by_point, by_initial, 1.0
     point[shared + POINT] -= weight * curve
 
     for j in range(1, slopes):
         by_slope, cross = 0.0, 0.0
         for t in range(periods):
-            by_slope += firsts[t] * cells[REGRESSORS + j, t]
-            cross += seconds[t] * cells[USUAL, t] * model.loadings[t] * cells[REGRESSORS + j, t]
+            by_slope += work[_FIRST, t] * cells[REGRESSORS + j, t]
+            cross += work[_SECOND, t] * cells[REGRESSORS + j, t]
         score[j] = by_slope
         point[j] -= weight * cross
-    if model.own_equation:
-        score[shared + INITIAL] = 0.0
-        for t in range(periods):
-            score[shared + INITIAL] += firsts[t] * cells[OWN, t]
-            curve = weight * seconds[t] * cells[OWN, t]
-            initial[shared + INITIAL] -= curve
-            for j in range(slopes):
-                initial[j] -= curve * cells[REGRESSORS + j, t]
-    for place in range(slopes, shared):
-        score[place] = 0.0
-    for t in range(periods if shared > slopes else 0):
-        place, effect = model.places[t], model.local[k, POINT]
-        if place >= 0:
-            first, curve = firsts[t] * cells[USUAL, t], weight * effect * seconds[t] * cells[USUAL, t]
-            score[place] += effect * first
-            point[place] += weight * first - model.loadings[t] * curve
-            common[place, place] -= effect * curve
-            for j in range(slopes):
-                common[place, j] -= curve * cells[REGRESSORS + j, t]
-
-    for j in range(shared):
-        for m in range(j + 1):
-            common[j, m] += weight * score[j] * score[m]
-    for d in range(0, 3, 2 - model.own_equation):
-        for m in range(shared + d + 1):
-            moments[3 * k + d, m] += weight * score[shared + d] * score[m]
 
 
-@kernel
-def _gather(moments: LaneArray, basis: Floats, local: Floats, units: float) -> Floats:
-    """The types' rows, mapped from their coordinates to the parameters, as a lower triangle."""
-    types, _, free = basis.shape
-    shared = moments.shape[1] - 3
-    hessian = np.zeros((shared + free, shared + free))
-    for k in range(types):
-        for d in range(3):
-            for g in range(free):
-                if basis[k, d, g] != 0.0:
-                    for m in range(shared):
-                        hessian[shared + g, m] += basis[k, d, g] * total(moments[3 * k + d, m])
-                    for e in range(3):
-                        pair = total(moments[3 * k + max(d, e), shared + min(d, e)])
-                        if d == e == LOG_MASS:
-                            pair -= units * local[k, LOG_MASS]
-                        for h in range(g + 1):
-                            hessian[shared + g, shared + h] += basis[k, d, g] * basis[k, e, h] * pair
-    return hessian
+@lane_kernel
+def _gather(moments: LaneArray, basis: Floats, links: Ints, local: Floats, units: float, hessian: Floats) -> None:
+    """Add the types' rows to the Hessian's lower triangle, mapped from their coordinates to the parameters."""
+    shared, first = moments.shape[1] - 3, 0
+    for n in range(len(links)):
+        k, d, g = links[n, 0], links[n, 1], links[n, 2]
+        first = first if links[first, 0] == k else n
+        for m in range(shared):
+            hessian[shared + g, m] += basis[k, d, g] * total(moments[3 * k + d, m])
+        for other in range(first, len(links)):
+            e, h = links[other, 1], links[other, 2]
+            if links[other, 0] != k:
+                break
+            if h <= g:
+                pair = total(moments[3 * k + max(d, e), shared + min(d, e)])
+                if d == e == LOG_MASS:
+                    pair -= units * local[k, LOG_MASS]
+                hessian[shared + g, shared + h] += basis[k, d, g] * basis[k, e, h] * pair

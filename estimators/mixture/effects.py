@@ -16,7 +16,7 @@ from statedep.panels.panel import Panel
 
 
 class Fitted(NamedTuple):
-    """A mixture at given parameters, in the terms of `likelihood`."""
+    """A mixture at given parameters, as in `likelihood`. `theta` and `local` may have a row for each sample."""
 
     theta: Floats
     places: Ints
@@ -27,7 +27,7 @@ class Fitted(NamedTuple):
 
 class Effect(NamedTuple):
     name: str
-    value: float
+    value: float | Floats
     gradient: Floats
     direct: Floats | None = None
 
@@ -38,7 +38,7 @@ def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effe
     if index.names in ((), ("lag",)) and fitted.places.max() < 0:
         if slopes:  # every cell is the same, so two rows stand for all of them
             values, gradient = _sum(fitted, np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.array([1.0, -1.0]), 0)
-            yield Effect("ame", values[0] - values[1], gradient)
+            yield Effect("ame", values[..., 0] - values[..., 1], gradient)
         return
 
     row, period = (np.ascontiguousarray(axis) for axis in np.nonzero(index.main))
@@ -80,65 +80,77 @@ def sequence_probability(fitted: Fitted, name: str, cells: Floats, outcomes: Flo
 
 def _sum(fitted: Fitted, cells: Floats, period: Ints, weight: Floats, order: int) -> tuple[Floats, Floats]:
     theta, places, local, basis, link = fitted
-    return _link_sum(theta, places, local, basis, link == "probit", cells, period, weight, order)
+    values, gradient = np.empty((*theta.shape[:-1], len(cells))), np.zeros(theta.shape)
+    thetas, types = np.ascontiguousarray(theta).reshape(-1, theta.shape[-1]), len(basis)
+    model = thetas, places, local.reshape(-1, types, 3), basis, link == "probit"
+    results = values.reshape(len(thetas), -1), gradient.reshape(thetas.shape)
+    _link_sum(model, cells, period, weight, order, np.empty((6 + len(places), types)), results)
+    return values, gradient
 
 
 @vector_kernel
 def _link_sum(
-    theta: Floats,
-    places: Ints,
-    local: Floats,
-    basis: Floats,
-    probit: bool,
+    model: tuple[Floats, Ints, Floats, Floats, bool],
     cells: Floats,
     period: Ints,
     weight: Floats,
     order: int,
-) -> tuple[Floats, Floats]:
-    """Each cell's mean over types of F (order 0) or of its density (1), and their weighted sum's gradient."""
+    work: Floats,
+    results: tuple[Floats, Floats],
+) -> None:
+    """For each sample's parameters: each cell's mean over types of F (order 0) or of its density (1), and their
+    weighted sum's gradient."""
+    (thetas, places, locals_, basis, probit), (values, gradient) = model, results
     types, _, free = basis.shape
-    values, gradient = np.zeros(len(cells)), np.zeros(theta.size)
-    work, down = np.zeros((6, types)), np.zeros((len(places), types))
-    level, rate, level_sum, rate_sum, points, shares = work[0], work[1], work[2], work[3], work[4], work[5]
-    for k in range(types):
-        points[k], shares[k] = local[k, POINT], local[k, LOG_MASS]
-        for t in range(len(places)):
-            down[t, k] = math.exp(min(-(theta[places[t]] if places[t] >= 0 else 1.0) * points[k], 300.0))
-    for c in range(len(cells)):
-        t, base, share = period[c], 0.0, weight[c]
-        loading = theta[places[t]] if places[t] >= 0 else 1.0
-        for j in range(cells.shape[1]):
-            base += theta[j] * cells[c, j]
-        if probit:
-            for k in range(types):
-                z = base + loading * points[k]
-                height = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
-                level[k] = height if order else 0.5 * math.erfc(-z / math.sqrt(2.0))
-                rate[k] = -z * height if order else height
-        else:
-            against = math.exp(min(-base, 300.0))
-            for k in range(types):
-                chance = 1.0 / (1.0 + against * down[t, k])
-                height = chance * (1.0 - chance)
-                level[k] = height if order else chance
-                rate[k] = height * (1.0 - 2.0 * chance) if order else height
-        mean, slope, tilt = 0.0, 0.0, 0.0
+    level, rate, level_sum, rate_sum, points, shares, down = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
+        work[5],
+        work[6:],
+    )
+    for b in range(len(thetas)):
+        theta = thetas[b]
         for k in range(types):
-            mean += shares[k] * level[k]
-            slope += shares[k] * rate[k]
-            tilt += shares[k] * rate[k] * points[k]
-            level_sum[k] += share * level[k]
-            rate_sum[k] += share * loading * rate[k]
-        values[c] = mean
-        for j in range(cells.shape[1]):
-            gradient[j] += share * slope * cells[c, j]
-        if places[t] >= 0:
-            gradient[places[t]] += share * tilt
-    total = 0.0
-    for k in range(types):
-        total += shares[k] * level_sum[k]
-    for k in range(types):
-        for g in range(free):
-            change = rate_sum[k] * basis[k, POINT, g] + (level_sum[k] - total) * basis[k, LOG_MASS, g]
-            gradient[theta.size - free + g] += shares[k] * change
-    return values, gradient
+            points[k], shares[k], level_sum[k], rate_sum[k] = locals_[b, k, POINT], locals_[b, k, LOG_MASS], 0.0, 0.0
+            for t in range(len(places)):
+                down[t, k] = math.exp(min(-(theta[places[t]] if places[t] >= 0 else 1.0) * points[k], 300.0))
+        for c in range(len(cells)):
+            t, base, share = period[c], 0.0, weight[c]
+            loading = theta[places[t]] if places[t] >= 0 else 1.0
+            for j in range(cells.shape[1]):
+                base += theta[j] * cells[c, j]
+            if probit:
+                for k in range(types):
+                    z = base + loading * points[k]
+                    height = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
+                    level[k] = height if order else 0.5 * math.erfc(-z / math.sqrt(2.0))
+                    rate[k] = -z * height if order else height
+            else:
+                against = math.exp(min(-base, 300.0))
+                for k in range(types):
+                    chance = 1.0 / (1.0 + against * down[t, k])
+                    height = chance * (1.0 - chance)
+                    level[k] = height if order else chance
+                    rate[k] = height * (1.0 - 2.0 * chance) if order else height
+            mean, slope, tilt = 0.0, 0.0, 0.0
+            for k in range(types):
+                mean += shares[k] * level[k]
+                slope += shares[k] * rate[k]
+                tilt += shares[k] * rate[k] * points[k]
+                level_sum[k] += share * level[k]
+                rate_sum[k] += share * loading * rate[k]
+            values[b, c] = mean
+            for j in range(cells.shape[1]):
+                gradient[b, j] += share * slope * cells[c, j]
+            if places[t] >= 0:
+                gradient[b, places[t]] += share * tilt
+        total = 0.0
+        for k in range(types):
+            total += shares[k] * level_sum[k]
+        for k in range(types):
+            for g in range(free):
+                change = rate_sum[k] * basis[k, POINT, g] + (level_sum[k] - total) * basis[k, LOG_MASS, g]
+                gradient[b, theta.size - free + g] += shares[k] * change

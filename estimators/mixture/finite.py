@@ -1,17 +1,17 @@
 """The pooled model and the mixture with a given number of types."""
 
 from dataclasses import dataclass
-from functools import partial
 
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import Fit, Outcome, offered, only
 from statedep.estimators.index import build_index
 from statedep.estimators.mixture.growth import MAX_TYPES, Path
 from statedep.estimators.mixture.model import IndexEstimator, RandomEffects
 from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.profile import support_likelihood
-from statedep.estimators.mixture.support import one_type, support_fit
+from statedep.estimators.mixture.support import one_type, support_fits
 from statedep.estimators.options import require
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,14 @@ class Pooled(IndexEstimator):
     """The logit or probit without heterogeneity, on the periods that have their lag."""
 
     def estimate(self, panel: Panel) -> Fit:
-        model = Mixture(panel, build_index(panel, self.lags, "exogenous", self.by_period, self.means), self.link)
-        support = one_type(model)
-        return support_fit(model, support, self, 1, True, lambda: support_likelihood(model, support, self, 1))
+        return only(self.estimate_all(Samples.of(panel)))
+
+    def estimate_all(self, samples: Samples) -> list[Outcome]:
+        index = build_index(samples.table, self.lags, "exogenous", self.by_period, self.means)
+        model = Mixture(samples, index, self.link)
+        supports = one_type(model)
+        fits = support_fits(model, supports, self, [1] * len(samples), intercept=True)
+        return offered(fits, lambda: support_likelihood(model, supports[0], self, 1))
 
 
 @dataclass(frozen=True)
@@ -42,7 +47,10 @@ class ReMixture(RandomEffects):
             )
 
     def integrate(self, panel: Panel) -> Fit:
-        path = Path.of(panel, self)
-        support = path.polished(self.types)
-        likelihood = partial(support_likelihood, path.model, support, self, self.types)
-        return support_fit(path.model, support, self, self.types, self.types == 1, likelihood)
+        return only(self.estimate_all(Samples.of(panel)))
+
+    def estimate_all(self, samples: Samples) -> list[Outcome]:
+        path, sizes = Path.of(samples, self), [self.types] * len(samples)
+        supports = path.polished(sizes)
+        fits = support_fits(path.model, supports, self, sizes, intercept=self.types == 1)
+        return offered(fits, lambda: support_likelihood(path.model, supports[0], self, self.types))

@@ -15,186 +15,153 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.numerics.compiled import kernel, lane_kernel
+from statedep.estimators.numerics.compiled import lane_kernel, plain_kernel
 from statedep.estimators.numerics.elementary import exp, log
-from statedep.estimators.numerics.lanes import (
-    WIDTH,
-    LaneArray,
-    Lanes,
-    aligned,
-    as_lanes,
-    blank,
-    choose,
-    clip,
-    lane,
-    total,
-    with_lane,
-)
+from statedep.estimators.numerics.lanes import WIDTH, LaneArray, Lanes, as_lanes, choose, clip, lane, total, with_lane
 from statedep.estimators.numerics.links import normal_terms
-from statedep.panels.arrays import Bools, Floats, Ints
-
-Data = tuple[Floats, Floats, Ints, bool, Floats, Floats, Floats]
-"""Cells and masses from `to_blocks`; the place of each period's loading (-1 where it is 1); whether
-the link is probit; the types' offset and basis; and the scores, which each evaluation writes."""
+from statedep.panels.arrays import Floats, Ints
 
 POINT, INITIAL, LOG_MASS = 0, 1, 2
-SIGN, USUAL, OWN, REGRESSORS = 0, 1, 2, 3
+"""A type's coordinates."""
+SIGN, REGRESSORS = 0, 1
+"""The channels of a block's cells."""
+UNLOADED, FIRST_OUTCOME = -1, -2
+"""In `places`: a period whose loading is 1, and one that follows the initial-condition equation."""
+IF_ONE, IF_ZERO, JOINT = range(3)
+"""The rows of the working table that `forward` writes."""
 
 
-@kernel
-def to_blocks(regressors: Floats, sign: Floats, initial: Bools, mass: Floats) -> tuple[Floats, Floats]:
-    """Cells (block, channel, period, lane) and masses (block, lane), padded with empty units."""
-    rows, periods, slopes = regressors.shape
-    blocks, channels = (rows + WIDTH - 1) // WIDTH, REGRESSORS + slopes
-    cells, masses = aligned(blocks * channels * periods).reshape(blocks, channels, periods, WIDTH), aligned(blocks)
-    for row in range(rows):
-        b, i = row // WIDTH, row % WIDTH
-        masses[b, i] = mass[row]
-        for t in range(periods):
-            cells[b, SIGN, t, i] = sign[row, t]
-            cells[b, OWN if initial[row, t] else USUAL, t, i] = abs(sign[row, t])
-            for j in range(slopes):
-                cells[b, REGRESSORS + j, t, i] = regressors[row, t, j]
-    return cells, masses
+class Types(NamedTuple):
+    """Each type's point, initial intercept and log mass, as `offset + basis @ parameters`."""
 
-
-@kernel
-def type_parameters(theta: Floats, offset: Floats, basis: Floats) -> Floats:
-    """A row for each type: its point, its initial intercept and its mass."""
-    types, _, size = basis.shape
-    local, whole = np.zeros((types, 3)), 0.0
-    for k in range(types):
-        for d in range(3):
-            local[k, d] = offset[k, d]
-            for g in range(size):
-                local[k, d] += basis[k, d, g] * theta[theta.size - size + g]
-        local[k, LOG_MASS] = math.exp(local[k, LOG_MASS])
-        whole += local[k, LOG_MASS]
-    for k in range(types):
-        local[k, LOG_MASS] /= whole
-    return local
+    offset: Floats
+    basis: Floats
 
 
 class Evaluated(NamedTuple):
     """The model at given parameters.
 
     Attributes:
+        local: a row for each type: its point, its initial intercept and its mass.
+        places: of each period's loading among the parameters, or UNLOADED, or FIRST_OUTCOME.
         shifts: what each type adds in each period to the signed index of a one and of a zero; for a
-            logit, exp of minus that. A further period stands for the initial-condition equation.
+            logit, exp of minus that.
     """
 
     theta: Floats
     local: Floats
-    loadings: Floats
-    shifts: Floats
     places: Ints
     probit: bool
-    own_equation: bool
+    shifts: Floats
 
 
-@kernel
-def evaluate(theta: Floats, data: Data, local: Floats) -> Evaluated:
-    _, _, places, probit, _, basis, _ = data
-    periods, own_equation = len(places), False
-    for g in range(basis.shape[2]):
-        own_equation |= basis[0, INITIAL, g] != 0.0
-    loadings, shifts = np.empty(periods), np.empty((len(local), periods + 1, 2))
-    for t in range(periods):
-        loadings[t] = theta[places[t]] if places[t] >= 0 else 1.0
+def type_parameters(theta: Floats, offset: Floats, basis: Floats) -> Floats:
+    """A row for each type: its point, its initial intercept and its mass. `theta` may have a row for each sample."""
+    local = np.empty((*theta.shape[:-1], len(basis), 3))
+    write_types(
+        np.ascontiguousarray(theta).reshape(-1, theta.shape[-1]), offset, basis, local.reshape(-1, len(basis), 3)
+    )
+    return local
+
+
+@plain_kernel
+def write_types(thetas: Floats, offset: Floats, basis: Floats, local: Floats) -> None:
+    types, _, size = basis.shape
+    for row in range(len(thetas)):
+        whole, own = 0.0, thetas[row, thetas.shape[1] - size :]
+        for k in range(types):
+            for d in range(3):
+                value = offset[k, d]
+                for g in range(size):
+                    value += basis[k, d, g] * own[g]
+                local[row, k, d] = value
+            local[row, k, LOG_MASS] = math.exp(local[row, k, LOG_MASS])
+            whole += local[row, k, LOG_MASS]
+        for k in range(types):
+            local[row, k, LOG_MASS] /= whole
+
+
+@lane_kernel
+def write_shifts(model: Evaluated) -> None:
+    theta, local, places, probit, shifts = model
     for k in range(len(local)):
         last, one, zero = math.nan, 0.0, 0.0
-        for t in range(periods + own_equation):
-            shift = loadings[t] * local[k, POINT] if t < periods else local[k, INITIAL]
+        for t in range(len(places)):
+            loading = theta[places[t]] if places[t] >= 0 else 1.0
+            shift = local[k, INITIAL] if places[t] == FIRST_OUTCOME else loading * local[k, POINT]
             if shift != last:
                 last, one = shift, shift if probit else math.exp(-min(max(shift, -300.0), 300.0))
                 zero = -one if probit else 1.0 / one
             shifts[k, t, 0], shifts[k, t, 1] = one, zero
-    return Evaluated(theta, local, loadings, shifts, places, probit, own_equation)
 
 
 @lane_kernel
-def _shift(model: Evaluated, cells: LaneArray, k: int, t: int) -> Lanes:
-    sign, shifts, own = cells[SIGN, t], model.shifts, cells.shape[1]
-    usual = choose(sign, shifts[k, t, 0], shifts[k, t, 1])
-    if model.own_equation:
-        return choose(cells[OWN, t], choose(sign, shifts[k, own, 0], shifts[k, own, 1]), usual)
-    return usual
+def forward(model: Evaluated, cells: LaneArray, work: LaneArray, ratios: LaneArray) -> Lanes:
+    """ln L_i for one block, with each type's likelihood over the mixture's in `work[JOINT]`.
 
-
-@lane_kernel
-def _normal_terms(z: Lanes) -> tuple[Lanes, Lanes]:
-    chances, ratios = z, z
-    for i in range(WIDTH):
-        chance, ratio = normal_terms(lane(z, i))
-        chances, ratios = with_lane(chances, chance, i), with_lane(ratios, ratio, i)
-    return chances, ratios
-
-
-@lane_kernel
-def forward(model: Evaluated, cells: LaneArray, index: LaneArray, joint: LaneArray, ratios: LaneArray) -> Lanes:
-    """ln L_i for one block, with each type's likelihood over the mixture's in `joint`.
-
-    `index` gets each period's signed index without the effect; for a logit, exp of minus that. For a
-    probit, `ratios` gets φ / Φ by type and period, or only the last type's if it has one row.
+    For a logit, `work[IF_ONE]` gets the odds against each period's outcome, without the effect, where that is a
+    one, and `work[IF_ZERO]` where it is a zero. For a probit the first gets the signed index, and `ratios` gets
+    φ / Φ by type and period, or only the last type's if it has one row.
     """
+    theta, local, _, probit, shifts = model
     channels, periods = cells.shape
-    types, logs = len(model.local), 0.0
+    types, logs = len(local), 0.0
     for t in range(periods):
         sign, value = cells[SIGN, t], 0.0
         for j in range(channels - REGRESSORS):
-            value += model.theta[j] * cells[REGRESSORS + j, t]
-        index[t] = choose(sign * sign, sign * value, 1e6) if model.probit else sign * sign * exp(0.0 - sign * value)
-    for k in range(types):
-        joint[k] = 1.0
+            value -= theta[j] * cells[REGRESSORS + j, t]
+        if probit:
+            work[IF_ONE, t] = choose(sign * sign, 0.0 - sign * value, 1e6)
+        else:
+            against = exp(sign * value)
+            work[IF_ONE, t], work[IF_ZERO, t] = choose(sign, against, 0.0), choose(0.0 - sign, against, 0.0)
     for first in range(0, periods, 16):  # rescaling now and then keeps long panels from underflow
         span, mixed = range(np.uint64(first), np.uint64(min(first + 16, periods))), 0.0
         for k in range(types):
-            if model.probit:
+            joint = work[JOINT, k] if first else 1.0
+            if probit:
                 for t in span:
-                    chance, ratios[k % len(ratios), t] = _normal_terms(index[t] + _shift(model, cells, k, t))
-                    joint[k] *= chance
+                    z = work[IF_ONE, t] + choose(cells[SIGN, t], shifts[k, t, 0], shifts[k, t, 1])
+                    chances, ratio = z, z
+                    for i in range(WIDTH):
+                        chance, slope = normal_terms(lane(z, i))
+                        chances, ratio = with_lane(chances, chance, i), with_lane(ratio, slope, i)
+                    joint *= chances
+                    ratios[k % len(ratios), t] = ratio
             else:
                 inverse = 1.0
                 for t in span:
-                    inverse *= 1.0 + index[t] * _shift(model, cells, k, t)
-                joint[k] /= inverse
-            mixed += model.local[k, LOG_MASS] * joint[k]
+                    inverse *= 1.0 + work[IF_ONE, t] * shifts[k, t, 0] + work[IF_ZERO, t] * shifts[k, t, 1]
+                joint /= inverse
+            work[JOINT, k] = joint
+            mixed += local[k, LOG_MASS] * joint
         logs, scale = logs + log(mixed), 1.0 / mixed
         for k in range(types):
-            joint[k] *= scale
+            work[JOINT, k] *= scale
     return logs
 
 
-@lane_kernel
-def terms(
-    model: Evaluated, cells: LaneArray, index: LaneArray, ratios: LaneArray, k: int, t: int
-) -> tuple[Lanes, Lanes]:
-    """The derivative of ln F in the index, and minus the second one."""
-    if model.probit:
-        return cells[SIGN, t] * ratios[k, t], ratios[k, t] * (ratios[k, t] + index[t] + _shift(model, cells, k, t))
-    against = index[t] * _shift(model, cells, k, t)
-    chance = 1.0 / (1.0 + against)
-    return cells[SIGN, t] * (against * chance), against * chance * chance
+@plain_kernel
+def directional(
+    parts: tuple[Floats, Floats, Ints, bool, Floats],
+    cells: Floats,
+    masses: Floats,
+    room: tuple[Floats, Floats],
+    sums: Floats,
+) -> None:
+    """For each type of an `Evaluated`, writes the sums over units of (L_ik / L_i - 1) and of its square.
 
-
-@kernel
-def directional(theta: Floats, data: Data, local: Floats) -> Floats:
-    """For each row of `local`: the sums over units of (L_ik / L_i - 1) and of its square.
-
-    `local` lists the mixture's types and then candidates with a mass of 0. The first sum is the
+    The mixture's types come first, and then candidates with a mass of 0. The first sum is the
     directional derivative (4.1) towards that type, and the second is minus its curvature.
     """
-    model, blocks, masses = evaluate(theta, data, local), as_lanes(data[0]), as_lanes(data[1])
-    types, periods = len(local), blocks.shape[2]
-    work, ratios = blank(4, max(periods, types)), blank(1, periods)
-    index, joint, first, second = work[0], work[1], work[2], work[3]
+    model, blocks, mass = Evaluated(*parts), as_lanes(cells), as_lanes(masses)
+    work, ratios = as_lanes(room[0]), as_lanes(room[1])
+    write_shifts(model)
     for b in range(len(blocks)):
-        forward(model, blocks[b], index, joint, ratios)
-        for k in range(types):
-            excess = clip(joint[k], 0.0, 1e100) - 1.0
-            first[k] += masses[b] * excess
-            second[k] += masses[b] * excess * excess
-    sums = np.empty((2, types))
-    for k in range(types):
-        sums[0, k], sums[1, k] = total(first[k]), total(second[k])
-    return sums
+        forward(model, blocks[b], work, ratios)
+        for k in range(len(model.local)):
+            excess = clip(work[JOINT, k], 0.0, 1e100) - 1.0
+            work[JOINT + 1, k] += mass[b] * excess
+            work[JOINT + 2, k] += mass[b] * excess * excess
+    for k in range(len(model.local)):
+        sums[0, k], sums[1, k] = total(work[JOINT + 1, k]), total(work[JOINT + 2, k])

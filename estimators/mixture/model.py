@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal
 
+import numpy as np
+
 from statedep.estimators import names
-from statedep.estimators.base import Estimator, Gaps, across_gaps, require_binary, require_periods
+from statedep.estimators.base import Estimator, Gaps, across_gaps, have_moves, require_binary, require_periods
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.index import Column, Initial, build_index
 from statedep.estimators.index.initial import MeanOver, averaged, takes_all, traits
@@ -14,8 +16,10 @@ from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
+from statedep.panels.arrays import Bools
 from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 _SHRUNK = (
     "Too near 0 if it acted before the sample: the first outcome, taken as given, carries part of it. "
@@ -46,6 +50,15 @@ class IndexEstimator(Estimator):
 
     def recovered(self, panel: Panel) -> Panel:
         return panel.with_all_outcomes(self.lags) if self.lags else panel
+
+    def together(self, samples: Samples) -> Bools:
+        """Further regressors are scaled and checked for each sample, so only a lag can be shared."""
+        if self.lags > 1 or self.by_period or self.predict.sequences:
+            return super().together(samples)
+        if self.lags:
+            return have_moves(samples)
+        zeros, ones = ((samples.table.y == outcome).any(axis=1) for outcome in (0, 1))
+        return samples.have(zeros) & samples.have(ones)
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "this model")
@@ -78,6 +91,14 @@ class RandomEffects(IndexEstimator):
             return super().recovered(panel)
         return panel if self.initial == "tied" else panel.with_starts(self.lags)
 
+    def together(self, samples: Samples) -> Bools:
+        """Nor can the equations of a sample's gaps."""
+        if self.loadings or (self.lags and self.initial == "wooldridge"):
+            return np.zeros(len(samples), dtype=np.bool_)
+        table = samples.table
+        has_gap = (table.observed & ~table.has_lag).sum(axis=1) > 1
+        return super().together(samples) & ~(samples.largest(has_gap) & bool(self.lags))
+
     def check(self, panel: Panel) -> None:
         super().check(panel)
         if self.loadings:
@@ -106,9 +127,10 @@ class RandomEffects(IndexEstimator):
         """Maximise the likelihood with the effect integrated out."""
         raise NotImplementedError
 
-    def mixture(self, panel: Panel, extra: Sequence[Column] = ()) -> Mixture:
+    def mixture(self, data: Panel | Samples, extra: Sequence[Column] = ()) -> Mixture:
+        samples = Samples.of(data)
         index = build_index(
-            panel,
+            samples.table,
             self.lags,
             self.initial,
             self.by_period,
@@ -118,7 +140,7 @@ class RandomEffects(IndexEstimator):
             mean_over=self.mean_over,
             bridge=self.gaps == "restart",
         )
-        model = Mixture(panel, index, self.link, self.loadings)
+        model = Mixture(samples, index, self.link, self.loadings)
         if model.longest < 2 + self.loadings:
             raise FitError(
                 Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain."

@@ -11,9 +11,9 @@ from statedep.estimators.index import Column, Initial
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.mixture.effects import Effect
-from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT
+from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Types
 from statedep.estimators.mixture.model import RandomEffects
-from statedep.estimators.mixture.objective import Mixture, Types
+from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.profile import normal_likelihood
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.estimators.options import require

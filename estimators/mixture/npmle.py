@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import Fit, Outcome, offered, only
 from statedep.estimators.mixture.growth import MAX_TYPES, Path, Starts, largest_derivative
 from statedep.estimators.mixture.model import RandomEffects
+from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.profile import free_likelihood
-from statedep.estimators.mixture.support import mixing, support_fit
+from statedep.estimators.mixture.support import Support, mixing, support_fits
 from statedep.estimators.options import require
+from statedep.panels.arrays import Floats, Ints
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -40,43 +43,62 @@ class Npmle(RandomEffects):
         require(self.points is None or 1 <= self.points <= MAX_TYPES, f"'points' must be from 1 to {MAX_TYPES}.")
 
     def integrate(self, panel: Panel) -> Fit:
-        path = Path.of(panel, self, self.starts)
-        model = path.model
-        cost, log_units = 2 + model.own_equation, math.log(panel.n_units)
-        least = {"aic": cost, "bic": cost * log_units / 2, "gain": self.gain, "fixed": 0.0}[self.stop]
-        size, values = 1, [path.rough[0].value]
-        while size < (self.points or MAX_TYPES) and (grown := path.at(size + 1)):
-            values.append(grown.value)
-            if values[-1] - values[-2] <= least:
-                break
-            size += 1
+        return only(self.estimate_all(Samples.of(panel)))
 
-        support = path.polished(size)
-        sizes = np.arange(1, len(values) + 1)
-        parameters, loglik = model.shared + cost * sizes - 1, np.array(values)
-        steps = {
-            "points": sizes,
-            "loglik": loglik,
-            "gain": [math.nan, *(after - before for before, after in pairwise(values))],
-            "aic": 2 * (parameters - loglik),
-            "bic": parameters * log_units - 2 * loglik,
-        }
-        fit = support_fit(model, support, self, self.points or size)
-        types = mixing(model, support)
-        finite = np.isfinite(types["point"]).all()
-        mean = float(types["mass"] @ types["point"]) if finite else math.nan
-        facts = {
-            "points": len(support.local),
-            "mean": mean,
-            "variance": float(types["mass"] @ (types["point"] - mean) ** 2),
-            "largest_derivative": largest_derivative(model, support),
-        }
-        for name in ("point", "mass"):
-            facts |= {f"{name}_{k}": value for k, value in enumerate(types[name].tolist(), start=1)}
-        summary = {name: [facts[name]] for name in ("points", "mean", "variance", "largest_derivative")}
-        return replace(
-            fit,
-            facts=facts,
-            details={"mixing": types, "mixing_summary": summary, "path": steps},
-            likelihood=lambda: free_likelihood(path, support, self, self.points or MAX_TYPES),
-        )
+    def estimate_all(self, samples: Samples) -> list[Outcome]:
+        path = Path.of(samples, self, self.starts)
+        sizes, logliks = self._grow(path)
+        model, supports = path.model, path.polished(sizes)
+        fits = support_fits(model, supports, self, [self.points or size for size in sizes])
+        for sample, fit in enumerate(fits):
+            if isinstance(fit, Fit):
+                fits[sample] = _described(fit, model, sample, supports[sample], logliks[sample])
+        return offered(fits, lambda: free_likelihood(path, supports[0], self, self.points or MAX_TYPES))
+
+    def _grow(self, path: Path) -> tuple[list[int], list[list[float]]]:
+        """The number of points at which each sample stops, and its log-likelihood with each number that was tried."""
+        cost, least = 2 + path.model.own_equation, []
+        for units in path.model.samples.n_units.tolist():
+            least.append({"aic": cost, "bic": cost * math.log(units) / 2, "gain": self.gain, "fixed": 0.0}[self.stop])
+        sizes, logliks = [1] * len(least), [[steps[0].value] for steps in path.rough]
+        growing = list(range(len(least)))
+        for size in range(2, (self.points or MAX_TYPES) + 1):
+            grown, growing = path.at(size, growing), []
+            for sample, support in grown.items():
+                if support.value - logliks[sample][-1] > least[sample]:
+                    sizes[sample] = size
+                    growing.append(sample)
+                logliks[sample].append(support.value)
+            if not growing:
+                break
+        return sizes, logliks
+
+
+def _described(fit: Fit, model: Mixture, sample: int, support: Support, logliks: list[float]) -> Fit:
+    """The fit with its mixing distribution, and the path to it."""
+    types = mixing(model, support)
+    finite = np.isfinite(types["point"]).all()
+    mean = float(types["mass"] @ types["point"]) if finite else math.nan
+    facts = {
+        "points": len(support.local),
+        "mean": mean,
+        "variance": float(types["mass"] @ (types["point"] - mean) ** 2),
+        "largest_derivative": largest_derivative(model, sample, support),
+    }
+    summary = {name: [value] for name, value in facts.items()}
+    for name in ("point", "mass"):
+        facts |= {f"{name}_{k}": value for k, value in enumerate(types[name].tolist(), start=1)}
+    steps = partial(_steps, logliks, model.shared, 2 + model.own_equation, model.samples.n_units[sample])
+    return replace(fit, facts=facts, details={"mixing": types, "mixing_summary": summary, "path": steps})
+
+
+def _steps(logliks: list[float], shared: int, cost: int, units: float) -> dict[str, Floats | Ints]:
+    sizes, loglik = np.arange(1, len(logliks) + 1), np.array(logliks)
+    parameters = shared + cost * sizes - 1
+    return {
+        "points": sizes,
+        "loglik": loglik,
+        "gain": np.diff(loglik, prepend=math.nan),
+        "aic": 2 * (parameters - loglik),
+        "bic": parameters * math.log(units) - 2 * loglik,
+    }

@@ -1,30 +1,31 @@
-"""A mixture of index models over one panel: its search, and the Fit at an optimum."""
+"""A mixture of index models over some samples: its searches, and the Fits at their optima."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from statedep.estimators import names
-from statedep.estimators.fit import Fit, Status
+from statedep.estimators.fit import Fit, Outcome, Status, only
 from statedep.estimators.index import Index
 from statedep.estimators.index.columns import INITIAL, MAIN
-from statedep.estimators.inference import Estimands, StandardErrors, infer
+from statedep.estimators.inference import Estimands, StandardErrors, infer_all
+from statedep.estimators.mixture.blocks import Blocks
 from statedep.estimators.mixture.bridged import Bridged, Point
-from statedep.estimators.mixture.derivatives import loglik
 from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probability
-from statedep.estimators.mixture.likelihood import Data, directional, to_blocks, type_parameters
-from statedep.estimators.mixture.search import near, search
-from statedep.estimators.numerics.lanes import WIDTH, aligned
+from statedep.estimators.mixture.likelihood import UNLOADED, Types, type_parameters
+from statedep.estimators.mixture.search import Ends, Starts, is_known
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.predict import Predict
-from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 
+_FIRST_SAMPLE = np.zeros(1, dtype=np.int64)
 LOADING_RANGE = (0.25, 3.0)
 """Of an auxiliary equation's loading. It is near 1, and would run off where the effect hardly varies."""
 
@@ -40,62 +41,60 @@ class Reporting(Protocol):
     def predict(self) -> Predict: ...
 
 
-class Types(NamedTuple):
-    """Each type's point, initial intercept and log mass, as `offset + basis @ parameters`."""
-
-    offset: Floats
-    basis: Floats
-
-
 class Mixture:
-    """The data of one panel in the form that `likelihood` takes. Types are given with each call.
+    """Some samples in the form that `likelihood` takes. Types are given with each call.
+
+    Several samples must have an index that has no regressor but the lag. A method that names no sample is for a
+    mixture of one.
 
     Attributes:
+        panel: the samples' table, whose rows are those of `index`.
         names: of the parameters that the types share: slopes, then loadings.
         places: of each period's loading among them, or -1 where it is 1.
+        loaded: whether any period has a loading.
         auxiliary_loadings: the places of the auxiliary equations' loadings, which come last.
         bridged: the rows with unseen outcomes, which the compiled likelihood leaves out.
     """
 
-    def __init__(self, panel: Panel, index: Index, link: Link, loadings: bool = False) -> None:
-        self.panel, self.index, self.link = panel, index, link
+    def __init__(self, data: Panel | Samples, index: Index, link: Link, loadings: bool = False) -> None:
+        self.samples, self.index, self.link = Samples.of(data), index, link
+        self.panel = panel = self.samples.table
         self.own_equation = bool(index.initial.any())
-        self.places = np.full(panel.periods, -1)
+        self.places = np.full(panel.periods, UNLOADED)
         self.names = index.names
         if loadings:
             free = np.flatnonzero(((index.sign != 0) & ~index.initial & ~index.auxiliary).any(axis=0))[1:]
             self.places[free] = len(self.names) + np.arange(free.size)
             self.names += tuple(names.at_period("loading", period) for period in free)
+        self.loaded = len(self.names) > len(index.names)
         loaded = dict(enumerate((equation for equation in index.auxiliaries if equation.loaded), len(self.names)))
         self.names += tuple(f"{equation.name}_loading" for equation in loaded.values())
         self.shared, self.auxiliary_loadings = len(self.names), list(loaded)
 
-        arrays, self._columns = (index.regressors, index.sign, index.initial), self.places
-        for place, equation in loaded.items():
-            arrays = _moved_to_the_end(*arrays, equation.cells)
-            self._columns = np.append(self._columns, np.full(arrays[1].shape[1] - len(self._columns), place))
+        cells = {place: equation.cells for place, equation in loaded.items()}
+        self.blocks = Blocks(self.samples, index, self.places, cells, link == "probit")
         self.bridged: Bridged | None = None
-        self._compiled: slice | Ints = slice(None)
         if index.unseen.any():
-            by_cell, hidden = np.tile(self.places, (len(panel.y), 1)), index.unseen.any(axis=1)
+            by_cell = np.tile(self.places, (len(panel.y), 1))
             for place, equation in loaded.items():
                 by_cell[equation.cells] = place
-            self.bridged = Bridged(index, by_cell, np.flatnonzero(hidden), panel.mass)
-            self._compiled = np.flatnonzero(~hidden)
-            arrays = tuple(array[self._compiled] for array in arrays)
-        self.cells, self.masses = to_blocks(*arrays, panel.mass[self._compiled])
+            self.bridged = Bridged(index, by_cell, np.flatnonzero(index.unseen.any(axis=1)), panel.mass)
+        self._moments: dict[int, tuple[Floats, Floats]] = {}
 
-    @property
+    @cached_property
     def optional(self) -> list[str]:
         """The parameters outside the main equation. On real data, one that runs off is dropped."""
         columns = [column.name for column in self.index.columns if column.equation != MAIN]
         return columns + [self.names[place] for place in self.auxiliary_loadings]
 
-    @cached_property
-    def regressor_moments(self) -> tuple[Floats, Floats]:
-        cells = self.index.regressors[self.index.main]
-        mean = cells.mean(axis=0)
-        return mean, cells.T @ cells / len(cells) - np.outer(mean, mean)
+    def regressor_moments(self, sample: int) -> tuple[Floats, Floats]:
+        """The mean and the covariance of the regressors in a sample's rows."""
+        if sample not in self._moments:
+            rows = self.samples.rows[self.samples.spans[sample]]
+            cells = self.index.regressors[rows][self.index.main[rows]]
+            mean = cells.mean(axis=0)
+            self._moments[sample] = mean, cells.T @ cells / len(cells) - np.outer(mean, mean)
+        return self._moments[sample]
 
     @property
     def unit(self) -> float:
@@ -104,43 +103,40 @@ class Mixture:
 
     @cached_property
     def longest(self) -> int:
-        """The most outcomes that one unit has in the model."""
-        return int((self.index.sign != 0).sum(axis=1).max())
+        """The most outcomes that one unit has in the model, in the sample where that is least."""
+        return int(self.samples.largest(np.count_nonzero(self.index.sign, axis=1)).min())
 
     def neutral(self) -> Floats:
         """Slopes of 0 and loadings of 1."""
         return (np.arange(self.shared) >= len(self.index.columns)).astype(np.float64)
 
-    def data(self, types: Types) -> Data:
-        size = self.shared + types.basis.shape[2]
-        scores = aligned(len(self.cells) * size).reshape(len(self.cells), size, WIDTH)
-        return self.cells, self.masses, self._columns, self.link == "probit", types.offset, types.basis, scores
-
     def objective(self, theta: Floats, types: Types) -> Derivatives:
         """The whole sample's log-likelihood, gradient and Hessian."""
-        return self._evaluated(theta, types)[0]
-
-    def scores(self, theta: Floats, types: Types) -> Floats:
-        """Panel rows by parameters."""
-        _, blocks, others = self._evaluated(theta, types)
-        compiled = blocks.transpose(0, 2, 1).reshape(-1, theta.size)
+        ends = self.blocks.evaluate(types, _FIRST_SAMPLE, theta[None])
+        value, gradient, hessian = ends.value.item(), ends.gradient[0], ends.hessian[0]
         if self.bridged is None:
-            return compiled[: len(self.panel.y)]
+            return value, gradient, hessian
+        more = self.bridged.loglik(self._point(theta, types))
+        return value + more[0], gradient + more[1], hessian + more[2]
+
+    def scores(self, theta: Floats, types: Types, numbers: Sequence[int] = (0,)) -> Floats:
+        """The rows of these samples by parameters. `theta` has a row for each."""
+        compiled = self.blocks.scores(types, np.array(numbers), theta.reshape(len(numbers), -1))
+        if self.bridged is None:
+            return compiled if len(numbers) == len(self.samples) else compiled[self.samples.entries(numbers)]
         scores = np.empty((len(self.panel.y), theta.size))
-        scores[self._compiled], scores[self.bridged.rows] = compiled[: len(scores) - len(self.bridged.rows)], others
+        scores[self.blocks.kept], scores[self.bridged.rows] = (
+            compiled,
+            self.bridged.loglik(self._point(theta, types))[3],
+        )
         return scores
 
-    def _evaluated(self, theta: Floats, types: Types) -> tuple[Derivatives, Floats, Floats | None]:
-        data = self.data(types)
-        value, gradient, hessian = loglik(theta, data)
-        if self.bridged is None:
-            return (value, gradient, hessian), data[-1], None
-        more = self.bridged.loglik(Point(theta, type_parameters(theta, *types), types.basis, self.link == "probit"))
-        return (value + more[0], gradient + more[1], hessian + more[2]), data[-1], more[3]
+    def _point(self, theta: Floats, types: Types) -> Point:
+        return Point(theta, type_parameters(theta, *types), types.basis, self.link == "probit")
 
-    def directional(self, theta: Floats, types: Types, local: Floats) -> Floats:
+    def directional(self, theta: Floats, types: Types, local: Floats, sample: int = 0) -> Floats:
         """See `likelihood.directional`."""
-        sums = directional(theta, self.data(types), local)
+        sums = self.blocks.directional(sample, theta, local)
         if self.bridged is not None:
             sums += self.bridged.directional(Point(theta, local, types.basis, self.link == "probit"))
         return sums
@@ -150,31 +146,37 @@ class Mixture:
         if self.auxiliary_loadings:
             lower, upper = lower.copy(), upper.copy()
             for bound in (lower, upper):
-                bound[self.auxiliary_loadings] = np.clip(bound[self.auxiliary_loadings], *LOADING_RANGE)
+                bound[..., self.auxiliary_loadings] = np.clip(bound[..., self.auxiliary_loadings], *LOADING_RANGE)
         return lower, upper
 
-    def climb(
-        self, types: Types, start: Floats, lower: Floats, upper: Floats, tolerance: float, known: Sequence[Floats] = ()
-    ) -> Optimum:
-        """See `search.search`."""
-        lower, upper = self.bounded(lower, upper)
-        if self.bridged is None:
-            rows = np.array(known).reshape(-1, start.size)
-            return self._settled(Optimum(*search(start, self.data(types), lower, upper, tolerance, rows)))
+    def climb(self, types: Types, start: Floats, lower: Floats, upper: Floats, tolerance: float) -> Optimum:
+        """`climb_all` for one start."""
+        return self.climb_all(types, Starts(_FIRST_SAMPLE, start[None], lower[None], upper[None]), tolerance).optimum(0)
 
-        def unless_known(theta: Floats) -> Derivatives:
-            if any(near(theta, other, *types) for other in known):
+    def climb_all(self, types: Types, starts: Starts, tolerance: float) -> Ends:
+        """The local maximum that is reached from each start."""
+        starts = Starts(starts.sample, starts.theta, *self.bounded(starts.lower, starts.upper))
+        ends = (self.blocks.climb if self.bridged is None else self._climb_bridged)(types, starts, tolerance)
+        # Without heterogeneity an auxiliary loading trades off against its intercept, which is not running off.
+        for place in self.auxiliary_loadings:
+            pair = [place, self.names.index(self.names[place].replace("_loading", "_intercept"))]
+            ends.step[:, pair] *= np.abs(ends.theta[:, pair]) > 10
+        return ends
+
+    def _climb_bridged(self, types: Types, starts: Starts, tolerance: float) -> Ends:
+        ends = Ends.empty(*starts.theta.shape, len(types.offset))
+
+        def unless_known(theta: Floats, row: int) -> Derivatives:
+            known = ends.theta, ends.local, ends.value, ends.converged
+            if is_known(theta[: self.shared], type_parameters(theta, *types), *known, 0, row):
                 return math.inf, np.zeros(theta.size), np.zeros((theta.size, theta.size))
             return self.objective(theta, types)
 
-        return self._settled(maximise(unless_known, start, lower, upper, tolerance))
-
-    def _settled(self, optimum: Optimum) -> Optimum:
-        """Without heterogeneity an auxiliary loading trades off against its intercept, which is not running off."""
-        for place in self.auxiliary_loadings:
-            pair = [place, self.names.index(self.names[place].replace("_loading", "_intercept"))]
-            optimum.step[pair] *= np.abs(optimum.theta[pair]) > 10
-        return optimum
+        for row, (_, start, lower, upper) in enumerate(zip(*starts, strict=True)):
+            optimum = maximise(partial(unless_known, row=row), start, lower, upper, tolerance)
+            for column, value in zip(ends, (*optimum, type_parameters(optimum.theta, *types)), strict=False):
+                column[row] = value
+        return ends
 
     def shifts(self) -> Floats:
         """What centring the regressors added to the point (row 0) and initial intercept (1), a parameter each."""
@@ -184,20 +186,24 @@ class Mixture:
         return shifts
 
     def estimands(self, types: Types, theta: Floats, options: Reporting, further: Sequence[Effect] = ()) -> Estimands:
-        """The slopes, the loadings, `further` linear estimands, the effects and the predictions, at any parameters."""
+        """The slopes, the loadings, `further` linear estimands, the effects and the predictions, at any parameters.
+
+        For several samples, `theta` has a row for each.
+        """
         panel, index, slopes = self.panel, self.index, len(self.index.columns)
         fitted = Fitted(theta, self.places, type_parameters(theta, *types), types.basis, self.link)
         effects = [*further, *average_effects(panel, index, fitted), *self._predictions(fitted, options)]
-        size = self.shared + len(effects)
-        jacobian, direct = np.eye(size, theta.size), np.zeros((len(panel.y), size))
-        if index.mixing is not None or any(column.scale != 1 for column in index.columns):
-            jacobian[:slopes, :slopes] = index.to_slopes
+        size, direct = self.shared + len(effects), None
+        jacobian = np.tile(np.eye(size, theta.shape[-1]), (*theta.shape[:-1], 1, 1))
+        jacobian[..., :slopes, :slopes] = index.to_slopes
         for j, effect in enumerate(effects, start=self.shared):
-            jacobian[j] = effect.gradient
+            jacobian[..., j, :] = effect.gradient
             if effect.direct is not None:
+                direct = np.zeros((len(panel.y), size)) if direct is None else direct
                 direct[:, j] = effect.direct
-        values = jacobian @ theta
-        values[self.shared + len(further) :] = [effect.value for effect in effects[len(further) :]]
+        values = (jacobian * theta[..., None, :]).sum(axis=-1)
+        for j, effect in enumerate(effects[len(further) :], start=self.shared + len(further)):
+            values[..., j] = effect.value
         found = Estimands([*self.names, *(effect.name for effect in effects)], values, jacobian, direct)
         if not index.auxiliaries:
             return found
@@ -215,23 +221,39 @@ class Mixture:
         further: Sequence[Effect] = (),
         **fields: Any,
     ) -> Fit:
-        """The Fit at an optimum. `fields` go to it."""
+        """`results` for a mixture of one sample. `fields` go to the Fit."""
+        return only(self.results([0], types, optimum, options, held, further, [fields]))
+
+    def results(
+        self,
+        numbers: Sequence[int],
+        types: Types,
+        optimum: Optimum,
+        options: Reporting,
+        held: Bools | None,
+        further: Sequence[Effect],
+        fields: Sequence[Mapping[str, Any]],
+    ) -> list[Outcome]:
+        """These samples' Fits, each with its `fields`. For several, the optimum and `held` have a row for each."""
         if self.auxiliary_loadings and held is not None:
             # Where the fit is on a boundary, the effect varies too little to show them.
             held, stopped = held.copy(), np.isin(optimum.theta[self.auxiliary_loadings], LOADING_RANGE)
-            held[self.auxiliary_loadings] = stopped | (fields["status"] != Status.OK)
-        fit = infer(
-            self.panel,
+            held[self.auxiliary_loadings] = stopped | (fields[0]["status"] != Status.OK)
+        samples, logliks = self.samples, np.ravel(optimum.value).tolist()
+        units = samples.totals(samples.counts * self.index.sign.any(axis=1)[samples.rows]).tolist()
+        outcomes = infer_all(
+            samples.take(numbers),
             self.estimands(types, optimum.theta, options, further),
-            self.scores(optimum.theta, types),
+            self.scores(optimum.theta, types, numbers),
             optimum.hessian,
             options.se,
             held,
-            loglik=optimum.value,
-            n_informative=float(self.panel.counts @ self.index.sign.any(axis=1)),
-            **fields,
+            [
+                {**own, "loglik": loglik, "n_informative": units[number]}
+                for number, loglik, own in zip(numbers, logliks, fields, strict=True)
+            ],
         )
-        return fit.remarked(self.index.remark) if self.index.remark else fit
+        return [found.remarked(self.index.remark) if isinstance(found, Fit) else found for found in outcomes]
 
     def _predictions(self, fitted: Fitted, options: Reporting) -> Iterator[Effect]:
         """A dynamic model's sequences start after the first outcomes, which are 0."""
@@ -248,14 +270,3 @@ class Mixture:
                 start = "".join(f"|y{period + 1}=0" for period in range(first))
                 name, later = names.at_point(f"p{text}{start}", given, given.values()), self.places[first:]
                 yield sequence_probability(fitted._replace(places=later), name, rows @ index.to_slopes, outcomes[span])
-
-
-def _moved_to_the_end(regressors: Floats, sign: Floats, initial: Bools, cells: Bools) -> tuple[Any, ...]:
-    """These cells in further periods, where they can have a loading of their own. Their order does not matter."""
-    row, period = np.nonzero(cells)
-    slot = sign.shape[1] + np.cumsum(cells, axis=1)[row, period] - 1
-    padding = ((0, 0), (0, slot.max() + 1 - sign.shape[1]), (0, 0))
-    arrays = [np.pad(array, padding[: array.ndim]) for array in (regressors, sign, initial)]
-    for array in arrays:
-        array[row, slot], array[row, period] = array[row, period], 0
-    return tuple(arrays)

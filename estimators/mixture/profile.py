@@ -8,8 +8,8 @@ import numpy as np
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.growth import Path, candidates
-from statedep.estimators.mixture.likelihood import LOG_MASS, POINT, type_parameters
-from statedep.estimators.mixture.objective import Mixture, Reporting, Types
+from statedep.estimators.mixture.likelihood import LOG_MASS, POINT, Types, type_parameters
+from statedep.estimators.mixture.objective import Mixture, Reporting
 from statedep.estimators.mixture.support import Support, intercept_of, pruned, search_space
 from statedep.panels.arrays import Floats
 
@@ -42,7 +42,7 @@ def support_likelihood(model: Mixture, support: Support, options: Reporting, mos
 def free_likelihood(path: Path, support: Support, options: Reporting, most: int) -> Likelihood:
     """The likelihood over all supports, whichever the fit stopped at: stopping early is why Wald's interval misses."""
     widest = support
-    while len(widest.local) < most and (grown := path.at(len(widest.local) + 1)):
+    while len(widest.local) < most and (grown := path.at(len(widest.local) + 1, [0]).get(0)):
         if grown.value < widest.value + LEAST_GAIN or len(grown.local) <= len(widest.local):
             break
         widest = grown

@@ -1,18 +1,17 @@
 """Mixtures with finitely many free types: their parameters, their search and their Fit."""
 
-import math
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import FitError, Outcome, Status
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.mixture.effects import Effect
-from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, type_parameters
-from statedep.estimators.mixture.objective import Mixture, Reporting, Types
-from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Types
+from statedep.estimators.mixture.objective import Mixture, Reporting
+from statedep.estimators.mixture.search import Starts
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.panels.arrays import Bools, Floats
 
@@ -20,6 +19,9 @@ FAR = 40.0
 """Points and log masses stop here, where they stand for infinity."""
 ROUGH = 1e-8
 """The tolerance of searches that only rank candidates."""
+
+Start = tuple[Floats, Floats]
+"""Parameters that begin with the slopes and loadings, and for each search the types with their masses."""
 
 
 class Support(NamedTuple):
@@ -49,105 +51,141 @@ def free_types(count: int, own_equation: bool) -> Types:
 
 
 @cache
-def _bounds(slopes: int, loadings: int, count: int, width: int, anchor: int) -> tuple[Floats, Floats]:
-    upper = np.concatenate([np.full(slopes + loadings, np.inf), np.full(count * width, FAR)])
-    upper[slopes + loadings + (anchor + 1) * width - 1] = 0.0
+def _bounds(slopes: int, loadings: int, count: int, width: int) -> tuple[Floats, Floats]:
+    """A row for each type that may anchor the log masses."""
+    upper = np.hstack([np.full((count, slopes + loadings), np.inf), np.full((count, count * width), FAR)])
+    np.fill_diagonal(upper[:, slopes + loadings + width - 1 :: width], 0.0)
     lower = -upper
     if count == 1:  # one type needs no bound, and cannot show how the effect loads on the periods
-        lower[slopes + loadings], upper[slopes + loadings] = -np.inf, np.inf
-        lower[slopes : slopes + loadings] = upper[slopes : slopes + loadings] = 1.0
+        lower[0, slopes + loadings], upper[0, slopes + loadings] = -np.inf, np.inf
+        lower[0, slopes : slopes + loadings] = upper[0, slopes : slopes + loadings] = 1.0
     return lower, upper
 
 
-@kernel
-def _parameters(shared: Floats, count: int, local: Floats, own_equation: bool) -> tuple[Floats, int]:
-    """The first `count` of `shared`, then the types with log masses relative to the largest; and which that is."""
-    width, anchor = 2 + own_equation, 0
-    for k in range(len(local)):
-        anchor = k if local[k, LOG_MASS] > local[anchor, LOG_MASS] else anchor
-    theta = np.empty(count + width * len(local))
-    for j in range(count):
-        theta[j] = shared[j]
-    for k in range(len(local)):
-        for d in range(width - 1):
-            theta[count + width * k + d] = local[k, d]
-        theta[count + width * (k + 1) - 1] = math.log(local[k, LOG_MASS] / local[anchor, LOG_MASS])
-    return theta, anchor
-
-
 def search_space(model: Mixture, shared: Floats, local: Floats) -> tuple[Types, Floats, Floats, Floats]:
-    """Free types as many as `local`, the parameters at these slopes and types, and their lower and upper bounds."""
-    types, slopes = free_types(len(local), model.own_equation), len(model.index.columns)
-    theta, anchor = _parameters(shared, model.shared, local, model.own_equation)
-    return types, theta, *_bounds(slopes, model.shared - slopes, len(local), 2 + model.own_equation, anchor)
+    """Free types as many as `local`, the parameters at these slopes and types, and their lower and upper bounds.
+
+    Log masses are relative to the largest. For several searches, `shared` and `local` have a first axis over them.
+    """
+    count, slopes, masses = local.shape[-2], len(model.index.columns), local[..., LOG_MASS]
+    own = local[..., : 2 + model.own_equation].copy()
+    with np.errstate(divide="ignore"):  # a search begins by moving -inf to its bound
+        own[..., -1] = np.log(masses / masses.max(axis=-1, keepdims=True))
+    theta = np.concatenate([shared[..., : model.shared], own.reshape(*local.shape[:-2], -1)], axis=-1)
+    lower, upper = _bounds(slopes, model.shared - slopes, count, own.shape[-1])
+    anchor = masses.argmax(axis=-1)
+    return free_types(count, model.own_equation), theta, lower[anchor], upper[anchor]
 
 
-def climb(
-    model: Mixture, shared: Floats, local: Floats, tolerance: float = TOLERANCE, known: Sequence[Floats] = ()
-) -> Support:
-    """The local maximum reached from these slopes and types. Its value is +inf if it is one of the `known`."""
-    types, theta, lower, upper = search_space(model, shared, local)
-    optimum = model.climb(types, theta, lower, upper, tolerance, known)
-    return Support(optimum, type_parameters(optimum.theta, *types), upper)
+def climb(model: Mixture, starts: Mapping[int, Start], tolerance: float = TOLERANCE) -> dict[int, Support]:
+    """By sample, the highest of the local maxima that are reached from its starts, if it has any."""
+    by_count: dict[int, list[int]] = {}
+    for sample, (_, local) in starts.items():
+        if len(local):
+            by_count.setdefault(local.shape[1], []).append(sample)
+    best = {}
+    for samples in by_count.values():
+        sizes = [len(starts[sample][1]) for sample in samples]
+        shared = np.array([starts[sample][0][: model.shared] for sample in samples]).repeat(sizes, axis=0)
+        types, theta, lower, upper = search_space(
+            model, shared, np.concatenate([starts[sample][1] for sample in samples])
+        )
+        ends = model.climb_all(types, Starts(np.array(samples).repeat(sizes), theta, lower, upper), tolerance)
+        heights, first = np.where(ends.value < np.inf, ends.value, -np.inf).tolist(), 0
+        for sample, size in zip(samples, sizes, strict=True):
+            row = first if size == 1 else max(range(first, first + size), key=heights.__getitem__)
+            best[sample], first = Support(ends.optimum(row), ends.local[row], upper[row]), first + size
+    return best
 
 
-def one_type(model: Mixture, tolerance: float = TOLERANCE) -> Support:
-    return climb(model, model.neutral(), np.array([[0.0, 0.0, 1.0]]), tolerance)
+def one_type(model: Mixture, tolerance: float = TOLERANCE) -> list[Support]:
+    """Each sample's fit without heterogeneity."""
+    start = model.neutral(), np.array([[[0.0, 0.0, 1.0]]])
+    return list(climb(model, dict.fromkeys(range(len(model.samples)), start), tolerance).values())
 
 
 def pruned(local: Floats) -> Floats:
     """The types without vanished masses, and with those that met, at infinity too, as one."""
     kept: list[list[float]] = []
     for row in local.tolist():
-        place = [min(max(value, -14.0), 14.0) for value in row[:LOG_MASS]]
         for other in kept:
-            if all(abs(a - min(max(b, -14.0), 14.0)) < 5e-3 for a, b in zip(place, other, strict=False)):
+            if _have_met(row[POINT], other[POINT]) and _have_met(row[INITIAL], other[INITIAL]):
                 other[LOG_MASS] += row[LOG_MASS]
                 break
         else:
-            kept += [row] if row[LOG_MASS] > 1e-8 else []
-    return np.array(kept)
+            if row[LOG_MASS] > 1e-8:
+                kept.append(row)
+    return local if len(kept) == len(local) else np.array(kept)
+
+
+def _have_met(one: float, other: float) -> bool:
+    low, high = (one, other) if one < other else (other, one)
+    return high - low < 5e-3 or low > 14.0 - 5e-3 or high < 5e-3 - 14.0
 
 
 def intercept_of(model: Mixture, theta: Floats) -> Effect:
     """A single type's point, in the covariates' own units."""
-    gradient = np.zeros(theta.size)
+    gradient = np.zeros(theta.shape[-1])
     gradient[: model.shared], gradient[model.shared] = -model.shifts()[POINT], 1.0
-    return Effect("intercept", float(gradient @ theta), gradient)
+    return Effect("intercept", theta @ gradient, gradient)
 
 
-def support_fit(
-    model: Mixture,
-    support: Support,
-    options: Reporting,
-    wanted: int,
-    intercept: bool = False,
-    likelihood: Callable[[], Any] | None = None,
-) -> Fit:
-    """The Fit at a support. It is on a boundary if it has fewer types than `wanted`, or one at infinity."""
-    optimum, count, held = support.optimum, len(support.local), support.held
-    if np.abs(optimum.theta[model.shared :]).max() >= FAR:
+def support_fits(
+    model: Mixture, supports: Sequence[Support], options: Reporting, wanted: Sequence[int], intercept: bool = False
+) -> list[Outcome]:
+    """Each sample's Fit at its support. It is on a boundary if it has fewer types than `wanted`, or one at infinity."""
+    outcomes: dict[int, Outcome] = {}
+    by_count: dict[int, list[int]] = {}
+    for sample, support in enumerate(supports):
+        try:
+            _require_identified(model, support)
+        except FitError as failure:
+            outcomes[sample] = failure
+        else:
+            by_count.setdefault(len(support.local), []).append(sample)
+    for count, samples in by_count.items():
+        stacked = _stacked([supports[sample] for sample in samples])
+        held, fields = stacked.held, []
+        at_infinity = (held.reshape(len(samples), -1)[:, model.shared :].sum(axis=1) > 1).tolist()
+        for sample, ran_off in zip(samples, at_infinity, strict=True):
+            message = _boundary(count, wanted[sample], ran_off)
+            shown = wanted[sample] > 1 or model.own_equation
+            details = {"mixing": partial(mixing, model, supports[sample])} if shown else {}
+            fields.append({"status": Status.BOUNDARY if message else Status.OK, "message": message, "details": details})
+        types, further = free_types(count, model.own_equation), []
+        if intercept:
+            further.append(intercept_of(model, stacked.optimum.theta))
+        found = model.results(samples, types, stacked.optimum, options, held, further, fields)
+        outcomes.update(zip(samples, found, strict=True))
+    return [outcomes[sample] for sample in range(len(supports))]
+
+
+def _require_identified(model: Mixture, support: Support) -> None:
+    optimum, alone = support.optimum, len(support.local) == 1
+    if max(map(abs, optimum.theta.tolist()[model.shared :])) >= FAR:
         # A slope that runs off takes the points with it, and then stalls at their bound.
         optimum = optimum._replace(step=np.where(np.abs(optimum.theta) > 10, 1.0, optimum.step))
-    require_maximum(optimum, (*model.names, "the intercept") if count == 1 else model.names, model.optional)
-    if count == 1 and model.places.max() >= 0:
+    require_maximum(optimum, (*model.names, "the intercept") if alone else model.names, model.optional)
+    if alone and model.loaded:
         raise FitError(Status.NOT_IDENTIFIED, "The loadings are not identified: there is no heterogeneity to load.")
-    further, remarks = [intercept_of(model, optimum.theta)] if intercept else [], []
+
+
+def _stacked(supports: Sequence[Support]) -> Support:
+    """Supports of as many types, with a first axis over them. One stays as it is."""
+    if len(supports) == 1:
+        return supports[0]
+    optima, local, upper = zip(*supports, strict=True)
+    return Support(Optimum._make(map(np.array, zip(*optima, strict=True))), np.array(local), np.array(upper))
+
+
+@cache
+def _boundary(count: int, wanted: int, ran_off: bool) -> str:
+    remarks = []
     if count < wanted:
         remarks.append(f"Only {count} of the {wanted} types can be told apart; more do not raise the likelihood.")
-    if np.count_nonzero(held[model.shared :]) > 1:
+    if ran_off:
         remarks.append("A type's probability is 0 or 1; standard errors take it as known.")
-    return model.result(
-        free_types(count, model.own_equation),
-        optimum,
-        options,
-        held,
-        further,
-        status=Status.BOUNDARY if remarks else Status.OK,
-        message=" ".join(remarks),
-        likelihood=likelihood,
-        details={"mixing": lambda: mixing(model, support)} if wanted > 1 or model.own_equation else {},
-    )
+    return " ".join(remarks)
 
 
 def mixing(model: Mixture, support: Support) -> dict[str, Floats]:

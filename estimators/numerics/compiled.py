@@ -37,12 +37,22 @@ def inline_kernel(function: F) -> F:
     return _compile(function, inline="always")
 
 
+def plain_kernel(function: F) -> F:
+    """As `kernel`, without counting references. It cannot allocate or return an array, so it writes into some."""
+    return _compile(function, fastmath={"contract"}, _nrt=False)
+
+
 def lane_kernel(function: F) -> F:
     """As `kernel`, for the innermost steps: pasted into the machine code, without counting references.
 
     It cannot allocate or return an array.
     """
     return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cpython_wrapper=True)
+
+
+def watch(module: str) -> None:
+    """Let an edit to a module that defines no kernel recompile the kernels that import from it."""
+    _digest(module)
 
 
 class _Cache(NullCache):

@@ -9,7 +9,8 @@ from statedep.estimators.numerics.compiled import lane_kernel
 from statedep.estimators.numerics.lanes import Lanes, choose, clip, exponent, power_of_two
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_EXP_TERMS = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_EXP_TERMS = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_EXP_HIGHEST = 1 / math.factorial(12)
 _LOG_TERMS = tuple(2 / power for power in range(21, 0, -2))
 _ROUNDER = 1.5 * 2.0**52
 
@@ -19,7 +20,7 @@ def exp(value: Lanes) -> Lanes:
     """The exponential, after clipping the value to ±300."""
     x = clip(value, -300.0, 300.0)
     power = x * 1.4426950408889634 + _ROUNDER - _ROUNDER
-    rest, series = x - power * _LN2_HIGH - power * _LN2_LOW, 0.0
+    rest, series = x - power * _LN2_HIGH - power * _LN2_LOW, _EXP_HIGHEST
     for term in _EXP_TERMS:
         series = series * rest + term
     return series * power_of_two(power)

@@ -6,6 +6,7 @@ Lanes exist only inside kernels. There a float stands for a copy of itself in ea
 how the annotations treat them.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -17,9 +18,8 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
-from numba.np.arrayobj import populate_array
 
-from statedep.estimators.numerics.compiled import inline_kernel, kernel
+from statedep.estimators.numerics.compiled import watch
 from statedep.panels.arrays import Floats
 
 WIDTH = 16
@@ -141,6 +141,8 @@ def as_lanes(_: Any, array: Any) -> Any:
     result: Any = types.Array(_LANES, array.ndim - 1, "C", aligned=False)
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        from numba.np.arrayobj import populate_array  # slow to import, and needed only to compile
+
         source = context.make_array(array)(context, builder, values[0])
         view = context.make_array(result)(context, builder)
         shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (source.shape, source.strides))
@@ -150,16 +152,15 @@ def as_lanes(_: Any, array: Any) -> Any:
     return result(array), write
 
 
-@kernel
-def aligned(rows: int) -> Floats:
-    """Rows of WIDTH zeros. They start on a cache line, or each load would straddle two."""
-    room = np.zeros(rows * WIDTH + 8)
-    first = (8 - np.int64(room.ctypes.data) // 8 % 8) % 8
-    return room[first : first + rows * WIDTH].reshape(rows, WIDTH)
+def zeros(*shapes: tuple[int, ...]) -> tuple[Floats, ...]:
+    """Arrays for `as_lanes`, made outside a kernel. They start on a cache line, or each load would straddle two."""
+    sizes = [WIDTH * math.prod(shape) for shape in shapes]
+    room = np.zeros(sum(sizes) + 8)
+    first, arrays = -room.__array_interface__["data"][0] // 8 % 8, []
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(room[first : first + size].reshape(*shape, WIDTH))
+        first += size
+    return tuple(arrays)
 
 
-@inline_kernel
-def blank(rows: int, columns: int) -> LaneArray:
-    """A table of lanes that hold 0."""
-    table: LaneArray = as_lanes(aligned(rows * columns).reshape(rows, columns, WIDTH))
-    return table
+watch(__name__)

@@ -20,6 +20,8 @@ Search = tuple[Floats, float, Floats, Floats, bool]
 
 TOLERANCE = 1e-13
 ITERATIONS = 300
+DRIFT = 1e-3
+"""A parameter whose next step is longer than this, when the objective has stopped rising, runs to infinity."""
 
 
 class Optimum(NamedTuple):
@@ -34,7 +36,12 @@ class Optimum(NamedTuple):
     @property
     def drifting(self) -> Bools:
         """Parameters that still move although the objective no longer does: they run to infinity."""
-        return np.abs(self.step) > 1e-3
+        return np.abs(self.step) > DRIFT
+
+    @property
+    def settled(self) -> bool:
+        """Whether it converged with no parameter drifting."""
+        return self.converged and max(map(abs, self.step.tolist()), default=0.0) <= DRIFT
 
 
 def maximise(

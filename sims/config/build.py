@@ -17,6 +17,7 @@ from statedep.sims.config.parts import make_process as make_process
 from statedep.sims.config.settings import Settings
 from statedep.sims.config.sweep import Point
 from statedep.sims.experiment.cells import Cell, Design, Experiment, Member
+from statedep.sims.experiment.counts import exact_probabilities
 from statedep.sims.experiment.own_modules import add_to_path, modules_of
 from statedep.sims.running.failures import raise_if_machine
 
@@ -40,6 +41,15 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
     return Experiment(tuple(cells.values()), builder.objects, first.jobs, first.dask, first.plots, folder)
 
 
+def _check_counts(process: Part, estimators: Mapping[str, Part], settings: Settings) -> None:
+    with located(f"dgp {process.name}"):
+        exact_probabilities(process.thing, settings.t)
+    for name, part in estimators.items():
+        if not part.thing.reads_counts:
+            with located(f"{name} takes a row for each unit, since it does not set reads_counts"):
+                settings.require_listable()
+
+
 class _Builder:
     """Makes cells, and gathers their processes and estimators by key."""
 
@@ -51,6 +61,8 @@ class _Builder:
 
     def cell(self, labels: Mapping[str, Any], settings: Settings, process: Part, parts: Mapping[str, Part]) -> Cell:
         truth = self._truth(process, settings.t)
+        if settings.sampling == "counts":
+            _check_counts(process, parts, settings)
         members = {name: Member(name, part.content, part.stored) for name, part in parts.items()}
         for name, part in parts.items():
             self.objects.setdefault(members[name].key, part.thing)
@@ -58,7 +70,9 @@ class _Builder:
             predict = getattr(part.thing, "predict", None)
             if predict and predict.sequences and hasattr(process.thing, "predictions"):
                 truth = truth | process.thing.predictions(settings.t, predict)
-        design = Design(process.content, settings.n, settings.t, settings.seed, process.stored, truth)
+        design = Design(
+            process.content, settings.n, settings.t, settings.seed, process.stored, truth, settings.sampling
+        )
         self.objects.setdefault(design.key, process.thing)
 
         robust, estimators = settings.hausman.robust, {name: part.thing for name, part in parts.items()}

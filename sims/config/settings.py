@@ -5,6 +5,7 @@ from typing import Literal
 
 from statedep.estimators.options import Options, require
 from statedep.panels.limits import MAX_OBSERVATIONS, MAX_PERIODS
+from statedep.sims.experiment.cells import Sampling
 
 MAX_UNITS = 10**7
 MAX_REPLICATIONS = 10**7
@@ -46,6 +47,7 @@ class Settings(Options):
         limits: also fit on the exact history probabilities, where the process has them.
         plots: draw the figures; `overview` leaves out those by design.
         estimands: those that the terminal, the plots and `target` attend to.
+        sampling: `counts` draws how many units have each history, from the exact probabilities.
     """
 
     n: int = 1000
@@ -59,6 +61,7 @@ class Settings(Options):
     estimands: tuple[str, ...] = ()
     hausman: Hausman = field(default_factory=Hausman)
     target: Target = field(default_factory=Target)
+    sampling: Sampling = "units"
 
     def validate(self) -> None:
         _require_range("n", self.n, 1, MAX_UNITS)
@@ -66,6 +69,11 @@ class Settings(Options):
         _require_range("replications", self.replications, 1, MAX_REPLICATIONS)
         _require_range("seed", self.seed, 0, 2**63 - 1)
         require(self.jobs == -1 or 1 <= self.jobs <= 1024, f"'jobs' must be -1 or from 1 to 1,024, not {self.jobs}.")
+        if self.sampling == "units":
+            self.require_listable()
+
+    def require_listable(self) -> None:
+        """Refuse samples that are too large to hold unit by unit."""
         require(
             self.n * self.t <= MAX_OBSERVATIONS,
             f"n × t is {self.n * self.t:,}, past the limit of {MAX_OBSERVATIONS:,} observations a sample.",

@@ -35,6 +35,8 @@ class Point:
         settings = self.settings
         config = {key: self.config[key] for key in ("dgp", "estimators")}
         config |= {key: getattr(settings, key) for key in ("n", "t", "seed", "replications")}
+        if settings.sampling != "units":
+            config["sampling"] = settings.sampling
         return config | ({"target": asdict(settings.target)} if settings.target.mcse else {})
 
 

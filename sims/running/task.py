@@ -1,22 +1,30 @@
 """What a worker does: draw replications and fit them."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from statedep.estimators.base import Estimator
 from statedep.estimators.fit import Fit, Status
-from statedep.estimators.hausman import contrast
+from statedep.estimators.hausman import contrast, contrasts
 from statedep.estimators.inference import spread
 from statedep.panels.panel import Panel
+from statedep.panels.samples import Samples
 from statedep.sims.experiment.cells import Member, Sampling, stream
-from statedep.sims.running.failures import attempt, failure
+from statedep.sims.experiment.counts import draw_counts, exact_probabilities
+from statedep.sims.running.failures import attempt, checked, failure
 from statedep.sims.running.interrupts import interruptible
-from statedep.sims.store.chunks import Tables
-from statedep.sims.store.records import LIMIT, LIMIT_UNITS, as_table, checksum, record
+from statedep.sims.store.chunks import Tables, stack
+from statedep.sims.store.records import LIMIT, LIMIT_UNITS, as_table, checksum
 from statedep.system.progress import muted
+
+BATCH_SAMPLES = 500
+BATCH_NUMBERS = 500_000
+"""A batch ends at so many samples, or once they hold so many numbers."""
 
 _NO_LIMIT = Fit(status=Status.NO_INFORMATION, message="There are no exact probabilities to fit.")
 
@@ -39,38 +47,57 @@ class Task:
         return self.replications[0] == LIMIT
 
     def sample(self, replication: int) -> Panel | None:
-        if replication != LIMIT:
-            drawn: Panel = self.process.simulate(self.n, self.t, stream(self.design, replication))
-            return drawn
-        population = self.process.population(self.t)
-        return population and replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
+        if replication == LIMIT:
+            population = self.process.population(self.t)
+            return population and replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
+        rng = stream(self.design, replication)
+        if self.sampling == "counts":
+            return draw_counts(self._population, self.n, rng)
+        drawn: Panel = self.process.simulate(self.n, self.t, rng)
+        return drawn
+
+    @cached_property
+    def _population(self) -> Panel:
+        return exact_probabilities(self.process, self.t)
 
     @interruptible()
     @muted()
     def compute(self) -> Tables:
         """Each wanted member's results, a row for each replication, by member key."""
-        rows: dict[str, list[dict[str, Any]]] = {member.key: [] for member in self.wanted}
-        # One step over several small samples runs much faster than several steps over one: the
-        # processor's caches stay warm.
-        size = max(1, min(32, 200_000 // (self.n * self.t)))
-        for first in range(0, len(self.replications), size):
-            batch = self.replications[first : first + size]
-            samples = [self._draw(replication) for replication in batch]
-            sums = [checksum(sample) if isinstance(sample, Panel) else 0 for sample in samples]
-            fits = {
-                name: [self._fit(estimator, sample) for sample in samples]
-                for name, estimator in self.estimators.items()
-            }
-            for member in self.wanted:
-                if member.pair:
-                    sides = zip(samples, *(fits[name] for name in member.pair), strict=True)
-                    timed = [
-                        (_contrast(member, sample, first, second), 0.0) for sample, (first, _), (second, _) in sides
-                    ]
-                else:
-                    timed = fits[member.name]
-                rows[member.key] += [record(r, total, *fit) for r, total, fit in zip(batch, sums, timed, strict=True)]
-        return {key: as_table(records) for key, records in rows.items()}
+        batches = [self._compute(drawn) for drawn in self._batches()]
+        return {member.key: stack(batch[member.key] for batch in batches) for member in self.wanted}
+
+    def _batches(self) -> Iterator[dict[int, Panel | Fit]]:
+        """What was drawn, by replication."""
+        drawn, size = {}, 0
+        for replication in self.replications:
+            drawn[replication] = sample = self._draw(replication)
+            if isinstance(sample, Panel):
+                size += sample.y.size + sample.x.size + (0 if sample.unit_rows is None else len(sample.unit_rows))
+            if len(drawn) == BATCH_SAMPLES or size >= BATCH_NUMBERS:
+                yield drawn
+                drawn, size = {}, 0
+        if drawn:
+            yield drawn
+
+    def _compute(self, drawn: Mapping[int, Panel | Fit]) -> Tables:
+        panels = [sample for sample in drawn.values() if isinstance(sample, Panel)]
+        samples = Samples.gathered(panels) if len(panels) > 1 else None
+        results = {name: self._fits(estimator, panels, samples) for name, estimator in self.estimators.items()}
+        sums = [checksum(sample) if isinstance(sample, Panel) else 0 for sample in drawn.values()]
+        tables = {}
+        for member in self.wanted:
+            if member.pair:
+                robust, efficient = (results[name][0] for name in member.pair)
+                fits, seconds = _contrasts(member, panels, samples, robust, efficient), [0.0] * len(panels)
+            else:
+                fits, seconds = map(list, results[member.name])
+            for place, sample in enumerate(drawn.values()):
+                if isinstance(sample, Fit):
+                    fits.insert(place, sample)
+                    seconds.insert(place, 0.0)
+            tables[member.key] = as_table(list(drawn), sums, fits, seconds)
+        return tables
 
     def _draw(self, replication: int) -> Panel | Fit:
         """A sample, or the failed fit that every member records for want of one."""
@@ -79,12 +106,22 @@ class Task:
         except (Exception, SystemExit) as error:
             return failure(error, "The DGP raised ")
 
-    def _fit(self, estimator: Any, sample: Panel | Fit) -> tuple[Fit, float]:
-        if isinstance(sample, Fit):
-            return sample, 0.0
+    def _fits(self, estimator: Any, panels: Sequence[Panel], samples: Samples | None) -> tuple[list[Fit], list[float]]:
+        """Each panel's fit and the seconds that it took. Those fitted together share the time equally."""
         start = time.perf_counter()
-        fit = self.aligned(_NO_LIMIT if self.is_limit and not estimator.reads_counts else attempt(estimator, sample))
-        return _with_sandwich(fit, sample) if self.is_limit else fit, time.perf_counter() - start
+        together = {} if samples is None else _together(estimator, samples)
+        share = (time.perf_counter() - start) / max(len(together), 1)
+        fits, seconds = [], []
+        for number, panel in enumerate(panels):
+            start = time.perf_counter()
+            fits.append(self.aligned(checked(together[number])) if number in together else self._fit(estimator, panel))
+            seconds.append(share if number in together else time.perf_counter() - start)
+        return fits, seconds
+
+    def _fit(self, estimator: Any, panel: Panel) -> Fit:
+        if not self.is_limit:
+            return self.aligned(attempt(estimator, panel))
+        return _with_sandwich(self.aligned(attempt(estimator, panel)), panel) if estimator.reads_counts else _NO_LIMIT
 
     def aligned(self, fit: Fit) -> Fit:
         """The fit, with its types numbered as the process's are, where the process has types."""
@@ -99,5 +136,19 @@ def _with_sandwich(fit: Fit, population: Panel) -> Fit:
     return replace(fit, facts={f"sandwich/{name}": sd for name, sd in zip(fit.estimates, deviations, strict=True)})
 
 
-def _contrast(member: Member, sample: Panel | Fit, robust: Fit, efficient: Fit) -> Fit:
-    return sample if isinstance(sample, Fit) else contrast(sample, robust, efficient, member.content["estimands"])
+def _together(estimator: Any, samples: Samples) -> dict[int, Fit]:
+    """An exception leaves every sample to be fitted alone, so that only the one that causes it records it."""
+    try:
+        return estimator.fit_together(samples) if isinstance(estimator, Estimator) else {}
+    except Exception as error:
+        failure(error)  # stops the run if it was interrupted, or if the machine failed
+        return {}
+
+
+def _contrasts(
+    member: Member, panels: Sequence[Panel], samples: Samples | None, robust: list[Fit], efficient: list[Fit]
+) -> list[Fit]:
+    estimands = member.content["estimands"]
+    if samples is None:
+        return [contrast(*sides, estimands) for sides in zip(panels, robust, efficient, strict=True)]
+    return contrasts(samples, robust, efficient, estimands)

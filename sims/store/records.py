@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import Fit, standard_errors
+from statedep.panels.arrays import Bools, Floats
 from statedep.panels.panel import Panel
 
 LIMIT = -1
@@ -15,35 +16,56 @@ LIMIT = -1
 LIMIT_UNITS = 1e9
 """The sample size that stands for infinity: penalties such as AIC's vanish beside the likelihood."""
 
-_KINDS = {"replication": pa.int64(), "sample": pa.int64(), "status": pa.string(), "message": pa.string()}
-
 
 def checksum(panel: Panel) -> int:
     """Tells whether two runs saw the same sample. Single precision forgives the last digits of x."""
-    total = 0
-    for array in (panel.y, panel.counts, panel.x.astype(np.float32)):
-        total = zlib.crc32(array.tobytes(), total)
-    return total
+    total = zlib.crc32(panel.counts.tobytes(), zlib.crc32(panel.y.tobytes()))
+    return zlib.crc32(panel.x.astype(np.float32).tobytes(), total) if panel.x.size else total
+
+
+def as_table(
+    replications: Sequence[int], sums: Sequence[int], fits: Sequence[Fit], seconds: Sequence[float]
+) -> pa.Table:
+    """A row for each fit, beside its sample's checksum. A value that a fit lacks is null."""
+    columns = {
+        "replication": pa.array(replications, pa.int64()),
+        "sample": pa.array(sums, pa.int64()),
+        "status": pa.array([str(fit.status) for fit in fits], pa.string()),
+        "message": pa.array([fit.message for fit in fits], pa.string()),
+        "seconds": pa.array(seconds, pa.float64()),
+        "loglik": pa.array([fit.loglik for fit in fits], pa.float64()),
+    }
+    alike: dict[tuple[tuple[str, ...], ...], list[int]] = {}
+    for row, fit in enumerate(fits):
+        if fit.usable:
+            layout = tuple(fit.estimates), tuple(fit.intervals), tuple(fit.tests), tuple(fit.facts)
+            alike.setdefault(layout, []).append(row)
+    numbers: dict[str, tuple[Floats, Bools]] = {}
+    for places in alike.values():
+        rows = np.array(places)
+        for name, found in _numbers([fits[row] for row in places]).items():
+            if name not in numbers:
+                numbers[name] = np.zeros(len(fits)), np.ones(len(fits), dtype=np.bool_)
+            values, absent = numbers[name]
+            values[rows], absent[rows] = found, False
+    return pa.table(columns | {name: pa.array(values, mask=absent) for name, (values, absent) in numbers.items()})
 
 
 def record(replication: int, sample: int, fit: Fit, seconds: float) -> dict[str, Any]:
-    row = {"replication": replication, "sample": sample, "status": str(fit.status), "message": fit.message}
-    row["seconds"], row["loglik"] = seconds, fit.loglik
-    if fit.usable:
-        for (name, value), se in zip(fit.estimates.items(), fit.se.values(), strict=True):
-            row["estimate/" + name], row["se/" + name] = value, se
-        for name, (lower, upper) in fit.intervals.items():
-            row["lower/" + name], row["upper/" + name] = lower, upper
-        for name, test in fit.tests.items():
-            row["statistic/" + name], row["p/" + name] = test.statistic, test.p_value
-        for name, value in fit.facts.items():
-            row["fact/" + name] = value
+    """One fit's row."""
+    row: dict[str, Any] = as_table([replication], [sample], [fit], [seconds]).to_pylist()[0]
     return row
 
 
-def as_table(records: Sequence[dict[str, Any]]) -> pa.Table:
-    """Records as rows. A value that a record lacks is null."""
-    names = {name: None for row in records for name in row}
-    return pa.table(
-        {name: pa.array([row.get(name) for row in records], _KINDS.get(name, pa.float64())) for name in names}
-    )
+def _numbers(fits: Sequence[Fit]) -> dict[str, Any]:
+    """The columns of fits that have the same estimands, intervals, tests and facts."""
+    first, errors = fits[0], standard_errors(fits)
+    columns: dict[str, Any] = {}
+    for j, name in enumerate(first.estimates):
+        columns[f"estimate/{name}"], columns[f"se/{name}"] = [fit.estimates[name] for fit in fits], errors[:, j]
+    for name in first.intervals:
+        columns[f"lower/{name}"], columns[f"upper/{name}"] = zip(*(fit.intervals[name] for fit in fits), strict=True)
+    for name in first.tests:
+        columns[f"statistic/{name}"] = [fit.tests[name].statistic for fit in fits]
+        columns[f"p/{name}"] = [fit.tests[name].p_value for fit in fits]
+    return columns | {f"fact/{name}": [fit.facts[name] for fit in fits] for name in first.facts}

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.numerics.compiled import kernel, lane_kernel
-from statedep.estimators.numerics.lanes import WIDTH, LaneArray, Lanes, aligned, as_lanes, choose, clip, lane, with_lane
+from statedep.estimators.numerics.lanes import WIDTH, LaneArray, Lanes, as_lanes, choose, clip, lane, with_lane, zeros
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.histories import all_histories
 
@@ -93,7 +93,7 @@ def project(shape: Tree, odds: Floats, history: Floats, factors: Floats, masses:
     found = np.zeros((cells + periods + 1, len(padded) // WIDTH, WIDTH))
     room = ((band + 1, histories), (histories // 2, band), (cells + 1, band + 1), (2 * band, periods + 1))
     room += ((5, 2 * histories), (3, cells))
-    scratch = tuple(aligned(rows * columns).reshape(rows, columns, WIDTH) for rows, columns in room)
+    scratch = zeros(*room)
     _project(*shape, odds.reshape(cells, -1, WIDTH), history.reshape(-1, WIDTH), factors, masses, cap, found, *scratch)
     flat = found.reshape(len(found), -1)[:, :windows]
     return Projected(flat[:cells], flat[cells:-1], flat[-1])

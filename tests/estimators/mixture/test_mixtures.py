@@ -14,10 +14,13 @@ from statedep import InputError, Panel
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
 from statedep.estimators.mixture.growth import Path
+from statedep.estimators.mixture.objective import Mixture
+from statedep.estimators.mixture.search import Ends, Starts
 from statedep.estimators.mixture.support import climb
 from statedep.estimators.numerics.elementary import exp, log
 from statedep.estimators.numerics.lanes import WIDTH, as_lanes
-from statedep.estimators.numerics.maximise import TOLERANCE, maximise
+from statedep.estimators.numerics.maximise import maximise
+from statedep.panels.samples import Samples
 from statedep.sims.latent import LatentIndex
 
 BINARY_X = {"x": {"means": [0, 1], "sds": 0, "slope": 0.8}}
@@ -134,7 +137,8 @@ def test_random_starts_find_nothing_better_than_the_two_type_search(name):
         panel = process(name, lag=generator.choice([-1, 1])).simulate(1000, 4, generator)
         fit, model = ReMixture().fit(panel), ReMixture().mixture(panel)
         starts = np.concatenate([generator.normal(0, 2, (10, 2, 2)), generator.uniform(0.1, 1, (10, 2, 1))], axis=2)
-        assert max(climb(model, generator.normal(size=1), start).value for start in starts) < fit.loglik + 1e-5
+        ends = [climb(model, {0: (generator.normal(size=1), start[None])})[0] for start in starts]
+        assert max(end.value for end in ends) < fit.loglik + 1e-5
 
 
 @pytest.mark.parametrize(("name", "t", "lags"), [("static_normal", 10, 0), ("mixnor", 6, 1)])
@@ -144,11 +148,16 @@ def test_stopping_near_a_known_maximum_loses_no_likelihood(name, t, lags, monkey
 
     ends, quick = [], likelihoods()
 
-    def to_the_end(model, shared, local, tolerance=TOLERANCE, known=()):
-        ends.append(climb(model, shared, local, tolerance, known).value)
-        return climb(model, shared, local, tolerance)
+    def to_the_end(model, types, starts, tolerance):
+        ends.extend(climb_all(model, types, starts, tolerance).value)
+        apart = [
+            climb_all(model, types, Starts(*row), tolerance)
+            for row in zip(*(part[:, None] for part in starts), strict=True)
+        ]
+        return Ends(*map(np.concatenate, zip(*apart, strict=True)))
 
-    monkeypatch.setattr("statedep.estimators.mixture.growth.climb", to_the_end)
+    climb_all = Mixture.climb_all
+    monkeypatch.setattr(Mixture, "climb_all", to_the_end)
     assert (quick > likelihoods() - 1e-6).all()
     assert np.isinf(ends).mean() > 0.1
 
@@ -161,7 +170,7 @@ def test_stopping_rules_share_one_path_without_affecting_each_other():
     panel = sample()
     together = [rule.fit(panel) for rule in rules[::-1]][::-1]
     assert [fit.estimates for fit in together] == [rule.fit(sample()).estimates for rule in rules]
-    assert Path.of(panel, rules[0]) is Path.of(panel, rules[2])
+    assert Path.of(Samples.of(panel), rules[0]) is Path.of(Samples.of(panel), rules[2])
     for fit, least in zip(together[:2], (np.log(500), 2), strict=True):
         gains = fit.tables["path"]["gain"].to_numpy()[1:]
         assert (gains[:-1] > least).all()
