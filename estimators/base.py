@@ -80,8 +80,7 @@ class Estimator(IntervalOptions):
 
     def fit_together(self, samples: Samples) -> dict[int, Fit]:
         """By sample, what `fit` gives, for those that can be fitted in one pass. The caller fits the others."""
-        # A subclass may have changed any step of a fit, so it has to say for itself that it can.
-        if "estimate_all" not in vars(type(self)) or self.interval != "wald" or not only_outcomes(samples.table):
+        if not _is_unchanged(type(self)) or self.interval != "wald" or not only_outcomes(samples.table):
             return {}
         numbers = np.flatnonzero(self.together(samples)).tolist()
         if not numbers:
@@ -95,6 +94,12 @@ class Estimator(IntervalOptions):
             Fit(status=found.status, message=str(found)) if isinstance(found, FitError) else found for found in outcomes
         )
         return {number: self.finished(flag_impossible(fit, table)) for number, fit in zip(numbers, fits, strict=True)}
+
+
+def _is_unchanged(family: type[Estimator]) -> bool:
+    """Whether a fit is the class's own `estimate_all`. A user's subclass or patch must see every sample."""
+    homes = (getattr(step, "__globals__", {}).get("__name__", "") for step in (family.fit, family.estimate))
+    return "estimate_all" in vars(family) and all(home.startswith("statedep.") for home in homes)
 
 
 def _require_exogenous(panel: Panel) -> None:
