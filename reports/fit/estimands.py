@@ -7,7 +7,9 @@ from statedep.estimators import names
 from statedep.estimators.fit import Fit
 from statedep.panels.panel import Panel
 
-_NUISANCE = re.compile(r"intercept|sigma|pi\d+|(initial\d*|first\d*|gap\d*|mean|no)_.*|.*_t\d+", re.DOTALL)
+_NUISANCE = re.compile(
+    r"intercept|sigma|pi\d+|survivor\d_s\d+|(initial\d*|first\d*|gap\d*|mean|no)_.*|.*_t\d+", re.DOTALL
+)
 _DYNAMICS = re.compile(r"lag\d*|lag:.*|ame", re.DOTALL)
 
 
