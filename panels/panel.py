@@ -144,11 +144,8 @@ class Panel:
             for key in (self.weights,) if clusters is None else (self.weights, clusters):
                 levels, level = np.unique(key, return_inverse=True)
                 _, example, place = np.unique(place * len(levels) + level, return_index=True, return_inverse=True)
-            y, weights, clusters = (
-                self.y[example],
-                self.weights[example],
-                None if clusters is None else clusters[example],
-            )
+            y, weights = self.y[example], self.weights[example]
+            clusters = None if clusters is None else clusters[example]
         return replace(
             self,
             y=y,

@@ -75,8 +75,10 @@ class Regressors:
         if text not in self._categories:
             values = np.broadcast_to(self._grids.value(node, {}), self._used.shape)[self._used]
             found = np.unique(values[np.isfinite(values)])
-            if not 0 < len(found) <= MAX_LEVELS:
-                raise InputError(f"The covariate '{text}' has {len(found):,} categories; it needs 1 to {MAX_LEVELS}.")
+            if not len(found):
+                raise InputError(f"The covariate '{text}' is missing in every row that has an outcome.")
+            if len(found) > MAX_LEVELS:
+                raise InputError(f"'{text}' has {len(found):,} categories, more than the limit of {MAX_LEVELS}.")
             named = self._grids.levels.get(column) or {as_text(value): value for value in found}
             levels = {level: value for level, value in named.items() if value in found}
             base = bases.get(column) if base is None else base
