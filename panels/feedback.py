@@ -29,10 +29,12 @@ def require_exogenous(y: Outcomes, counts: Floats, columns: Mapping[str, Floats]
                 off, on = cells & side, cells & ~side
                 if not (off.any() and on.any() and _constant(values[off])) or _constant_within_units(values):
                     continue
-                if _constant(values[on]) and values[on][0] != values[off][0] and _both_common(counts, off, on):
+                if _constant(values[cells]):
+                    continue
+                if _constant(values[on]) and _both_common(counts, off, on):
                     raise InputError(_advice(name, order, None))
                 factor = next((other for other in columns if _times(values, columns[other], off, on)), None)
-                if factor or _switched_off(cells & (values != values[off][0]), off, cells, counts):
+                if factor or _switched_off(y, cells & (values != values[off][0]), off, cells, counts):
                     raise InputError(_advice(name, order, factor or ""))
 
 
@@ -60,8 +62,11 @@ def _times(values: Floats, other: Floats, off: Bools, on: Bools) -> bool:
     return np.allclose(values[on], other[on], rtol=1e-6, atol=0) and bool((off & (np.abs(other) > 0))[:, mixed].any())
 
 
-def _switched_off(active: Bools, off: Bools, cells: Bools, counts: Floats) -> bool:
+def _switched_off(y: Outcomes, active: Bools, off: Bools, cells: Bools, counts: Floats) -> bool:
     """Whether the two would often meet by chance, both within units and within periods."""
+    # An early state that rules out the outcome, such as being at school, rules out the earlier ones as well.
+    if np.ptp(y[active]) == 0 or np.count_nonzero(active.any(axis=0)) < 2:
+        return False
     by_unit = counts @ (active.sum(axis=1) * off.sum(axis=1) / np.maximum(cells.sum(axis=1), 1))
     by_period = np.sum((counts @ active) * (counts @ off) / np.maximum(counts @ cells, 1e-300))
     return bool(min(by_unit, by_period) > _COINCIDENCES)

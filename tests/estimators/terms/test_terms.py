@@ -62,6 +62,12 @@ def test_an_estimator_that_cannot_take_a_term_says_so(data, estimator):
         estimator.fit(real(data, "y ~ x + lag:x"))
 
 
+def test_an_array_of_earlier_outcomes_is_refused_on_real_data(data):
+    y = data["y"].to_numpy().reshape(300, 5)
+    with pytest.raises(InputError, match="lags=2"):
+        Pooled().fit(replace(Panel.from_array(y, np.roll(y, 2, axis=1)), real=True))
+
+
 def test_copies_of_a_unit_in_its_cluster_add_nothing():
     """Three copies of each unit, clustered, are the sample itself with the factor G / (G - 1)."""
     y = process("finmix").simulate(400, 5, rng()).expand().y

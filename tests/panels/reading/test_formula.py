@@ -191,6 +191,13 @@ def test_covariates_that_only_resemble_an_earlier_outcome_are_read(data):
     assert len(Panel.read(frame, formula="y ~ first + rare + C(t)", **NAMES).covariates) == 4
 
 
+def test_an_early_state_that_rules_out_the_outcome_is_no_earlier_outcome():
+    school = np.arange(8) < rng().integers(0, 5, (400, 1))
+    columns = {"y": rng(1).integers(0, 2, school.shape) * ~school, "school": school, "id": np.indices(school.shape)[0]}
+    frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+    assert Panel.read(frame, id="id", period="order", formula="y ~ school").covariates == ("school",)
+
+
 def test_clusters_ids_row_order_and_other_frames(data):
     plain = Panel.read(data, outcome="y", cluster="site", **NAMES)
     assert plain.n_clusters == 4
