@@ -11,6 +11,7 @@ from statedep.reports.render.screen import Screen
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text
 from statedep.reports.study import digest
+from statedep.reports.study.diagnosis import diagnose
 from statedep.reports.study.overview import overview_plots
 from statedep.reports.study.plots import design_titles, p_value_plots, response_plots, sampling_plots
 from statedep.reports.study.summary import Summary
@@ -48,15 +49,17 @@ def study_contents(run: Run, summary: Summary) -> Contents:
     ranges = digest.range_table(summary, estimands) if len(numbers) > 4 else []
     first = overview[: 1 if len(numbers) > 1 else None]
     by_design = [plot for estimand in estimands for plot in sampling_plots(summary, estimand, titles)]
+    remarks = diagnose(run, summary, estimands)
+    failures = [*digest.failure_notes(summary), *remarks]
     sections = [
-        Section("Overview", digest.failure_notes(summary), tables=[*first, *best, *overview[len(first) :], *ranges]),
+        Section("Overview", failures, tables=[*first, *best, *overview[len(first) :], *ranges]),
         _plot_section("Tests' p-values", p_value_plots(summary, titles)),
         Section("Results", tables=main, folded=[*digest.best_by_design(summary, estimands), *further]),
         _plot_section("Against each key", study_trends(summary, estimands)),
         _plot_section("By design", [*response_plots(summary, titles), *by_design]),
     ]
-    shown = study_screen(summary, estimands, main)
-    return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further, *digest.failure_notes(summary)])
+    shown = [*study_screen(summary, estimands, main), *remarks]
+    return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further, *failures])
 
 
 def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = True, jobs: int = -1) -> None:

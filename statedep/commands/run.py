@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from statedep.commands.diagnose import diagnose
 from statedep.commands.precision import run_to_target
 from statedep.commands.report import Show, Study, report_run
 from statedep.reports.render.text import slug
@@ -24,7 +23,6 @@ from statedep.sims.running.recheck import recheck
 from statedep.sims.store.directory import Run
 from statedep.sims.store.resume import resume
 from statedep.system.files import Place
-from statedep.system.progress import notify
 
 
 @interruptible()
@@ -75,10 +73,7 @@ def completed(
 ) -> Iterator[Run]:
     """The locked run directory, once it holds every replication of the experiment."""
     with resume(directory, experiment, recheck, papers, overwrite) as stored:
-        finished = run_to_target(stored, experiment)
-        for remark in diagnose(finished, experiment.objects):
-            notify(remark)
-        yield finished
+        yield run_to_target(stored, experiment)
 
 
 def run_directory(out: Place | None, name: str, experiment: Experiment) -> Path:

@@ -140,12 +140,12 @@ def test_dask_equals_the_local_run_when_a_worker_is_killed(config_dir, monkeypat
     assert_same_estimates(local.estimates, remote.estimates)
 
 
-def test_an_estimator_that_always_raises_or_shows_nothing_is_explained(capsys):
+def test_an_estimator_that_always_raises_or_shows_nothing_is_explained():
     def broken(panel):
         return panel.outcomes
 
-    statedep.run(estimators={"broken": broken, "odd": lambda panel: {"gamma": 1.0}, "pooled": None}, **QUICK)
-    said = capsys.readouterr().err
+    study = statedep.run(estimators={"broken": broken, "odd": lambda panel: {"gamma": 1.0}, "pooled": None}, **QUICK)
+    said = " ".join(repr(study).split())
     assert "AttributeError: 'Panel' object has no attribute 'outcomes'" in said
     assert "odd returned gamma, and the tables show lag, ame" in said
 
