@@ -88,7 +88,7 @@ tables:
     remarks:
       - *absent
       - column: s\.e
-        variant: &program the authors' program
+        variant: windows resampled
         evidence: &seen seen in the authors' code
         differs: &windows >-
           We resample households, as the paper's note describes. The authors' public program resamples the overlapping
@@ -111,14 +111,14 @@ tables:
       - *absent
       - row: '[^.]$'
         column: ATP|ATE|UHet
-        variant: *program
+        variant: periods swapped
         evidence: *seen
         differs: >-
           The printed values do not follow from equation (30). The authors' public program swaps its last two periods,
           which is not a consistent estimator. ATE and UHet inherit the difference.
       - {row: Del Monte$, column: T=6 UHet, corrected: 0.2083, why: That is the paper's own Pers - ATE.}
       - {row: '[^.]$', column: Pers, uncounted: it repeats Table 4}
-      - {row: s\.e, column: ATP, variant: *program, evidence: *seen, differs: *windows}
+      - {row: s\.e, column: ATP, variant: "periods swapped, windows resampled", evidence: *seen, differs: *windows}
       - row: s\.e
         column: Pers|ATE|UHet
         differs: >-

@@ -68,7 +68,8 @@ def values(view: View) -> Values:
 
 
 def variants(view: View) -> dict[str, Values]:
-    return {"the authors' program": _stored(view, "ketchup_variants", math.inf)}
+    names = "periods swapped", "windows resampled", "periods swapped, windows resampled"
+    return dict.fromkeys(names, _stored(view, "ketchup_variants", resamples=math.inf))
 
 
 def _find(place: Path) -> Path | None:
