@@ -17,7 +17,7 @@ from statedep.reports.render.facets import Curve, draw_curves, pages
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import number, with_error
-from statedep.sims.config.build import make_process
+from statedep.sims.config.parts import make_process
 from statedep.sims.experiment.cells import Cell
 from statedep.sims.markov.process import MarkovChains, Type
 

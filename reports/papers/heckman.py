@@ -12,7 +12,7 @@ from statedep.panels.panel import Panel
 from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.render.plot import Plot
-from statedep.sims.config.build import make_process
+from statedep.sims.config.parts import make_process
 from statedep.sims.config.catalog import Catalog
 
 COUNTS = {"000": 87, "001": 5, "010": 5, "100": 4, "110": 8, "101": 1, "011": 10, "111": 78}
