@@ -12,8 +12,8 @@ from statedep.panels.panel import Panel
 from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.view import Inputs, View
 from statedep.reports.render.plot import Plot
-from statedep.sims.config.parts import make_process
 from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.parts import make_process
 
 COUNTS = {"000": 87, "001": 5, "010": 5, "100": 4, "110": 8, "101": 1, "011": 10, "111": 78}
 """Table 3's data on 198 women, with the misprinted counts of 101 and 011 put back in place."""

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from statedep.reports.papers.scorecard.verdicts import outcomes
-from statedep.reports.render.plot import COLOURS, GREY, Plot
+from statedep.reports.render.plot import Plot
+from statedep.reports.render.style import COLOURS, GREY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
