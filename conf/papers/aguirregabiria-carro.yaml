@@ -55,7 +55,7 @@ tables:
         differs: >-
           Open. The text says that the test fails to reject in more than half of the samples. The means and SDs of the
           paper's own Table 2 imply a difference of 0.48 against a critical value of 0.43, so it should reject in more than half.
-          No other variance that we tried gives both rates: that of FE alone gives about 0.35 here, but 0.5 for ame.
+          No other variance that we tried gives both rates: with that of FE alone, about 0.35 here goes with 0.5 for ame.
   Table 3:
     title: Purchase occasions of a household in the ketchup data
     columns: [minimum, 5%, 25%, median, 75%, 95%, maximum]

@@ -18,7 +18,8 @@ from statedep.reports.papers.variants.swapped import swapped_estimates
 from statedep.reports.papers.view import Inputs, View
 from statedep.system.progress import notify
 
-Cells = Iterator[tuple[str, str, str, float]]
+Cell = tuple[str, str, str, float]
+"""A table, a row, a column and our value."""
 
 BRANDS = ("Heinz", "Hunt's", "Del Monte", "Store")
 RESAMPLES = 1000
@@ -53,7 +54,8 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
     if inputs.data is None:
         return {}
     panel, seed, jobs = inputs.data, inputs.run.cells[0].design.seed, inputs.experiment.jobs
-    stated, as_programmed = list(_description(panel)), []
+    stated = list(_description(panel))
+    as_programmed: list[Cell] = []
     for window in (6, 8):
         fit = FeMultinomial(habits="restricted", window=window, bootstrap=RESAMPLES, seed=seed, jobs=jobs).fit(panel)
         require(fit.usable, f"The ketchup data give no estimate: {fit.message}")
@@ -85,7 +87,7 @@ def _stored(view: View, name: str, resamples: float) -> Values:
     return found
 
 
-def _description(panel: Panel) -> Cells:
+def _description(panel: Panel) -> Iterator[Cell]:
     lengths = panel.expand().observed.sum(axis=1)
     for name, level in {"minimum": 0, "5%": 5, "25%": 25, "median": 50, "75%": 75, "95%": 95, "maximum": 100}.items():
         yield "Table 3", "occasions", name, float(np.percentile(lengths, level))
@@ -96,7 +98,7 @@ def _description(panel: Panel) -> Cells:
         yield from (("Table 4", name, brand, 100 * value) for brand, value in zip(BRANDS, row, strict=True))
 
 
-def _estimates(panel: Panel, window: int, fit: Fit) -> Cells:
+def _estimates(panel: Panel, window: int, fit: Fit) -> Iterator[Cell]:
     yield "Table 5", "histories", f"T={window}", fit.facts["histories"]
     for brand, label in zip(BRANDS, panel.alternatives, strict=True):
         for suffix, found in (("", fit.estimates), (" s.e.", fit.se)):
@@ -105,7 +107,7 @@ def _estimates(panel: Panel, window: int, fit: Fit) -> Cells:
                 yield "Table 6", brand + suffix, f"T={window} {name}", found[f"{key}_{label}"]
 
 
-def _as_programmed(panel: Panel, window: int, fit: Fit) -> Cells:
+def _as_programmed(panel: Panel, window: int, fit: Fit) -> Iterator[Cell]:
     swapped = swapped_estimates(panel, window)
     for brand, label, habit_error, stay, stay_error in zip(BRANDS, panel.alternatives, *swapped, strict=True):
         shift = stay - fit.estimates[f"stay_{label}"]

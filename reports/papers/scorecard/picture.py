@@ -54,8 +54,8 @@ def _draw(points: pd.DataFrame) -> Figure:
         linear = max(_LINEAR_WITHIN, 10 ** np.floor(np.log10(sizes.min())))
         for scale, side in ((axis.set_xscale, axis.xaxis), (axis.set_yscale, axis.yaxis)):
             scale("symlog", linthresh=linear, linscale=1.5)
-            side.get_major_locator().set_params(numticks=6)
             side.set_major_formatter(FuncFormatter(_tick))
+        axis.locator_params(numticks=6)
     limits = *axis.get_xlim(), *axis.get_ylim()
     ends = min(limits), max(limits)
     axis.plot(ends, ends, color=GREY, linewidth=0.6, zorder=0)

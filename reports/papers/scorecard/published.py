@@ -87,14 +87,14 @@ def _text(paper: str) -> str:
 
 
 def _figures(table: Mapping[str, Any], row: str, runs: str) -> dict[str, Figure]:
-    cells = dict(zip(table["columns"], table["rows"][row], strict=True))
+    cells: dict[str, str] = dict(zip(table["columns"], table["rows"][row], strict=True))
     figures = {}
     for column, printed in cells.items():
         if printed != BLANK:
-            remarks = _remarks(table, row, column)
+            # A row that states its runs rests on that many, but the number itself is a share of them all.
             behind = runs if column == "runs" else cells.get("runs", runs)
-            remarks["runs"] = int(remarks.get("runs", behind))
-            figures[column] = Figure(printed, **remarks)
+            remarks = _remarks(table, row, column)
+            figures[column] = Figure(printed, runs=int(remarks.pop("runs", None) or behind), **remarks)
     return {column: replace(figure, sd=_sd_beside(column, figures)) for column, figure in figures.items()}
 
 
