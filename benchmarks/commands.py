@@ -10,8 +10,9 @@ import pandas as pd
 from measure import Row, Skipped, command, seconds
 
 import statedep
-from statedep.sims.config.build import make_estimator, make_process
 from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.parts import make_process
+from statedep.sims.config.targets import make_estimator
 
 
 def cores(_: Path) -> Iterator[Row]:

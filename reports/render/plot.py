@@ -9,13 +9,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from statedep.reports.render.style import COLOURS, GREY, SETTINGS
+from statedep.reports.render.style import SETTINGS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["COLOURS", "GREY"]
 
 _DPI, _PALETTE = 150, 64
 """A PNG's resolution and colours. A few lines on white need no more, and the file is a quarter of the size."""
