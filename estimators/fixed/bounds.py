@@ -10,6 +10,7 @@ and to the same with each term times m for u (1 - u).
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -21,13 +22,16 @@ from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import Estimands, average, spread
-from statedep.panels.arrays import Floats, sum_by
+from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.terms.effects import Move
+from statedep.panels.arrays import Floats, Ints, sum_by
 
 LONGEST = 10
 """Longer histories are cut into pieces. The bounds have all but met by then, and only the noise would grow."""
 SHORTER, VAGUE = (5, 3, 2), 0.25
 """The lengths to try next, while the `vagueness` is over this."""
-LARGEST_INDEX = 25.0
+LARGEST_INDEX = 15.0
+"""From a unit's mean. Beyond it the terms would overflow, and the bounds say nothing long before."""
 STEP = 1e-7
 
 
@@ -36,81 +40,70 @@ def bound_effects(design: Within, theta: Floats) -> "Bounds":
 
     Where the index varies much within units, the terms grow exponentially with the length of a history.
     """
-    best, periods = Bounds(design, theta, LONGEST), design.used.sum(axis=1).max()
+    units = Groups.of(design.used)
+    moves = design.moves(units.cells)
+    best = Bounds(design, theta, moves, units, LONGEST)
     for longest in SHORTER:
-        if longest < periods and best.vagueness > VAGUE:
-            best = min(best, Bounds(design, theta, longest), key=lambda bounds: bounds.vagueness)
+        if longest < units.sizes.max() and best.vagueness > VAGUE:
+            best = min(best, Bounds(design, theta, moves, units, longest), key=lambda bounds: bounds.vagueness)
     return best
 
 
 class Bounds:
-    """Each effect's bounds, as a midpoint and a half-width. Arrays over cells are periods by pieces of history."""
+    """Each effect's bounds, as a midpoint and a half-width, from pieces of the `units`' histories."""
 
-    def __init__(self, design: Within, theta: Floats, longest: int) -> None:
-        panel, self.design, self.theta, self.longest = design.panel, design, theta, longest
-        self.row, cells, seen = Groups.of(design.used).pieces(longest)
-        self.cells, self.seen = np.ascontiguousarray(cells.T), np.ascontiguousarray(seen.T)
-        self.y, self.moves = design.earlier(self.cells, 0) * self.seen, design.moves(self.cells.ravel())
-        self.ones, length = self.y.sum(axis=0).astype(np.int64), self.seen.sum(axis=0)
-        self.remainder, self.error = _chebyshev()[:, length, self.ones]
+    def __init__(self, design: Within, theta: Floats, moves: list[Move], units: Groups, longest: int) -> None:
+        panel, self.design, self.theta, self.moves, self.longest = design.panel, design, theta, moves, longest
+        self.pieces, self.y = units.cut(longest), design.earlier(units.cells, 0)
         self.terms, self.errors = self._terms(theta)
-        sizes = sum_by(self.row, length, len(panel.y))
-        self.share = panel.mass[self.row] / (panel.mass @ sizes)
-        self.values, self.direct = average(panel, sum_by(self.row, self.terms.sum(axis=1).T, len(sizes)), sizes)
-        self.half_widths: Floats = self.errors.sum(axis=1) @ self.share
+        sizes = sum_by(units.row, units.sizes, len(panel.y))
+        self.share = units.repeat(panel.mass[units.row] / (panel.mass @ sizes))
+        totals = np.zeros((len(sizes), len(moves)))
+        totals[units.row] = units.total(self.terms).T
+        self.values, self.direct = average(panel, totals, sizes)
+        self.half_widths: Floats = self.errors @ self.share
 
     @cached_property
     def vagueness(self) -> float:
         """The largest half-width plus two errors at known slopes, as a share of the most that an effect can be."""
         slopes = self.design.basis @ self.theta
-        most = [np.abs(move.high @ slopes[move.columns]).mean() / 4 if move.low is None else 1.0 for move in self.moves]
+        most = [np.abs(m.high.dot(slopes[m.columns])) @ self.share / 4 if m.low is None else 1.0 for m in self.moves]
         errors = np.sqrt(spread(self.design.panel, self.direct).diagonal())
         return float(np.max((self.half_widths + 2 * errors) / np.maximum(most, 1e-300), initial=0.0))
 
     @cached_property
     def midpoints(self) -> Estimands:
-        jacobian = np.zeros((len(self.moves), self.theta.size))
+        jacobian, values = np.zeros((len(self.moves), self.theta.size)), self.terms @ self.share
         for j, step in enumerate(STEP * np.eye(self.theta.size) if self.moves else ()):
-            jacobian[:, j] = (self._terms(self.theta + step)[0] - self.terms).sum(axis=1) @ self.share / STEP
+            terms = [term @ self.share for term, _ in self._each(self.theta + step)]
+            jacobian[:, j] = (terms - values) / STEP
         return Estimands([move.name for move in self.moves], self.values, jacobian, self.direct)
 
     def _terms(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Effects by periods by pieces: each cell's term in the midpoint, and the most that its mean can be off by."""
-        index, slopes = (theta @ self.design.values)[self.cells], self.design.basis @ theta
-        odds = np.exp(np.clip(index - index.mean(axis=0), -LARGEST_INDEX, LARGEST_INDEX))
-        sums = np.zeros((len(odds) + 2, odds.shape[1]))  # the last row stays 0, for the powers below 0
-        sums[0] = 1.0
-        for own in odds * self.seen:
-            sums[1:-1] += own * sums[:-2]
-        below = np.take_along_axis(sums, np.maximum(self.ones - np.arange(len(odds) + 1)[:, None], -1), axis=0)
-        density, found = self._approximate(odds, below, None), np.zeros((2, len(self.moves), *odds.shape))
-        for j, move in enumerate(self.moves):
-            high = (move.high @ slopes[move.columns]).reshape(odds.shape)
-            if move.low is None:
-                found[:, j] = density[0] * high, density[1] * np.abs(high)
-                continue
-            for sign, change in ((-1, move.low), (1, move.high)):
-                shift = np.clip(change @ slopes[move.columns], -LARGEST_INDEX, LARGEST_INDEX).reshape(odds.shape)
-                term, error = self._approximate(odds, below, odds * np.exp(shift))
-                counterfactual = change.any(axis=1).reshape(odds.shape)
-                found[:, j] += sign * np.where(counterfactual, term, self.y), error * counterfactual
-        found *= self.seen
-        return found[0], found[1]
+        terms, errors = np.empty((2, len(self.moves), len(self.y)))
+        for j, (term, error) in enumerate(self._each(theta)):
+            terms[j], errors[j] = term, np.abs(error)
+        return terms, errors
 
-    def _approximate(self, odds: Floats, below: Floats, target: Floats | None) -> tuple[Floats, Floats]:
-        """The term and error of u at the odds `target`, or without one of u (1 - u) at each cell's own odds."""
-        own = target is None
-        target = odds if target is None else target
-        unbiased, leading, inverse = np.zeros_like(odds), np.full_like(odds, -1.0 if own else 1.0), 1 / target
-        for power in range(len(odds), 0, -1):
-            unbiased = target * (below[power] / below[0] * (power if own else 1) - unbiased)
-        for period, (other, seen) in enumerate(zip(odds, self.seen, strict=True)):
-            factor = other * seen * inverse + (1.0 - 2.0 * seen)
-            if own:
-                factor[period] = 1.0
-            leading *= factor
-        leading *= np.exp(self.ones * np.log(target)) / below[0]
-        return unbiased - leading * self.remainder, np.abs(leading) * self.error
+    def _each(self, theta: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """For each effect: the cells' terms in the midpoint, and up to sign the most that their means can be off by."""
+        index, slopes = (theta @ self.design.values)[self.pieces.cells], self.design.basis @ theta
+        odds = np.exp(np.clip(index, -LARGEST_INDEX, LARGEST_INDEX))
+        density = _approximate(odds, odds, self.y, self.pieces.edges, True, _chebyshev())
+        for move in self.moves:
+            if move.low is None:
+                slope = move.high.dot(slopes[move.columns])
+                yield density[0] * slope, density[1] * slope
+            else:
+                low, high = (self._chance(odds, change, slopes[move.columns]) for change in (move.low, move.high))
+                yield high[0] - low[0], high[1] + low[1]
+
+    def _chance(self, odds: Floats, change: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """Of P(y = 1) after a change in the regressors. Where they stay as they are, the outcome itself serves."""
+        target = odds * np.exp(np.clip(change.dot(slopes), -LARGEST_INDEX, LARGEST_INDEX))
+        term, error = _approximate(odds, target, self.y, self.pieces.edges, False, _chebyshev())
+        counterfactual = change.any(axis=1)
+        return np.where(counterfactual, term, self.y), error * counterfactual
 
     def widen(self, fit: Fit) -> Fit:
         """The fit of the midpoints, with intervals that cover every value between the bounds."""
@@ -135,12 +128,12 @@ class Bounds:
 
     def _table(self) -> dict[str, Any]:
         """The bounds over all periods, and in each."""
-        period, share = self.cells.ravel() % self.design.panel.periods, (self.seen * self.share).ravel()
+        period, share = self.pieces.cells % self.design.panel.periods, self.share
         size = sum_by(period, share)
         periods = np.flatnonzero(size)
 
         def means(terms: Floats) -> Floats:
-            totals = np.stack([sum_by(period, own.ravel() * share)[periods] for own in terms])
+            totals = np.stack([sum_by(period, own * share)[periods] for own in terms])
             return np.column_stack([totals.sum(axis=1), totals / size[periods]]).ravel()
 
         middle, half, labels = means(self.terms), means(self.errors), ["all", *(str(t + 1) for t in periods)]
@@ -150,6 +143,29 @@ class Bounds:
             "lower": middle - half,
             "upper": middle + half,
         }
+
+
+@kernel
+def _approximate(odds: Floats, target: Floats, y: Floats, edges: Ints, density: bool, table: Floats) -> Floats:
+    """Each cell's term and error for u at the odds `target`, or with `density` for u (1 - u) at its own odds."""
+    found, sums = np.empty((2, odds.size)), np.empty(LONGEST + 1)
+    for i in range(edges.size - 1):
+        first, length, ones = edges[i], edges[i + 1] - edges[i], 0
+        sums[0] = 1.0
+        for n in range(length):
+            ones, sums[n + 1] = ones + int(y[first + n]), 0.0
+            for s in range(n + 1, 0, -1):
+                sums[s] += odds[first + n] * sums[s - 1]
+        for t in range(first, first + length):
+            unbiased, leading, inverse = 0.0, -1.0 if density else 1.0, 1.0 / target[t]
+            for m in range(ones, 0, -1):
+                unbiased = target[t] * (sums[ones - m] * (m if density else 1) - unbiased)
+                leading *= target[t]
+            for s in range(first, first + length):
+                leading *= 1.0 if density and s == t else odds[s] * inverse - 1.0
+            found[0, t] = (unbiased - leading * table[0, length, ones]) / sums[ones]
+            found[1, t] = abs(leading) * table[1, length, ones] / sums[ones]
+    return found
 
 
 def _reach(half_width: float, se: float) -> float:

@@ -66,15 +66,20 @@ class Groups:
             raise FitError(Status.NO_INFORMATION, "No unit's outcome varies over the periods that can be used.")
         return self.select(moves)
 
-    def pieces(self, longest: int) -> tuple[Ints, Ints, Bools]:
-        """Each group cut evenly into the fewest pieces: their rows, their cells (padded), and which are no padding."""
+    def cut(self, longest: int) -> "Groups":
+        """Each group cut evenly into the fewest pieces of at most this size."""
         number = -(-self.sizes // longest)
-        piece = self.repeat(np.cumsum(number) - number) + self.place * self.repeat(number) // self.repeat(self.sizes)
-        sizes = np.bincount(piece)
-        seen = np.arange(sizes.max()) < sizes[:, None]
-        cells = np.repeat(self.cells[np.cumsum(sizes) - sizes, None], seen.shape[1], axis=1)
+        whole = np.repeat(np.arange(len(number)), number)
+        piece = np.arange(len(whole)) - (np.cumsum(number) - number)[whole]
+        first = self.edges[whole] - (-piece * self.sizes[whole]) // number[whole]
+        return Groups(self.cells, np.append(first, len(self.cells)), self.row[whole])
+
+    def padded(self) -> tuple[Ints, Bools]:
+        """The cells with a row for each group, and which of them are no padding."""
+        seen = np.arange(self.sizes.max()) < self.sizes[:, None]
+        cells = np.repeat(self.cells[self.edges[:-1], None], seen.shape[1], axis=1)
         cells[seen] = self.cells
-        return np.repeat(self.row, number), cells, seen
+        return cells, seen
 
 
 def explained(panel: Panel, lags: int) -> Bools:

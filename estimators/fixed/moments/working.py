@@ -45,7 +45,8 @@ class Working(NamedTuple):
 def fit_working(design: Within) -> Working:
     """Maximum likelihood given the first lags and the covariates' means. Long histories count as several short ones."""
     panel, size = design.panel, len(design.names)
-    row, cells, seen = Groups.of(design.used).pieces(PIECE)
+    pieces = Groups.of(design.used).cut(PIECE)
+    row, (cells, seen) = pieces.row, pieces.padded()
     mass, traits = panel.mass[row], _traits(design)
     constants = np.hstack([_first_lags(design, cells[:, 0]), traits[row]])
     # Sigma acts as the index of one more period.
