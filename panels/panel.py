@@ -246,7 +246,7 @@ class Panel:
     @cached_property
     def one_period(self) -> dict[str, int]:
         """The covariates that are 0 in all periods but one, each with that period."""
-        marked = dict(zip(self.covariates, map(np.flatnonzero, self.x.any(axis=0).T), strict=True))
+        marked = dict(zip(self.covariates, map(np.flatnonzero, np.transpose(self.x.any(axis=0))), strict=True))
         return {name: int(periods[0]) for name, periods in marked.items() if len(periods) == 1}
 
     @cached_property

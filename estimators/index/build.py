@@ -126,7 +126,7 @@ def build_index(
     inside = _inside(panel, x, timed) if irregular else None
     roles = assign_roles(panel, lags, initial == "tied", inside)
     if panel.decided is not None:
-        roles = Roles(*(part * ~panel.decided for part in roles[:4]), roles.unseen)
+        roles = roles.within(~panel.decided)
     if not lags and not 0 < np.count_nonzero(panel.y[roles.usual] == 1) < np.count_nonzero(roles.usual):
         raise FitError(Status.NO_INFORMATION, "The outcome never varies.")
     if not roles.main.any():
@@ -164,7 +164,7 @@ def build_index(
 
 def _inside(panel: Panel, x: Floats, timed: bool) -> Bools:
     """Where the index is known. A period that has a parameter of its own must have outcomes to estimate it."""
-    known = ~np.isnan(x).any(axis=2)
+    known = np.asarray(~np.isnan(x).any(axis=2))
     if timed:
         return known & panel.has_lag.any(axis=0)
     return known & panel.observed.any(axis=0) if panel.period_dummies or panel.had_time_effects else known

@@ -26,6 +26,10 @@ class Roles(NamedTuple):
     resumed: Ints
     unseen: Bools
 
+    def within(self, cells: Bools) -> "Roles":
+        """With no role for the outcomes outside these cells."""
+        return Roles(self.usual & cells, self.main & cells, self.first * cells, self.resumed * cells, self.unseen)
+
 
 def assign_roles(panel: Panel, lags: int, tied: bool, inside: Bools | None) -> Roles:
     """`inside` says where the regressors are known. Without it, the outcomes after a gap count as first ones.
@@ -98,7 +102,7 @@ def known_covariates(panel: Panel, fill: bool = True) -> Floats:
         values = x[:, :, panel.covariates.index(name)]
         np.copyto(values, factor, where=~np.isnan(values))
     # A period in which nothing is explained has no effect of its own to carry into a gap.
-    explained = (panel.observed if panel.decided is None else panel.observed & ~panel.decided).any(axis=0)
+    explained = np.asarray((panel.observed if panel.decided is None else panel.observed & ~panel.decided).any(axis=0))
     for values in np.moveaxis(x, 2, 0) if fill else ():
         np.copyto(values, implied(values, explained), where=np.isnan(values) & ~panel.observed)
     return x

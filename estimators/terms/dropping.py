@@ -25,7 +25,8 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
     while True:
         used, rows = recovered(panel), undecided
         if panel.recorded or panel.later is not None:
-            rows = used.observed.any(axis=1) if rows is None else rows & used.observed.any(axis=1)
+            seen = np.asarray(used.observed.any(axis=1))
+            rows = seen if rows is None else rows & seen
         rows = None if rows is None or rows.all() else rows
         used = used if rows is None else _subset(used, rows)
         try:
@@ -134,7 +135,7 @@ def _new_bases(dropped: list[str], decided: Bools | None, panel: Panel) -> list[
     """The dummies that were dropped in place of a base whose outcomes are all decided."""
     if decided is None or decided.ndim == 1:
         return []
-    remaining = panel.x[panel.has_lag & ~decided].any(axis=0)
+    remaining = np.asarray(panel.x[panel.has_lag & ~decided].any(axis=0))
     return [name for name, left in zip(panel.covariates, remaining, strict=True) if left and name in dropped]
 
 

@@ -46,7 +46,7 @@ class Collinear(FitError):
 def independent(columns: Floats) -> list[int]:
     """The columns that add something to those before them."""
     if len(columns) > columns.shape[1] > 0:
-        columns = np.linalg.qr(columns, mode="r")
+        columns = np.asarray(np.linalg.qr(columns, mode="r"))
     kept, basis = [], np.empty((len(columns), 0))
     for j, column in enumerate(columns.T):
         rest = column - basis @ (column @ basis)

@@ -105,7 +105,7 @@ def outcomes(column: Column, found: Floats, is_text: Bools, positive: str | None
         coding = _binary(seen) or (
             by_label and {name: by_label[label] for name, label in zip(seen, shown, strict=True)}
         )
-    alternatives = ("0", "1")
+    alternatives: tuple[str, ...] = ("0", "1")
     if not coding:
         if len(seen) <= 2:
             raise InputError(
