@@ -141,4 +141,5 @@ class OwnProcess:
         return {str(name): float(value) for name, value in {**own, **self.given}.items()}
 
     def population(self, t: int) -> Panel | None:
-        return self.inner.population(t) if hasattr(self.inner, "population") else None
+        population = _attribute(self.inner, "population")
+        return population(t) if population else None

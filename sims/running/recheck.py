@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,7 @@ class _CellCheck:
             self.findings.irreproducible[self.cell.design.key] = process
         elif "status" in unstable or not changes:
             self.findings.irreproducible[member.key] = name
-        elif self._only_gained_estimands(member, changes):
+        elif self._is_outdated(member, changes):
             self.findings.outdated[member.key] = name
         else:
             number, column = next((change for change in changes if change[1] == "sample"), changes[0])
@@ -97,11 +98,14 @@ class _CellCheck:
             values = in_words(column, old[number], refits[number])
             self.findings.differing.setdefault(key, f"{name} changed (in {which} of {self.cell.describe()}, {values})")
 
-    def _only_gained_estimands(self, member: Member, changes: Sequence[tuple[int, str]]) -> bool:
-        """Whether a shipped estimator now reports more than it did, and all else agrees."""
-        stored = self.stored[member.name].columns
-        is_new = (column not in stored and column != "status" for _, column in changes)
-        return not isinstance(self.objects.get(member.key), OwnEstimator) and all(is_new)
+    def _is_outdated(self, member: Member, changes: Sequence[tuple[int, str]]) -> bool:
+        """Whether a shipped estimator agrees, but now reports more, or no longer reports a standard error of 0."""
+        stored = self.stored[member.name]
+
+        def harmless(number: int, column: str) -> bool:
+            return column not in stored or (column.startswith("se/") and stored.at[number, column] < 1e-7)
+
+        return not isinstance(self.objects.get(member.key), OwnEstimator) and all(starmap(harmless, changes))
 
 
 def _differing(
@@ -113,7 +117,8 @@ def _differing(
 
 def _choose(stored: pd.DataFrame, member: Member, edited: bool) -> list[int]:
     """Evenly spaced replications, and one of each kind of failure. After an edit, the extremes and the limit too."""
-    has_limit, stored = LIMIT in stored.index, stored[stored.index != LIMIT]
+    has_limit = LIMIT in stored.index and stored.at[LIMIT, "status"] in USABLE
+    stored = stored[stored.index != LIMIT]
     share, least, most = AFTER_AN_EDIT if edited else USUAL
     count = min(int(np.clip(share * len(stored), least, most)), len(stored))
     chosen = set(stored.index[np.linspace(0, len(stored) - 1, count).astype(int)])

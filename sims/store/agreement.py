@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statedep.sims.store.records import LIMIT
+
 RELATIVE = 1e-6
 RELATIVE_IN_ERRORS = 1e-4
 OF_THE_SPREAD = 1e-3
@@ -38,7 +40,8 @@ def allowances(stored: pd.DataFrame) -> dict[str, float]:
 
 def disagreements(old: Row, new: Row, allowed: Mapping[str, float]) -> list[str]:
     """The columns in which two records of one replication differ. Messages and times do not count."""
-    for column in ("sample", "status"):
+    # The checksum of exact probabilities depends on their last bits.
+    for column in ("status",) if new["replication"] == LIMIT else ("sample", "status"):
         if old[column] != new[column]:
             return [column]
     columns = [column for column in {**old, **new} if column.partition("/")[0] in _NAMES]

@@ -29,7 +29,7 @@ class Findings:
 
     Attributes:
         differing: how today's result differs from a stored one.
-        outdated: the names of members that agree, but now report more than is stored.
+        outdated: the names of members that agree, but whose stored records lack what they now report.
         irreproducible: the names of those that disagree with themselves.
     """
 
@@ -128,7 +128,8 @@ def _explain(findings: Findings, edited: list[str]) -> None:
             "are kept. If the change touches only rare samples, pass --overwrite."
         )
     if findings.outdated:
-        notify(f"More estimands than are stored now come from {_listed(findings.outdated.values())}: refitting all.")
+        names = _listed(findings.outdated.values())
+        notify(f"The estimates of {names} agree, but what is reported beside them is new. They are fitted again.")
     for name in dict.fromkeys(findings.irreproducible.values()):
         notify(
             f"Warning: {name} is not reproducible: the same replication gives different results each time. The stored "

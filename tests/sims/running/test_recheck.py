@@ -40,6 +40,17 @@ def estimate(panel):
     return {"lag": (rounded(min(value, 9.0)), 0.1)}
 """,
 }
+POPULATION = """
+def population(t):
+    import itertools, statedep
+
+    histories = np.array(list(itertools.product((0, 1), repeat=t)))
+    chances = np.where(histories, 0.4, 0.6).prod(axis=1)
+    return statedep.Panel.from_array(histories, counts=chances)
+
+coin.population = population
+
+def estimate"""
 
 
 def run(*words, replications=60, **settings):
@@ -127,7 +138,7 @@ def test_a_shipped_estimator_that_reports_more_is_refitted(monkeypatch, capsys):
         patch.setattr(Pooled, "fit", lag_only)
         statedep.run(**options)
     assert statedep.run(**options | {"replications": 12}).summary["failed"].max() == 0
-    assert "More estimands" in capsys.readouterr().err
+    assert "what is reported beside them is new" in capsys.readouterr().err
 
 
 def test_the_check_refits_under_a_fiftieth_of_a_usual_run():
@@ -141,3 +152,10 @@ def test_the_check_refits_under_a_fiftieth_of_a_usual_run():
         calls.clear()
         statedep.run(estimators=[counting], n=20, jobs=1, plots=False, out="study")
     assert 0 < len(calls) < 20
+
+
+def test_the_last_bits_of_exact_probabilities_do_not_count():
+    edit("mine.py", "def estimate", POPULATION)
+    run()
+    edit("mine.py", "counts=chances", "counts=chances * (1 + 1e-14 * np.arange(16))")
+    assert run(replications=70).summary["limit"].notna().any()
