@@ -70,13 +70,13 @@ class Trace:
         previous: Point | None = None
         point = self._search(likelihood, likelihood.loosened(likelihood.theta), root * (1 + SLACK**2))
         for step in range(STEPS):
-            distance = _settled(point, inner, outer, root)
+            distance = self._extrapolated(point, root) or _settled(point, inner, outer, root)
             if distance is not None:
                 rival = max(self._rivals(point), key=lambda other: other.height, default=point)
                 if not rival.height > point.height + GAIN:
                     return self._value(distance)
                 point, outer, previous = rival, None, None
-                if _close(point, root):
+                if self._extrapolated(point, root):
                     continue
             if point.root < root:
                 inner = point
@@ -88,6 +88,15 @@ class Trace:
             target = _within(math.inf if halve else _proposal(point, previous, root), inner, outer)
             previous, point = point, self._search(start.likelihood, start.theta, target)
         return math.nan
+
+    def _extrapolated(self, point: Point, root: float) -> float | None:
+        """The end's distance by a last Newton step, if that is short and passes no limit such as a probability's 0."""
+        if not (abs(point.root - root) < CLOSE and point.slope > 0):
+            return None
+        step = (root - point.root) * point.root / point.slope
+        here, there = (self.centre + self.unit * distance for distance in (point.distance, point.distance + step))
+        passes = step > 0 and any((here - limit) * (there - limit) <= 0 for limit in (-1, 0, 1))
+        return None if passes or abs(step) > CLOSE * point.distance else point.distance + step
 
     def _value(self, distance: float) -> float:
         value = self.centre + self.unit * distance
@@ -145,14 +154,8 @@ class Trace:
         return measure
 
 
-def _close(point: Point, root: float) -> bool:
-    return abs(point.root - root) < CLOSE and point.slope > 0
-
-
 def _settled(point: Point, inner: Point, outer: Point | None, root: float) -> float | None:
     """The end's distance, if the latest point and the nearest ones inside and outside the interval tell it."""
-    if _close(point, root):
-        return point.distance + (root - point.root) * point.root / point.slope
     if point.root < root and point.distance > ENDLESS:
         return math.inf
     pulled = point.root < root and outer is None and point.target > 2 * inner.target

@@ -182,3 +182,19 @@ def test_units_that_a_fit_leaves_out(interval):
     without = estimator.fit(Panel.from_array(panel.y[20:], x[20:]))
     error = (0.01 if interval == "profile" else 0.8) * without.se["ame_x"]
     assert fit.intervals["ame_x"] == pytest.approx(without.intervals["ame_x"], abs=error)
+
+
+def test_an_end_never_passes_the_estimands_own_limit():
+    """At a probability of 0 the log-likelihood has fallen by just under what the interval allows."""
+
+    def objective(theta):
+        p, scale = expit(theta[0]), 0.99 * FALL / 0.25
+        slope, gap = p * (1 - p), p - 0.5
+        bend = -2 * scale * (slope**2 + gap * slope * (1 - 2 * p))
+        return -scale * gap**2, np.array([-2 * scale * gap * slope]), np.array([[bend]])
+
+    def estimands(theta):
+        return Estimands(["p"], expit(theta), (expit(theta) * expit(-theta))[None])
+
+    likelihood = Likelihood(np.zeros(1), objective, estimands)
+    assert [Trace("p", 0.0, 0.5, unit).end(likelihood, Z95) for unit in (-0.25, 0.25)] == [0, 1]
