@@ -18,3 +18,8 @@ def sum_by(groups: Ints, values: NDArray[Any], size: int = 0) -> Floats:
     size, width = max(size, int(groups.max(initial=-1)) + 1), values.shape[1]
     cells = (groups[:, None] * width + np.arange(width)).ravel()
     return sum_by(cells, values.ravel(), size * width).reshape(size, width)
+
+
+def where_marked(values: NDArray[Any], cells: Bools) -> NDArray[Any]:
+    """`values[cells]` for rows by periods by columns, in a fraction of the time."""
+    return values.reshape(cells.size, values.shape[2]).compress(cells.ravel(), axis=0)

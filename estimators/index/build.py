@@ -25,7 +25,7 @@ from statedep.estimators.index.initial import Initial, MeanOver, first_outcomes,
 from statedep.estimators.terms.effects import moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
 from statedep.estimators.terms.separation import require_overlap
-from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.arrays import Bools, Floats, Ints, where_marked
 from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 
@@ -90,15 +90,16 @@ class Index:
             step, now = np.eye(1, len(self.columns)), self.regressors[row, period, :1]
             yield "ame", -now * step, (1 - now) * step
             return
+        flat = row * panel.periods + period
         for move in moves(panel, row, period, sources):
             if move.name == "ame" and "history" in sources:
                 continue
             places = {sources[j]: place for place, j in enumerate(move.columns)}
             carriers = [j for j, column in enumerate(self.columns) if column.source in places]
-            within = np.column_stack([self.columns[j].cells[row, period] for j in carriers])
+            within = np.column_stack([self.columns[j].cells.take(flat) for j in carriers])
             taken, matrix = [places[str(self.columns[j].source)] for j in carriers], self.to_slopes[carriers]
-            low = None if move.low is None else (move.low[:, taken] * within) @ matrix
-            yield move.name, low, (move.high[:, taken] * within) @ matrix
+            low = None if move.low is None else (move.low.take(taken, axis=1) * within).dot(matrix)
+            yield move.name, low, (move.high.take(taken, axis=1) * within).dot(matrix)
 
 
 def build_index(
@@ -223,7 +224,7 @@ def _regressors(panel: Panel, columns: Sequence[Column]) -> Floats:
 def _identified(panel: Panel, index: Index, optional: list[str]) -> Index:
     """The index, once the sample is seen to identify it, with nearly collinear columns made orthogonal."""
     used, labels = index.sign != 0, list(index.names)
-    rows = index.regressors[used]
+    rows = where_marked(index.regressors, used)
     require_full_rank(rows - rows.mean(axis=0), labels, "the intercept", optional)
     if panel.real and (panel.covariates or index.auxiliaries):
         _require_overlap(panel, index, optional)

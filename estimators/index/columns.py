@@ -54,7 +54,7 @@ def main_columns(
     periods = [t for t in range(panel.periods) if cells[:, t].any()] if by_period else []
     slices = {t: cells & (np.arange(panel.periods) == t) for t in periods}
     for j, name in enumerate(panel.covariates):
-        values, lag = np.nan_to_num(x[:, :, j]), int(name in panel.lag_terms)
+        values, lag = np.where(np.isnan(x[:, :, j]), 0.0, x[:, :, j]), int(name in panel.lag_terms)
         if name in by_period:
             yield from (Column(names.at_period(name, t), values, slices[t], name, lag=lag) for t in periods)
         else:

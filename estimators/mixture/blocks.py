@@ -7,7 +7,7 @@ import numpy as np
 
 from statedep.estimators.index import Index
 from statedep.estimators.mixture.derivatives import WORK_ROWS
-from statedep.estimators.mixture.likelihood import FIRST_OUTCOME, JOINT, Types, directional
+from statedep.estimators.mixture.likelihood import FIRST_OUTCOME, JOINT, REGRESSORS, SIGN, Types, directional
 from statedep.estimators.mixture.search import Ends, Starts, search
 from statedep.estimators.numerics.lanes import WIDTH, zeros
 from statedep.estimators.numerics.maximise import ITERATIONS
@@ -29,30 +29,34 @@ class Blocks:
 
     def __init__(self, samples: Samples, index: Index, places: Ints, loaded: Mapping[int, Bools], probit: bool) -> None:
         """`places` are those of the panel's periods, and `loaded` has the cells of each further loading."""
-        table = np.concatenate([index.sign[:, :, None], index.regressors], axis=2)
-        self.probit, self.places = probit, places.copy()
-        self._rooms: dict[tuple[int, int], tuple[Floats, ...]] = {}
-        apart = dict(loaded)
+        rows, periods, slopes = index.regressors.shape
+        table = np.zeros((REGRESSORS + slopes, rows + 1, periods))  # the last row is an empty unit
+        table[SIGN, :-1], table[REGRESSORS:, :-1] = index.sign, index.regressors.transpose(2, 0, 1)
+        self.probit, self.places, apart = probit, places.copy(), dict(loaded)
         if index.initial.any():
             # The first period has no lag, so it is free for each row's earliest such outcome.
             row = np.flatnonzero(index.initial.any(axis=1))
             period, apart[FIRST_OUTCOME] = index.initial.argmax(axis=1)[row], index.initial.copy()
-            earliest, table[row, period], apart[FIRST_OUTCOME][row, period] = table[row, period], 0.0, False
-            table[row, 0], self.places[0] = earliest, FIRST_OUTCOME
+            earliest = table[:, row, period]
+            table[:, row, period], apart[FIRST_OUTCOME][row, period] = 0.0, False
+            table[:, row, 0], self.places[0] = earliest, FIRST_OUTCOME
         for place, cells in apart.items():
             if cells.any():
                 table = _moved_to_the_end(table, cells)
-                self.places = np.append(self.places, np.full(table.shape[1] - len(self.places), place))
+                self.places = np.append(self.places, np.full(table.shape[2] - len(self.places), place))
 
-        self.kept = np.flatnonzero(~index.unseen.any(axis=1)[samples.rows])
+        self.kept = np.flatnonzero(~index.unseen.any(axis=1)[samples.rows]) if index.unseen.any() else slice(None)
         owners = samples.owners[self.kept]
-        sizes = np.bincount(owners, minlength=len(samples))
-        self.edges = np.append(0, np.cumsum((sizes + WIDTH - 1) // WIDTH))
-        self.slots = np.arange(len(owners)) + (WIDTH * self.edges[:-1] - np.cumsum(sizes) + sizes)[owners]
-        self.cells, self.masses = zeros((self.edges[-1], table.shape[2], table.shape[1]), (self.edges[-1],))
-        block, lane = np.divmod(self.slots, WIDTH)
-        self.cells[block, :, :, lane] = table[samples.rows[self.kept]].transpose(0, 2, 1)
-        self.masses[block, lane] = samples.mass[self.kept]
+        sizes, self.edges = np.bincount(owners, minlength=len(samples)), np.zeros(len(samples) + 1, dtype=np.int64)
+        np.cumsum((sizes + WIDTH - 1) // WIDTH, out=self.edges[1:])
+        self.slots = np.arange(len(owners)) + (WIDTH * self.edges[:-1] - sizes.cumsum() + sizes)[owners]
+        blocks = int(self.edges[-1])
+        self.cells, self.masses = zeros((blocks, len(table), table.shape[2]), (blocks,))
+        in_lane = np.full((blocks, WIDTH), rows)
+        in_lane.ravel()[self.slots], self.masses.ravel()[self.slots] = samples.rows[self.kept], samples.mass[self.kept]
+        for channel, values in enumerate(table):
+            self.cells[:, channel] = values.take(in_lane, axis=0).transpose(0, 2, 1)
+        self._rooms: dict[tuple[int, int], tuple[Floats, ...]] = {}
 
     def climb(self, types: Types, starts: Starts, tolerance: float) -> Ends:
         return self._search(types, starts, tolerance, ITERATIONS, _NO_SCORES)
@@ -90,9 +94,9 @@ class Blocks:
 
 
 def _moved_to_the_end(table: Floats, cells: Bools) -> Floats:
-    """The table, rows by periods by channels, with these cells in further periods. Their order does not matter."""
+    """The table, channels by rows by periods, with these cells in further periods. Their order does not matter."""
     row, period = np.nonzero(cells)
-    slot = table.shape[1] + np.cumsum(cells, axis=1)[row, period] - 1
-    table = np.pad(table, ((0, 0), (0, slot.max() + 1 - table.shape[1]), (0, 0)))
-    table[row, slot], table[row, period] = table[row, period], 0.0
+    slot = table.shape[2] + np.cumsum(cells, axis=1)[row, period] - 1
+    table = np.pad(table, ((0, 0), (0, 0), (0, slot.max() + 1 - table.shape[2])))
+    table[:, row, slot], table[:, row, period] = table[:, row, period], 0.0
     return table

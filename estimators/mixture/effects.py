@@ -11,7 +11,7 @@ from statedep.estimators.inference import average
 from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
 from statedep.estimators.numerics.compiled import vector_kernel
 from statedep.estimators.numerics.links import Link, cdf, density
-from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.panels.arrays import Floats, Ints, sum_by, where_marked
 from statedep.panels.panel import Panel
 
 
@@ -41,21 +41,22 @@ def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effe
             yield Effect("ame", values[..., 0] - values[..., 1], gradient)
         return
 
-    row, period = (np.ascontiguousarray(axis) for axis in np.nonzero(index.main))
-    cells, weight = index.regressors[row, period], panel.mass[row] / panel.mass[row].sum()
-    sizes, common = index.main.sum(axis=1, dtype=np.float64), None
+    row, period = np.divmod(np.flatnonzero(index.main), panel.periods)
+    cells, weight = where_marked(index.regressors, index.main), panel.mass.take(row)
+    weight /= weight.sum()
+    sizes, common = index.main @ np.ones(panel.periods), None
     for name, low, high in index.moves(panel, row, period):
         if low is not None:
             (after, rise), (before, fall) = (_sum(fitted, cells + step, period, weight, 0) for step in (high, low))
             by_cell, gradient = after - before, rise - fall
         else:
-            slope = high @ theta[:slopes]
+            slope = high.dot(theta[:slopes])
             if slope.min() == slope.max():
                 common = common or _sum(fitted, cells, period, weight, 1)
                 densities, gradient = common[0], common[1] * slope[0]
             else:
                 densities, gradient = _sum(fitted, cells, period, weight * slope, 1)
-            gradient[:slopes] += (weight * densities) @ high
+            gradient[:slopes] += (weight * densities).dot(high)
             by_cell = slope * densities
         value, direct = average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
         yield Effect(name, value[0], gradient, direct[:, 0])

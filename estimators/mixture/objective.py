@@ -21,7 +21,7 @@ from statedep.estimators.mixture.search import Ends, Starts, is_known
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.predict import Predict
-from statedep.panels.arrays import Bools, Floats
+from statedep.panels.arrays import Bools, Floats, where_marked
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
@@ -90,10 +90,13 @@ class Mixture:
     def regressor_moments(self, sample: int) -> tuple[Floats, Floats]:
         """The mean and the covariance of the regressors in a sample's rows."""
         if sample not in self._moments:
-            rows = self.samples.rows[self.samples.spans[sample]]
-            cells = self.index.regressors[rows][self.index.main[rows]]
-            mean = cells.mean(axis=0)
-            self._moments[sample] = mean, cells.T @ cells / len(cells) - np.outer(mean, mean)
+            regressors, main = self.index.regressors, self.index.main
+            if len(self.samples) > 1:
+                rows = self.samples.rows[self.samples.spans[sample]]
+                regressors, main = regressors[rows], main[rows]
+            cells = where_marked(regressors, main)
+            mean = cells.sum(axis=0) / len(cells)
+            self._moments[sample] = mean, cells.T @ cells / len(cells) - mean[:, None] * mean
         return self._moments[sample]
 
     @property
@@ -104,7 +107,12 @@ class Mixture:
     @cached_property
     def longest(self) -> int:
         """The most outcomes that one unit has in the model, in the sample where that is least."""
-        return int(self.samples.largest(np.count_nonzero(self.index.sign, axis=1)).min())
+        return int(self.samples.largest(self._explained).min())
+
+    @cached_property
+    def _explained(self) -> Floats:
+        """The number of each row's outcomes that are in the model."""
+        return np.abs(self.index.sign) @ np.ones(self.panel.periods)
 
     def neutral(self) -> Floats:
         """Slopes of 0 and loadings of 1."""
@@ -194,7 +202,8 @@ class Mixture:
         fitted = Fitted(theta, self.places, type_parameters(theta, *types), types.basis, self.link)
         effects = [*further, *average_effects(panel, index, fitted), *self._predictions(fitted, options)]
         size, direct = self.shared + len(effects), None
-        jacobian = np.tile(np.eye(size, theta.shape[-1]), (*theta.shape[:-1], 1, 1))
+        jacobian = np.zeros((*theta.shape[:-1], size, theta.shape[-1]))
+        jacobian[..., slopes : self.shared, slopes : self.shared] = np.eye(self.shared - slopes)
         jacobian[..., :slopes, :slopes] = index.to_slopes
         for j, effect in enumerate(effects, start=self.shared):
             jacobian[..., j, :] = effect.gradient
@@ -240,7 +249,7 @@ class Mixture:
             held, stopped = held.copy(), np.isin(optimum.theta[self.auxiliary_loadings], LOADING_RANGE)
             held[self.auxiliary_loadings] = stopped | (fields[0]["status"] != Status.OK)
         samples, logliks = self.samples, np.ravel(optimum.value).tolist()
-        units = samples.totals(samples.counts * self.index.sign.any(axis=1)[samples.rows]).tolist()
+        units = samples.totals(samples.counts * (self._explained > 0)[samples.rows]).tolist()
         outcomes = infer_all(
             samples.take(numbers),
             self.estimands(types, optimum.theta, options, further),

@@ -38,10 +38,15 @@ def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[str]) -> Itera
     places = {name: j for j, name in enumerate(labels)}
     orders = takewhile(lambda order: names.of_lag(order) in places.keys() - panel.covariates, count(1))
     past = {names.of_lag(order): earlier(panel.y == 1, order)[row, period] * 1.0 for order in orders}
-    last = (panel.lagged[row, period] == 1) * 1.0
+    last = (panel.lagged[row, period] == 1) * 1.0 if panel.lag_terms else 0.0
+
+    def taken(values: Floats | float) -> Floats:
+        if isinstance(values, float):
+            return np.full(len(row), values)
+        return np.broadcast_to(values, panel.y.shape)[row, period]
 
     def at_cells(values: Values, lag: Floats | float = last) -> dict[str, Floats]:
-        found = {name: np.broadcast_to(values[name], panel.y.shape)[row, period] for name in values if name in places}
+        found = {name: taken(values[name]) for name in values if name in places}
         return {name: value * lag if name in panel.lag_terms else value for name, value in found.items()}
 
     def switch(effect: str, low: dict[str, Floats], high: dict[str, Floats]) -> Move:

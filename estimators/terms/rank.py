@@ -62,12 +62,16 @@ def require_full_rank(columns: Floats, labels: Sequence[str], absorber: str, opt
     gram = columns.T @ columns
     size = np.sqrt(gram.diagonal())
     size[size <= 1e-9 * np.sqrt(len(columns))] = np.inf
-    if not len(size) or np.linalg.eigvalsh(gram / size / size[:, None])[0] > 1e-9:
+    if not len(size) or _least_eigenvalue(gram / size / size[:, None]) > 1e-9:
         return
     factor = np.array(np.linalg.qr(columns / size, mode="r"))  # the Gram matrix has too few digits to tell
     factor[:, np.isinf(size)] = 0.0
     if len(independent(factor)) < len(labels):
         raise Collinear(factor, labels, absorber, optional)
+
+
+def _least_eigenvalue(matrix: Floats) -> float:
+    return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvalsh(matrix)[0])
 
 
 def whitening(columns: Floats) -> Floats | None:
@@ -76,9 +80,11 @@ def whitening(columns: Floats) -> Floats | None:
     The slopes of `columns` are W times those of `columns @ W`. W is upper triangular, so the first column is
     only scaled.
     """
+    if columns.shape[1] < 2:
+        return None
     gram = columns.T @ columns
     size = np.sqrt(gram.diagonal())
-    if len(size) < 2 or np.linalg.eigvalsh(gram / size / size[:, None])[0] > _WELL_CONDITIONED:
+    if _least_eigenvalue(gram / size / size[:, None]) > _WELL_CONDITIONED:
         return None
     factor = np.linalg.qr(columns, mode="r") / np.sqrt(len(columns))
     return np.triu(np.linalg.inv(factor * np.sign(factor.diagonal())[:, None]))

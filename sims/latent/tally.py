@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from statedep.panels.arrays import Outcomes
+from statedep.panels.arrays import Floats, Outcomes
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
 
@@ -17,15 +17,19 @@ def tally(y: Outcomes) -> Panel:
     periods = y.shape[1]
     if periods > LONGEST:
         return Panel.from_array(y)
-    histories, powers = _table(periods)
-    codes = (y.astype(np.float32) @ powers).astype(np.int64)  # exact, and much faster than an integer product
+    histories, powers, no_covariates, weights = _table(periods)
+    codes = (powers @ y.T.astype(np.float32)).astype(np.int64)  # exact, and much faster than an integer product
     table = np.bincount(codes)
     found = table.nonzero()[0]
-    counts, rows = table[found].astype(np.float64), len(found)
-    table[found] = np.arange(rows)
-    return Panel(histories[found], np.zeros((rows, periods, 0)), (), counts, np.ones(rows), unit_rows=table.take(codes))
+    counts, rows = table.take(found).astype(np.float64), len(found)
+    if rows < len(histories):
+        table[found] = np.arange(rows)
+        histories, codes = histories.take(found, axis=0), table.take(codes)
+    return Panel(histories, no_covariates[:rows], (), counts, weights[:rows], unit_rows=codes)
 
 
 @cache
-def _table(periods: int) -> tuple[Outcomes, NDArray[np.float32]]:
-    return all_histories(periods), np.exp2(np.arange(periods)[::-1]).astype(np.float32)
+def _table(periods: int) -> tuple[Outcomes, NDArray[np.float32], Floats, Floats]:
+    """Every history, what each period adds to its number, and the covariates and weights that all samples share."""
+    powers, rows = np.exp2(np.arange(periods)[::-1]).astype(np.float32), 2**periods
+    return all_histories(periods), powers, np.zeros((rows, periods, 0)), np.ones(rows)

@@ -1,7 +1,9 @@
 """What a worker does: draw replications and fit them."""
 
+import gc
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +18,7 @@ from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 from statedep.sims.experiment.cells import Member, Sampling, stream
 from statedep.sims.experiment.counts import draw_counts, exact_probabilities
+from statedep.sims.experiment.own_modules import modules_of
 from statedep.sims.running.failures import attempt, checked, failure
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.chunks import Tables, stack
@@ -64,7 +67,12 @@ class Task:
     @muted()
     def compute(self) -> Tables:
         """Each wanted member's results, a row for each replication, by member key."""
-        batches = [self._compute(drawn) for drawn in self._batches()]
+        batches, shipped = [], not any(map(modules_of, (self.process, *self.estimators.values())))
+        with _collecting_by_hand(shipped):
+            for drawn in self._batches():
+                batches.append(self._compute(drawn))
+                drawn.clear()
+                gc.collect(0)
         return {member.key: stack(batch[member.key] for batch in batches) for member in self.wanted}
 
     def _batches(self) -> Iterator[dict[int, Panel | Fit]]:
@@ -126,6 +134,22 @@ class Task:
     def aligned(self, fit: Fit) -> Fit:
         """The fit, with its types numbered as the process's are, where the process has types."""
         return self.process.align(fit) if hasattr(self.process, "align") else fit
+
+
+@contextmanager
+def _collecting_by_hand(wanted: bool) -> Iterator[None]:
+    """Python's collector would go over a batch's live fits again and again, which takes an eighth of the time.
+
+    A user's code keeps it, since nothing bounds what that leaves behind.
+    """
+    paused = wanted and gc.isenabled()
+    if paused:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if paused:
+            gc.enable()
 
 
 def _with_sandwich(fit: Fit, population: Panel) -> Fit:
