@@ -24,11 +24,13 @@ def initial_equations(order: int) -> int:
 
 def equations(y: Outcomes, order: int) -> Ints:
     """The equation that governs each outcome. A chain starts anew after a gap."""
-    padded = np.full((len(y), y.shape[1] + 2), -1)
+    padded = np.full((len(y), y.shape[1] + 2), -1, dtype=np.int8)
     padded[:, 2:] = y
     last, before = padded[:, 1:-1], padded[:, :-2]
-    later = 1 + last if order == 1 else np.where(before < 0, 1 + last, 3 + 2 * last + before)
-    return np.where(last < 0, 0, later)
+    equation = 1 + last  # 0 where the last outcome is missing
+    if order > 1:
+        equation += (2 + last + before) * ((last >= 0) & (before >= 0))
+    return equation.astype(np.int64)
 
 
 def moves(transitions: Floats) -> tuple[Floats, Floats]:

@@ -34,6 +34,23 @@ class Evaluation(NamedTuple):
     posterior: Floats
 
 
+def classified(joint: Floats, mass: Floats, hard: bool) -> tuple[Floats, Floats]:
+    """The log-likelihood and the posterior, from the logs of share times likelihood, which this overwrites.
+
+    The last two axes are over classes and units. With `hard`, a unit is in the first of its likeliest classes.
+    """
+    peak = joint.max(axis=-2, keepdims=True)
+    if hard:
+        likeliest = joint == peak
+        if np.count_nonzero(likeliest) > peak.size:
+            likeliest &= likeliest.cumsum(axis=-2) == 1
+        return peak[..., 0, :] @ mass, likeliest.astype(np.float64)
+    joint -= peak
+    total = np.exp(joint, out=joint).sum(axis=-2, keepdims=True)
+    joint *= 1 / total
+    return (peak + np.log(total))[..., 0, :] @ mass, joint
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A number of types over some counts.
@@ -51,20 +68,20 @@ class Model:
     bounds: tuple[float, ...] = (0.0, 1.0)
     least_share: float = 0.0
 
-    @property
+    @cached_property
     def first(self) -> int:
         """The first of the design's columns that is a free parameter."""
         return initial_equations(self.counts.order) if self.stationary else 0
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.counts.design.shape[1] - self.first
 
-    @property
+    @cached_property
     def classes(self) -> int:
         return self.types + len(self.stayers)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.types * self.width + (self.classes - 1) * len(self.counts.share_names)
 
@@ -93,14 +110,13 @@ class Model:
 
     def split(self, theta: Floats) -> tuple[Floats, Floats]:
         """Types by their free parameters, and classes by the shares' coefficients (0 for the first)."""
-        own, odds = np.split(theta, [self.types * self.width])
-        return own.reshape(self.types, -1), np.append(np.zeros(len(self.counts.share_names)), odds).reshape(
-            self.classes, -1
-        )
+        first, odds = self.types * self.width, np.zeros((self.classes, len(self.counts.share_names)))
+        odds[1:] = theta[first:].reshape(odds[1:].shape)
+        return theta[:first].reshape(self.types, -1), odds
 
-    def shares(self, odds: Floats) -> tuple[Floats, Floats]:
-        """Distinct units by classes: the softmax, and the shares that keep their floor."""
-        index = self.counts.share_regressors @ odds.T
+    def shares(self, odds: Floats, regressors: Floats | None = None) -> tuple[Floats, Floats]:
+        """Distinct units, or these `regressors`, by classes: the softmax, and the shares that keep their floor."""
+        index = (self.counts.share_regressors if regressors is None else regressors) @ odds.T
         free = np.exp(index - index.max(axis=1, keepdims=True))
         free /= free.sum(axis=1, keepdims=True)
         return free, self.floored(free)
@@ -114,54 +130,68 @@ class Model:
 
     def evaluate(self, theta: Floats, hard: bool = False) -> Evaluation:
         """With `hard`, each unit belongs to its likeliest type: Graham's complete-data likelihood (13)."""
-        counts, types, width, mass = self.counts, self.types, self.width, self.counts.mass
+        counts, types, mass = self.counts, self.types, self.counts.mass
         own, odds = self.split(theta)
         index = counts.design @ self.coefficients(own).T
-        free, shares = self.shares(odds)
+        # Units run along the last axis. Shares that they all have in common are worked out for one.
+        regressors = counts.share_regressors[: 1 if len(counts.share_names) == 1 else None]
+        free, shares = (part.T for part in self.shares(odds, regressors))
         logs = counts.ones @ index + counts.trials @ log_expit(-index)
-        if counts.bridges:
-            bridge_logs, bridge_slopes, bridge_bends = counts.bridges.cross(index, counts.design)
-            logs += counts.crossings @ bridge_logs
-        joint = np.hstack([logs, self.stayer_logs]) + np.log(shares + 1e-300)
-        peak = joint.max(axis=1, keepdims=True)
-        posterior = np.eye(self.classes)[joint.argmax(axis=1)] if hard else np.exp(joint - peak)
-        total = posterior.sum(axis=1, keepdims=True)
-        posterior /= total
-        weight, chance = mass[:, None] * posterior, expit(index)
+        crossed = counts.bridges.cross(index, counts.design) if counts.bridges else None
+        if crossed:
+            logs += counts.crossings @ crossed[0]
+        joint = np.empty((self.classes, len(mass)))
+        joint[:types], joint[types:] = logs.T, self.stayer_logs.T
+        joint += np.log(shares + 1e-300)
+        value, posterior = classified(joint, mass, hard)
+        weight = mass * posterior
+        by_type, bends = self._type_derivatives(own, index, weight[:types], crossed)
 
-        # Each type's own derivatives, first in the design's columns and then in its free parameters.
-        columns = counts.design.shape[1]
-        flat = np.tile(counts.design, types)
-        by_type = counts.ones @ flat - counts.trials @ (flat * np.repeat(chance, columns, axis=1))
-        variances = (counts.trials.T @ weight[:, :types]) * chance * expit(-index)
-        bends = -(counts.design.T * variances.T[:, None]) @ counts.design
-        if counts.bridges:
-            by_type += counts.crossings @ bridge_slopes.reshape(-1, types * columns)
-            bends += np.einsum("bk,bkde->kde", counts.crossings.T @ weight[:, :types], bridge_bends)
-        by_type = by_type.reshape(-1, types, columns)
-        if self.stationary:
-            slopes, residuals = self._slopes(own), np.einsum("ik,ikd->kd", weight[:, :types], by_type)
-            curves = differentiate(lambda shift: self._slopes(own + shift), np.zeros(width), 1e-3)
-            bends = slopes.swapaxes(1, 2) @ bends @ slopes + np.einsum("kd,kdef->kef", residuals, curves)
-            by_type = np.einsum("ikd,kde->ike", by_type, slopes)
+        def summed(values: Floats) -> Floats:
+            return values.sum(axis=-1, keepdims=True) if len(regressors) == 1 else values
 
         pull = 1 - self.least_share / (shares + 1e-300)  # how much of a share's logarithm follows the softmax
-        gaps = np.eye(self.classes)[:, 1:] - free[:, None, 1:]
-        by_share = (gaps[:, :, :, None] * counts.share_regressors[:, None, None]).reshape(len(mass), self.classes, -1)
-        each = np.zeros((len(mass), self.classes, self.size))
-        each[:, :, types * width :] = pull[:, :, None] * by_share
-        hessian = np.zeros((self.size, self.size))
+        gaps = np.eye(self.classes)[:, 1:, None] - free[1:]
+        by_share = (gaps[:, :, None] * regressors.T).reshape(self.classes, self.size - own.size, len(regressors))
+        scores = np.empty((self.size, len(mass)))
+        scores[: own.size] = (by_type * posterior[:types, None]).reshape(own.size, -1)
+        if len(regressors) == 1:
+            scores[own.size :] = by_share[:, :, 0].T @ (posterior * pull)
+        else:
+            scores[own.size :] = np.einsum("ki,kpi->pi", posterior * pull, by_share)
+
+        # The posterior mean of each class's Hessian and score product, less the product of the mean score.
+        hessian, weighted, pulled = -(scores * mass) @ scores.T, by_type * weight[:types, None], summed(weight) * pull
+        bends += weighted @ by_type.swapaxes(1, 2)
         for k in range(types):
-            block = slice(k * width, (k + 1) * width)
-            each[:, k, block], hessian[block, block] = by_type[:, k], bends[k]
-        bend = (weight * pull * (1 - pull) - (weight * pull).sum(axis=1, keepdims=True) * free).ravel()
-        stacked = by_share.reshape(len(bend), -1)
-        hessian[types * width :, types * width :] = (stacked.T * bend) @ stacked
-        scores = np.einsum("ik,ikp->ip", posterior, each)
-        each = (each - scores[:, None]).reshape(-1, self.size)
-        return Evaluation(
-            float(mass @ (peak + np.log(total))[:, 0]), scores, hessian + (each.T * weight.ravel()) @ each, posterior
-        )
+            block = slice(k * self.width, (k + 1) * self.width)
+            hessian[block, block] += bends[k]
+        cross = (summed(weighted) * pull[:types, None]) @ by_share[:types].swapaxes(1, 2)
+        hessian[: own.size, own.size :] += cross.reshape(own.size, self.size - own.size)
+        hessian[own.size :, : own.size] = hessian[: own.size, own.size :].T
+        bend = pulled - pulled.sum(axis=0) * free
+        hessian[own.size :, own.size :] += ((by_share * bend[:, None]) @ by_share.swapaxes(1, 2)).sum(axis=0)
+        return Evaluation(float(value), scores.T, hessian, posterior.T)
+
+    def _type_derivatives(
+        self, own: Floats, index: Floats, weight: Floats, crossed: tuple[Floats, Floats, Floats] | None
+    ) -> tuple[Floats, Floats]:
+        """In each type's free parameters: its scores, by units, and its Hessian summed with these weights."""
+        counts, types, columns, chance = self.counts, self.types, self.counts.design.shape[1], expit(index)
+        flat = np.concatenate([counts.design] * types, axis=1)
+        by_unit = counts.ones @ flat - counts.trials @ (flat * chance.repeat(columns, axis=1))
+        variances = (counts.trials.T @ weight.T) * chance * expit(-index)
+        bends = -(counts.design.T * variances.T[:, None]) @ counts.design
+        if crossed:
+            by_unit += counts.crossings @ crossed[1].reshape(-1, types * columns)
+            bends += np.einsum("bk,bkde->kde", counts.crossings.T @ weight.T, crossed[2])
+        by_type = np.ascontiguousarray(by_unit.T).reshape(types, columns, -1)
+        if not self.stationary:
+            return by_type, bends
+        slopes, residuals = self._slopes(own), np.einsum("ki,kdi->kd", weight, by_type)
+        curves = differentiate(lambda shift: self._slopes(own + shift), np.zeros(self.width), 1e-3)
+        bends = slopes.swapaxes(1, 2) @ bends @ slopes + np.einsum("kd,kdef->kef", residuals, curves)
+        return slopes.swapaxes(1, 2) @ by_type, bends
 
     def _slopes(self, own: Floats) -> Floats:
         """The derivative of `coefficients`: types by columns by free parameters."""

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from statedep.estimators.markov.chains import MIRROR
 from statedep.estimators.markov.counts import Counts
-from statedep.estimators.markov.likelihood import FAR, Model
+from statedep.estimators.markov.likelihood import FAR, Model, classified
 from statedep.estimators.numerics.maximise import Optimum, maximise
 from statedep.panels.arrays import Floats
 
@@ -34,20 +34,22 @@ def em(model: Model, chances: Floats, shares: Floats, hard: bool = False) -> Ite
         table if isinstance(table, np.ndarray) else table.toarray() for table in (counts.ones, counts.trials)
     )
     low, high = np.clip(model.bounds, expit(-FAR), expit(FAR))
-    stayers = np.broadcast_to(model.stayer_logs.T, (len(shares), *model.stayer_logs.T.shape))
+    starts, cells, units = len(shares), ones.shape[1], len(counts.mass)
+    outcomes = np.vstack([ones.T, (trials - ones).T, np.ones(units)])
+    totals = np.column_stack([ones, trials, np.ones(units)]) * counts.mass[:, None]
+    logs = np.zeros((starts, model.classes, len(outcomes)))
     while True:
-        logs = np.log(chances) @ ones.T + np.log1p(-chances) @ (trials - ones).T
-        joint = np.concatenate([logs, stayers], axis=1) + np.log(shares + 1e-300)[:, :, None]
-        peak = joint.max(axis=1, keepdims=True)
-        weight = (
-            (joint.argmax(axis=1)[:, None] == np.arange(model.classes)[:, None]) * 1.0 if hard else np.exp(joint - peak)
-        )
-        total = weight.sum(axis=1, keepdims=True)
-        yield State((peak + np.log(total))[:, 0] @ counts.mass, chances, shares)
-        weight *= counts.mass / total
-        tried = weight[:, :types] @ trials
-        chances = np.clip(np.where(tried > 1e-200, weight[:, :types] @ ones / (tried + 1e-300), chances), low, high)
-        shares = _floored(weight.sum(axis=2) / counts.mass.sum(), model.least_share)
+        logs[:, :types, :cells], logs[:, :types, cells:-1] = np.log(chances), np.log1p(-chances)
+        logs[:, :, -1] = np.log(shares + 1e-300)
+        joint = (logs.reshape(-1, len(outcomes)) @ outcomes).reshape(starts, -1, units)
+        if model.stayers:
+            joint[:, types:] += model.stayer_logs.T
+        values, posterior = classified(joint, counts.mass, hard)
+        yield State(values, chances, shares)
+        sums = (posterior.reshape(-1, units) @ totals).reshape(logs.shape)
+        won, tried = sums[:, :types, :cells], sums[:, :types, cells:-1]
+        chances = np.minimum(np.maximum(np.where(tried > 1e-200, won / (tried + 1e-300), chances), low), high)
+        shares = _floored(sums[:, :, -1] / counts.mass.sum(), model.least_share)
 
 
 def _floored(shares: Floats, floor: float) -> Floats:
@@ -82,7 +84,7 @@ def random_states(
     state = next(steps)
     for _ in range(10 * EM_STEPS if hard else EM_STEPS):
         previous, state = state, next(steps)
-        if np.all(state.values - previous.values <= 1e-12 * np.abs(state.values)):
+        if (state.values - previous.values <= 1e-12 * np.abs(state.values)).all():
             break
     return state
 

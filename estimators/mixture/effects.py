@@ -62,21 +62,25 @@ def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effe
         yield Effect(name, value[0], gradient, direct[:, 0])
 
 
-def sequence_probability(fitted: Fitted, name: str, cells: Floats, outcomes: Floats) -> Effect:
-    """P(the first outcomes are `outcomes`) for a unit whose regressors in those periods are `cells`."""
+def sequence_probabilities(fitted: Fitted, cells: Floats, signs: Floats) -> tuple[Floats, Floats]:
+    """The chances of some first outcomes, and their gradients, by settings of the regressors and by sequences.
+
+    `signs` is sequences by periods: +1 for a one, -1 for a zero, 0 after the end. `cells` has the regressors there.
+    """
     theta, places, local, basis, link = fitted
-    sign, places = (2 * outcomes - 1)[:, None], places[: len(outcomes)]
-    loadings = np.where(places >= 0, theta[places], 1.0)
-    index = sign * ((cells @ theta[: cells.shape[1]])[:, None] + np.outer(loadings, local[:, POINT]))
-    chances = cdf(link, index)
-    by_type = chances.prod(axis=0) * local[:, LOG_MASS]
-    slopes = sign * density(link, index) / np.maximum(chances, 1e-300) * by_type
-    gradient = np.zeros(theta.size)
-    gradient[: cells.shape[1]] = slopes.sum(axis=1) @ cells
-    gradient[places[places >= 0]] = (slopes @ local[:, POINT])[places >= 0]
-    masses = by_type - by_type.sum() * local[:, LOG_MASS]
-    gradient[theta.size - basis.shape[2] :] = loadings @ slopes @ basis[:, POINT] + masses @ basis[:, LOG_MASS]
-    return Effect(name, by_type.sum(), gradient)
+    sign, loaded, shares = signs[:, :, None], places >= 0, local[:, LOG_MASS]
+    loadings = np.where(loaded, theta[places], 1.0)
+    index = sign * ((cells @ theta[: cells.shape[-1]])[..., None] + loadings[:, None] * local[:, POINT])
+    chances = np.where(sign, cdf(link, index), 1.0)
+    by_type = chances.prod(axis=-2) * shares
+    slopes = sign * density(link, index) / np.maximum(chances, 1e-300) * by_type[..., None, :]
+    values = by_type.sum(axis=-1)
+    gradient = np.zeros((*values.shape, theta.size))
+    gradient[..., : cells.shape[-1]] = (slopes.sum(axis=-1, keepdims=True) * cells).sum(axis=-2)
+    gradient[..., places[loaded]] = (slopes @ local[:, POINT])[..., loaded]
+    masses = by_type - values[..., None] * shares
+    gradient[..., theta.size - basis.shape[2] :] = loadings @ slopes @ basis[:, POINT] + masses @ basis[:, LOG_MASS]
+    return values, gradient
 
 
 def _sum(fitted: Fitted, cells: Floats, period: Ints, weight: Floats, order: int) -> tuple[Floats, Floats]:

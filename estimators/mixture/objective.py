@@ -15,13 +15,14 @@ from statedep.estimators.index.columns import INITIAL, MAIN
 from statedep.estimators.inference import Estimands, StandardErrors, infer_all
 from statedep.estimators.mixture.blocks import Blocks
 from statedep.estimators.mixture.bridged import Bridged, Point
-from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probability
+from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probabilities
 from statedep.estimators.mixture.likelihood import UNLOADED, Types, type_parameters
 from statedep.estimators.mixture.search import Ends, Starts, is_known
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools, Floats, where_marked
+from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
@@ -267,15 +268,24 @@ class Mixture:
     def _predictions(self, fitted: Fitted, options: Reporting) -> Iterator[Effect]:
         """A dynamic model's sequences start after the first outcomes, which are 0."""
         predict, index, first = options.predict, self.index, options.lags
-        for given in predict.points() if predict.sequences else ():
-            for text in predict.sequences:
-                outcomes = np.array([0] * first + list(map(int, text)), dtype=np.float64)
-                rows, span = np.zeros((len(text), len(index.columns))), slice(first, len(outcomes))
-                for j, column in enumerate(index.columns):
-                    variable = column.source or re.sub(r"^(mean|first\d?)_(?!outcome\d?$)", "", column.name)
-                    value = given.get(variable, float(column.lag > 0 or column.name.startswith("shift_t")))
-                    rows[:, j] = (column.cells & index.main).any(axis=0)[span] * (value - column.centre)
-                    rows[:, j] *= np.roll(outcomes, column.lag)[span] if column.lag else 1.0
-                start = "".join(f"|y{period + 1}=0" for period in range(first))
-                name, later = names.at_point(f"p{text}{start}", given, given.values()), self.places[first:]
-                yield sequence_probability(fitted._replace(places=later), name, rows @ index.to_slopes, outcomes[span])
+        if not predict.sequences:
+            return
+        points, longest = predict.points(), max(map(len, predict.sequences))
+        span, signs = slice(first, first + longest), np.zeros((len(predict.sequences), first + longest))
+        for row, text in enumerate(predict.sequences):
+            signs[row, first : first + len(text)] = [2 * int(outcome) - 1 for outcome in text]
+        cells = np.empty((len(points), len(signs), longest, len(index.columns)))
+        for j, column in enumerate(index.columns):
+            variable = column.source or re.sub(r"^(mean|first\d?)_(?!outcome\d?$)", "", column.name)
+            usual = float(column.lag > 0 or column.name.startswith("shift_t"))
+            values = np.array([given.get(variable, usual) - column.centre for given in points])
+            cells[..., j] = values[:, None, None] * (column.cells & index.main).any(axis=0)[span]
+            if column.lag:
+                cells[..., j] *= earlier(signs > 0, column.lag)[:, span]
+        later = fitted._replace(places=self.places[span])
+        chances, gradients = sequence_probabilities(later, cells @ index.to_slopes, signs[:, span])
+        start = "".join(f"|y{period + 1}=0" for period in range(first))
+        for place, given in enumerate(points):
+            at = names.at_point(start, given, given.values())
+            for row, text in enumerate(predict.sequences):
+                yield Effect(f"p{text}{at}", chances[place, row], gradients[place, row])

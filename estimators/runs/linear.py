@@ -1,6 +1,7 @@
 """The generalised linear probability model and its Wald tests (Heckman, section V)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from statedep.estimators.inference import chi_squared
 from statedep.estimators.intervals.simulated import sign_flipped
 from statedep.estimators.runs.nested import PatternTest, cluster_remark, complete_patterns, hypotheses
 from statedep.estimators.terms.rank import require_full_rank, whitening
-from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import all_histories, pattern
 from statedep.panels.panel import Panel
 
@@ -29,38 +30,27 @@ class LinearProbability(PatternTest):
 
     def estimate(self, panel: Panel) -> Fit:
         whole, codes, remark = complete_patterns(panel)
-        counts, means, size = panel.counts[whole], panel.x[whole].mean(axis=1), 2**panel.periods
-        labels = list(map(pattern, all_histories(panel.periods)))
-        absent = [labels[code] for code in np.setdiff1d(np.arange(size), codes)]
-        if absent:
+        counts, size = panel.counts[whole], 2**panel.periods
+        if absent := [_labels(panel.periods)[code] for code in np.flatnonzero(np.bincount(codes, minlength=size) == 0)]:
             raise FitError(Status.NO_INFORMATION, f"GLS needs every pattern, and no unit has {', '.join(absent[:8])}.")
-        centre, scale = means.mean(axis=0), np.where(np.ptp(means, axis=0) > 1e-12, means.std(axis=0), np.inf)
-        z = np.column_stack([np.ones(len(means)), (means - centre) / scale])
-        require_full_rank(z[:, 1:], panel.covariates, "the intercept")
-        mixing = whitening(z)
-        mixing = np.eye(z.shape[1]) if mixing is None else mixing
-        z = z @ mixing
+        z, to_units = _regressors(panel, whole)
         dummies = np.eye(size)[codes]
         chances = z @ np.linalg.solve((z.T * counts) @ z, (z.T * counts) @ dummies)
         kept = (chances > 0).all(axis=1)
         dropped = float(counts[~kept].sum())
-        if np.linalg.matrix_rank(z[kept]) < z.shape[1]:
+        if not kept.all() and np.linalg.matrix_rank(z[kept]) < z.shape[1]:
             raise FitError(Status.NO_INFORMATION, "Too few units have positive probabilities for every pattern.")
         beta, covariance = _gls(z[kept], dummies[kept], counts[kept, None] / chances[kept])
         by_cluster = None
         if panel.clusters is not None:
             cluster = np.unique(panel.clusters[whole][kept], return_inverse=True)[1]
             by_cluster = _by_cluster(z[kept], dummies[kept], counts[kept], chances[kept], cluster, beta, covariance)
-        tests = {name: _wald(beta, covariance, group, by_cluster) for name, group in hypotheses(panel.periods).items()}
-        beta = beta @ mixing.T
+        nulls = _restrictions(panel.periods, z.shape[1])
+        tests = {name: _wald(beta, covariance, restrictions, by_cluster) for name, restrictions in nulls.items()}
 
         def coefficients() -> dict[str, object]:
-            slopes = beta[:, 1:] / scale
-            return {
-                "pattern": labels,
-                "intercept": beta[:, 0] - slopes @ centre,
-                **dict(zip(panel.covariates, slopes.T, strict=True)),
-            }
+            columns = zip(("intercept", *panel.covariates), to_units @ beta.T, strict=True)
+            return {"pattern": _labels(panel.periods), **dict(columns)}
 
         fit = Fit(
             tests=tests,
@@ -74,17 +64,36 @@ class LinearProbability(PatternTest):
         return fit if by_cluster is None else fit.remarked(cluster_remark(len(by_cluster), DRAWS))
 
 
+def _labels(periods: int) -> list[str]:
+    return list(map(pattern, all_histories(periods)))
+
+
+def _regressors(panel: Panel, whole: Bools) -> tuple[Floats, Floats]:
+    """An intercept and the standardised mean covariates; and the matrix from their coefficients to the covariates'."""
+    if not panel.covariates:
+        return np.ones((np.count_nonzero(whole), 1)), np.ones((1, 1))
+    means = panel.x[whole].mean(axis=1)
+    centre, scale = means.mean(axis=0), np.where(np.ptp(means, axis=0) > 1e-12, means.std(axis=0), np.inf)
+    z = np.column_stack([np.ones(len(means)), (means - centre) / scale])
+    require_full_rank(z[:, 1:], panel.covariates, "the intercept")
+    to_units = np.diag(np.append(1.0, 1 / scale))
+    to_units[0, 1:] = -centre / scale
+    mixing = whitening(z)
+    return (z, to_units) if mixing is None else (z @ mixing, to_units @ mixing)
+
+
 def _gls(z: Floats, dummies: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Coefficients by pattern, and their covariance (5.4). The first pattern's follow from adding up."""
     size, width = dummies.shape[1], z.shape[1]
     blocks = np.einsum("ij,ia,ib->jab", weights, z, z)
-    information = np.kron(np.ones((size - 1, size - 1)), blocks[0])
-    for j in range(size - 1):
-        information[j * width : (j + 1) * width, j * width : (j + 1) * width] += blocks[j + 1]
+    by_pattern, later = np.empty((size - 1, width, size - 1, width)), np.arange(size - 1)
+    by_pattern[:] = blocks[0][:, None]
+    by_pattern[later, :, later] += blocks[1:]
+    information = by_pattern.reshape((size - 1) * width, -1)
     moments = (weights[:, 1:] * dummies[:, 1:] + weights[:, :1] * (1 - dummies[:, :1])).T @ z
     covariance = np.linalg.inv(information)
     beta = (covariance @ moments.ravel()).reshape(size - 1, width)
-    return np.vstack([np.eye(1, width) - beta.sum(axis=0), beta]), covariance
+    return np.concatenate([np.eye(1, width) - beta.sum(axis=0), beta]), covariance
 
 
 def _by_cluster(
@@ -97,13 +106,21 @@ def _by_cluster(
     return errors + np.outer(sum_by(cluster, counts) / counts.sum(), beta[1:])
 
 
-def _wald(beta: Floats, covariance: Floats, group: Ints, by_cluster: Floats | None = None) -> SpecTest:
-    """(5.6): within a group, each pattern's coefficients equal those of the group's first."""
-    leader = np.unique(group, return_index=True)[1][group]
-    contrasts = (np.eye(len(group)) - np.eye(len(group))[leader])[leader != np.arange(len(group))]
-    restrictions = np.kron(contrasts[:, 1:], np.eye(beta.shape[1]))
+@lru_cache(4)
+def _restrictions(periods: int, width: int) -> dict[str, Floats]:
+    """(5.6), for each null: within a group, each pattern's coefficients equal those of the group's first."""
+    found = {}
+    for name, group in hypotheses(periods).items():
+        leader = np.unique(group, return_index=True)[1][group]
+        contrasts = (np.eye(len(group)) - np.eye(len(group))[leader])[leader != np.arange(len(group))]
+        found[name] = np.kron(contrasts[:, 1:], np.eye(width))
+    return found
+
+
+def _wald(beta: Floats, covariance: Floats, restrictions: Floats, by_cluster: Floats | None) -> SpecTest:
     standardised = np.linalg.solve(np.linalg.cholesky(restrictions @ covariance @ restrictions.T), restrictions)
-    test = chi_squared(float(np.sum((standardised @ beta[1:].ravel()) ** 2)), len(restrictions))
+    gaps = standardised @ beta[1:].ravel()
+    test = chi_squared(float(gaps @ gaps), len(restrictions))
     if by_cluster is None:
         return test
     return sign_flipped(test, by_cluster @ standardised.T, DRAWS, np.random.default_rng(1))

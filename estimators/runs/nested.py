@@ -1,6 +1,7 @@
 """The nested runs tests (Heckman, section IV)."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -37,6 +38,10 @@ class PatternTest(Estimator):
 
 def complete_patterns(panel: Panel) -> tuple[Bools, Ints, str]:
     """The rows without a missing period, their patterns' numbers, and a remark on the others."""
+    return panel.remember(complete_patterns, lambda: _complete_patterns(panel))
+
+
+def _complete_patterns(panel: Panel) -> tuple[Bools, Ints, str]:
     whole = np.asarray(panel.observed.all(axis=1))
     if not whole.any():
         raise FitError(Status.NO_INFORMATION, "No unit is observed in every period.")
@@ -49,6 +54,7 @@ def cluster_remark(clusters: int, draws: int) -> str:
     return f"P-values allow for the {clusters:,} clusters, by {draws:,} draws of a sign for each."
 
 
+@cache
 def hypotheses(periods: int) -> dict[str, Ints]:
     """For each pattern, the group within which a hypothesis makes patterns equally likely."""
     y = all_histories(periods).astype(np.int64)
@@ -87,20 +93,20 @@ class Runs(PatternTest):
         ones = groups["exchangeable"]
         if not 0 < counts @ ones < counts.sum() * panel.periods:
             raise FitError(Status.NO_INFORMATION, "The outcome never varies.")
-        rng = np.random.default_rng([self.seed, *np.round(counts[:64]).astype(np.int64)])
-        expected = {"homogeneous": _bernoulli(counts, ones)}
-        expected |= {name: (sum_by(group, counts) / np.bincount(group))[group] for name, group in groups.items()}
+        rng = _generator([self.seed, *map(round, counts[:64].tolist())])
         if panel.clusters is None:
             tests, method = self._independent(counts, groups, rng)
         else:
             cluster = np.unique(panel.clusters[whole], return_inverse=True)[1]
             table = np.zeros((cluster.max() + 1, counts.size))
             np.add.at(table, (cluster, codes), panel.counts[whole])
+            expected = _expected(counts, groups)
             tests = {name: self._clustered(table, expected[name], groups.get(name), ones, rng) for name in expected}
             method = cluster_remark(cluster.max() + 1, self.draws)
 
         def patterns() -> dict[str, object]:
-            return {"pattern": list(map(pattern, all_histories(panel.periods))), "count": counts, **expected}
+            labels = list(map(pattern, all_histories(panel.periods)))
+            return {"pattern": labels, "count": counts, **_expected(counts, groups)}
 
         fit = Fit(tests=tests, n_informative=counts.sum(), message=remark, details={"patterns": patterns})
         return fit.remarked(method)
@@ -145,6 +151,17 @@ class Runs(PatternTest):
         samples = rng.multinomial(round(counts.sum()), expected / expected.sum(), self.draws).astype(np.float64)
         null = _distances(samples, _bernoulli(samples, ones))
         return simulated(pearson, null[0]), simulated(ratio, null[1]), True
+
+
+def _expected(counts: Floats, groups: dict[str, Ints]) -> dict[str, Floats]:
+    """The expected counts under each null."""
+    even = {name: (sum_by(group, counts) / np.bincount(group))[group] for name, group in groups.items()}
+    return {"homogeneous": _bernoulli(counts, groups["exchangeable"]), **even}
+
+
+def _generator(seeds: list[int]) -> np.random.Generator:
+    """NumPy makes the same stream from an array as from a list, in a fifth of the time."""
+    return np.random.default_rng(np.array(seeds, dtype=np.uint32) if max(seeds) < 2**32 else seeds)
 
 
 def _bernoulli(counts: Floats, ones: Ints) -> Floats:

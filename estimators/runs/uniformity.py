@@ -15,7 +15,8 @@ PValue = Literal["auto", "asymptotic", "simulated"]
 
 def is_sparse(expected: Floats, cells: Floats) -> bool:
     """Cochran's rule: an expected count under 1, or a fifth of them under 5. `cells` have each expected count."""
-    return bool(np.any(expected < 1) or cells[expected < 5].sum() > 0.2 * cells.sum())
+    least = expected.min()
+    return bool(least < 1 or (least < 5 and cells[expected < 5].sum() > 0.2 * cells.sum()))
 
 
 def uniform_within(
@@ -28,10 +29,11 @@ def uniform_within(
     """
     totals = sum_by(group, counts, len(sizes))
     tested = (totals > 0) & (sizes > 1)
-    counts, group = counts[tested[group]], group[tested[group]]
-    expected, df = totals / sizes, round((sizes[tested] - 1).sum())
-    pearson = chi_squared(float(np.sum(counts**2 / expected[group]) - totals[tested].sum()), df)
-    ratio = chi_squared(float(2 * xlogy(counts, counts / expected[group]).sum()), df)
+    kept, expected, df = tested[group], totals / sizes, round((sizes - 1).dot(tested))
+    counts = counts[kept]
+    ratios = counts / expected[group[kept]]
+    pearson = chi_squared(float(counts.dot(ratios) - totals.dot(tested)), df)
+    ratio = chi_squared(float(2 * xlogy(counts, ratios).sum()), df)
     simulate = bool(df) and (
         p_value == "simulated" or (p_value == "auto" and is_sparse(expected[tested], sizes[tested]))
     )

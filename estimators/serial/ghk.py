@@ -26,24 +26,35 @@ def _block(index: Floats, sign: Floats, factor: Floats, points: Floats) -> tuple
     """Arrays are periods by rows by draws. The derivatives come from running the recursion backwards."""
     periods, rows = index.shape
     shape = periods, rows, points.shape[1]
-    z, hazard, shock, pull = np.empty(shape), np.empty(shape), np.zeros(shape), np.zeros(shape)
+    z, hazard, shock, pull = np.empty((4, *shape))
     product, scale = np.ones(shape[1:]), (sign / factor.diagonal()[:, None])[:, :, None]
-    for t in range(periods):
-        level = index[t, :, None] + np.tensordot(factor[t, :t], shock[:t], 1) if t else index[t, :, None]
-        z[t] = here = np.maximum(scale[t] * level, -37.0)
+    # Neighbouring rows that agree so far, as sorted histories without covariates do, share the special functions.
+    opens = np.ones((periods, rows), dtype=np.bool_)
+    opens[:, 1:] = np.logical_or.accumulate((index[:, 1:] != index[:, :-1]) | (sign[:, 1:] != sign[:, :-1]))
+    for t, leader in enumerate(opens.cumsum(axis=1) - 1):
+        own, copies = (slice(None), slice(None)) if leader[-1] == rows - 1 else (opens[t], leader)
+        level = index[t, own, None] + _combined(factor[t, :t], shock[:t, own]) if t else index[t, own, None]
+        here = np.maximum(scale[t, own] * level, -37.0)
         chance, square = ndtr(here), here * here
-        hazard[t] = np.exp(-0.5 * square) / (math.sqrt(2 * math.pi) * chance)
-        product *= chance
+        z[t], hazard[t] = here[copies], (np.exp(-0.5 * square) / (math.sqrt(2 * math.pi) * chance))[copies]
+        product *= chance[copies]
         if t < periods - 1:
-            quantile = ndtri(points[t] * chance)
-            shock[t] = -sign[t, :, None] * quantile
-            pull[t] = -sign[t, :, None] * points[t] * np.exp(0.5 * (quantile * quantile - square))
+            quantile, against = ndtri(points[t] * chance), -sign[t, own, None]
+            shock[t] = (against * quantile)[copies]
+            pull[t] = (against * points[t] * np.exp(0.5 * (quantile * quantile - square)))[copies]
     total = np.maximum(product.sum(axis=1), 1e-300)
     product /= total[:, None]
     by_level, by_factor = np.empty(shape), np.zeros((rows, periods, periods))
     for t in range(periods - 1, -1, -1):
-        by_z = product * hazard[t] + pull[t] * np.tensordot(factor[t + 1 :, t], by_level[t + 1 :], 1)
-        by_level[t] = by_z * scale[t]
+        by_z = product * hazard[t]
+        if t < periods - 1:
+            by_z += pull[t] * _combined(factor[t + 1 :, t], by_level[t + 1 :])
+        np.multiply(by_z, scale[t], out=by_level[t])
         by_factor[:, t, :t] = np.einsum("rd,srd->rs", by_level[t], shock[:t])
         by_factor[:, t, t] = -np.einsum("rd,rd->r", by_z, z[t]) / factor[t, t]
     return np.log(total / shape[2]), by_level.sum(axis=2).T, by_factor
+
+
+def _combined(weights: Floats, values: Floats) -> Floats:
+    """The weighted sum over the first axis."""
+    return np.asarray(weights.dot(values.reshape(len(weights), -1))).reshape(values.shape[1:])

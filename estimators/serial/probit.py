@@ -134,6 +134,7 @@ class Likelihood:
         self.linear, self.errors = self.regressors.shape[2], slice(self.regressors.shape[2] + self.decays, None)
         draws = 1 if options.errors == "independent" else options.draws or (512 if len(panel.y) <= 256 else 128)
         self.points = sobol(panel.periods - 1, draws)
+        self._factors: dict[bytes, tuple[Floats, Floats]] = {}
 
     def mean(self, theta: Floats) -> tuple[Floats, Floats]:
         """The index, and its derivatives in the parameters before the covariance's."""
@@ -147,15 +148,20 @@ class Likelihood:
 
     def scores(self, theta: Floats, draws: int | None = None) -> tuple[float, Floats]:
         mean, slopes = self.mean(theta)
-        value, by_index, by_factor = ghk(
-            mean, self.sign, self.covariance.factor(theta[self.errors]), self.points[:draws]
+        factor, factor_slopes = self._factor(theta[self.errors])
+        value, by_index, by_factor = ghk(mean, self.sign, factor, self.points[:draws])
+        scores = np.hstack(
+            [np.einsum("it,itk->ik", by_index, slopes), by_factor.reshape(len(value), -1) @ factor_slopes]
         )
-        scores = np.einsum("it,itk->ik", by_index, slopes)
-        if self.covariance.labels:
-            scores = np.hstack(
-                [scores, np.tensordot(by_factor, differentiate(self.covariance.factor, theta[self.errors]), 2)]
-            )
         return float(self.panel.mass @ value), scores
+
+    def _factor(self, errors: Floats) -> tuple[Floats, Floats]:
+        """The covariance's factor, and its entries' derivatives. Most steps of a numerical Hessian leave them alone."""
+        if (key := errors.tobytes()) not in self._factors:
+            factor = self.covariance.factor(errors)
+            slopes = differentiate(self.covariance.factor, errors) if errors.size else np.empty(0)
+            self._factors = {key: (factor, slopes.reshape(factor.size, errors.size))}
+        return self._factors[key]
 
     def objective(self, theta: Floats, draws: int | None = None) -> Derivatives:
         """With the Hessian from forward differences of the exact gradient."""
