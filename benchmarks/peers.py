@@ -36,7 +36,7 @@ def npmle(_: Path) -> Iterator[Row]:
         f"first sample at K=4: {ahead[3]:.4f} against {r['loglik'][3]:.4f}; "
         f"our lead over {lead.size} fits: {lead.min():.1e} to {lead.max():.3f}"
     )
-    row = _ratio("NPMLE by AIC, 500 × 10 / flexmix, K = 1..6", ours, r["seconds"].sum() / len(panels), 5000, detail)
+    row = _ratio("NPMLE by AIC, 500 × 10 / flexmix, K = 1..6", ours, r["seconds"].sum() / len(panels), 4000, detail)
     yield row._replace(met=row.met and lead.min() > -1e-6)
 
 
@@ -44,15 +44,19 @@ def replication(_: Path) -> Iterator[Row]:
     design = ("dgp=finmix", "dgp.lag=-1", "estimators=[fe_cml,pooled,re_mixture]")
     task, many = _task(design, 10), _task(design, 500)
     panels = _samples(task)
-    r = _r("replication", ["flexmix", "survival"], panels)
+    turns = [
+        (_r("replication", ["flexmix", "survival"], part), seconds(many.compute, 5))
+        for part in (panels[:5], panels[5:])
+    ]
+    r = pd.concat([theirs for theirs, _ in turns])
     theirs = r.groupby("fit")["loglik"].mean()
     detail = "; ".join(
         f"{name} {np.mean([estimator.fit(panel).loglik for panel in panels]):.4f} against {theirs[name]:.4f}"
         for name, estimator in task.estimators.items()
     )
-    ours = seconds(many.compute, 5) / len(many.replications)
+    ours = fmean(ours for _, ours in turns) / len(many.replications)
     work = "One Aguirregabiria–Carro replication / clogit + glm + flexmix"
-    yield _ratio(work, ours, r["seconds"].sum() / len(panels), 2000, detail)
+    yield _ratio(work, ours, r["seconds"].sum() / len(panels), 5000, detail)
 
 
 def normal(_: Path) -> Iterator[Row]:

@@ -39,7 +39,12 @@ class Samples:
         """A panel is the case of one sample."""
         if isinstance(data, Samples):
             return data
-        return cls(data, np.arange(len(data.y)), data.counts, np.array([0, len(data.y)]))
+        rows = len(data.y)
+        one = cls(data, np.arange(rows), data.counts, np.array([0, rows]))
+        # The panel keeps these for all its estimators.
+        known = {"mass": data.mass, "variance_mass": data.variance_mass, "weights": data.weights}
+        vars(one).update(known, spans=[slice(0, rows)], owners=np.zeros(rows, dtype=np.int64))
+        return one
 
     @classmethod
     def recounted(cls, panel: Panel, counts: Floats) -> Samples:

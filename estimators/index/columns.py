@@ -1,5 +1,6 @@
 """The regressors of the main equation, and of those for outcomes that lack their lags."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -36,15 +37,18 @@ class Column(NamedTuple):
     equation: str = MAIN
 
     def at(self, cells: Bools) -> Floats:
-        return np.broadcast_to(self.values, cells.shape)[cells].astype(np.float64)
+        values = np.empty(cells.shape)
+        values[:] = self.values
+        return values[cells]
 
     def standardised(self, centred: bool) -> "Column":
         sample = self.at(self.cells)
         if not sample.size:
             return self
         constant = sample.min() == sample.max()
-        centre = float(sample[0] if constant else sample.mean()) if centred and not self.lag else 0.0
-        return self._replace(centre=centre, scale=float(np.sqrt(np.mean((sample - centre) ** 2))) or 1.0)
+        centre = float(sample[0] if constant else sample.sum() / sample.size) if centred and not self.lag else 0.0
+        sample -= centre
+        return self._replace(centre=centre, scale=math.sqrt((sample * sample).sum() / sample.size) or 1.0)
 
 
 def main_columns(

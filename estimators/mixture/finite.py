@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 from statedep.estimators.fit import Fit, Outcome, offered, only
-from statedep.estimators.index import build_index
 from statedep.estimators.mixture.growth import MAX_TYPES, Path
 from statedep.estimators.mixture.model import IndexEstimator, RandomEffects
-from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.profile import support_likelihood
 from statedep.estimators.mixture.support import one_type, support_fits
 from statedep.estimators.options import require
@@ -22,8 +20,7 @@ class Pooled(IndexEstimator):
         return only(self.estimate_all(Samples.of(panel)))
 
     def estimate_all(self, samples: Samples) -> list[Outcome]:
-        index = build_index(samples.table, self.lags, "exogenous", self.by_period, self.means)
-        model = Mixture(samples, index, self.link)
+        model = self.modelled(samples)
         supports = one_type(model)
         fits = support_fits(model, supports, self, [1] * len(samples), intercept=True)
         return offered(fits, lambda: support_likelihood(model, supports[0], self, 1))

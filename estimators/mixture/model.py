@@ -72,6 +72,25 @@ class IndexEstimator(Estimator):
             require(set(self.predict.at) == set(panel.covariates), "'predict.at' needs values for every covariate.")
             require_periods(panel, self.lags + max(map(len, self.predict.sequences)), "the longest predicted sequence")
 
+    def modelled(
+        self,
+        samples: Samples,
+        initial: Initial = "exogenous",
+        loadings: bool = False,
+        mean_over: MeanOver = "later",
+        bridge: bool = False,
+        extra: Sequence[Column] = (),
+    ) -> Mixture:
+        """The samples with their index. Static models share theirs, as they treat no first outcome and no gap."""
+
+        def build() -> Mixture:
+            options = self.lags, initial, self.by_period, self.means, not loadings, extra, mean_over, bridge
+            return Mixture(samples, build_index(samples.table, *options), self.link, loadings)
+
+        if self.lags or extra:
+            return build()
+        return samples.table.remember((Mixture, self.link, self.by_period, self.means, loadings), build)
+
 
 @dataclass(frozen=True)
 class RandomEffects(IndexEstimator):
@@ -128,19 +147,9 @@ class RandomEffects(IndexEstimator):
         raise NotImplementedError
 
     def mixture(self, data: Panel | Samples, extra: Sequence[Column] = ()) -> Mixture:
-        samples = Samples.of(data)
-        index = build_index(
-            samples.table,
-            self.lags,
-            self.initial,
-            self.by_period,
-            self.means,
-            centred=not self.loadings,
-            extra=extra,
-            mean_over=self.mean_over,
-            bridge=self.gaps == "restart",
+        model = self.modelled(
+            Samples.of(data), self.initial, self.loadings, self.mean_over, self.gaps == "restart", extra
         )
-        model = Mixture(samples, index, self.link, self.loadings)
         if model.longest < 2 + self.loadings:
             raise FitError(
                 Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain."

@@ -69,8 +69,7 @@ def search_space(model: Mixture, shared: Floats, local: Floats) -> tuple[Types, 
     """
     count, slopes, masses = local.shape[-2], len(model.index.columns), local[..., LOG_MASS]
     own = local[..., : 2 + model.own_equation].copy()
-    with np.errstate(divide="ignore"):  # a search begins by moving -inf to its bound
-        own[..., -1] = np.log(masses / masses.max(axis=-1, keepdims=True))
+    own[..., -1] = np.log(masses / masses.max(axis=-1, keepdims=True))
     theta = np.concatenate([shared[..., : model.shared], own.reshape(*local.shape[:-2], -1)], axis=-1)
     lower, upper = _bounds(slopes, model.shared - slopes, count, own.shape[-1])
     anchor = masses.argmax(axis=-1)
