@@ -79,7 +79,7 @@ def fit_matching(panel: Panel, exact: Sequence[str] | None, bandwidth: float) ->
         likelihood=lambda: Likelihood(optimum.theta, objective, estimands),
         details={
             "matching": {
-                "pairs": [round(panel.counts[pairs.row] @ pairs.number)],
+                "pairs": [round(float(panel.counts[pairs.row] @ pairs.number))],
                 "kernel": [kernel or "none: all exact"],
             }
         },

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.panels.arrays import Floats, Ints
+from statedep.panels.arrays import Floats, Ints, Outcomes
 from statedep.panels.panel import Panel
 
 BLOCK = 500
@@ -69,7 +69,7 @@ def _kinds(table: Floats) -> tuple[Ints, Ints]:
     return order[new], kind
 
 
-def _matches(exact: Floats, near: Floats, y: Ints) -> Ints:
+def _matches(exact: Floats, near: Floats, y: Outcomes) -> Ints:
     """The pairs of sorted kinds with different outcomes, equal in `exact` and within 1 in the first of `near`."""
     group = np.cumsum(np.diff(exact, axis=0, prepend=np.nan).any(axis=1))
     leading = near[:, 0] if near.shape[1] else np.zeros(len(y))

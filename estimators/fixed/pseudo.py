@@ -97,7 +97,7 @@ def _first_step(second: Within) -> FirstStep:
     chance, density = expit(optimum.theta @ x + movers.repeat(intercepts.values)), intercepts.curvature
     slopes = density * (x - movers.repeat(movers.total(x * density) / (movers.total(density) + 1e-300)))
     place = np.searchsorted(movers.cells, cells)
-    return FirstStep(chance[place], slopes[:, place], np.linalg.solve(-optimum.hessian, scores.T).T)
+    return FirstStep(chance[place], slopes[:, place], scores @ np.linalg.inv(-optimum.hessian))
 
 
 def _through_first_step(design: Within, statistics: Floats, first: FirstStep, theta: Floats) -> Floats:

@@ -31,7 +31,7 @@ class Bridges:
     def __init__(self, design: Within, working: Working, cells: Ints) -> None:
         y = design.panel.y.ravel()
         self.design, self.cells = design, cells[:, np.ptp(y[cells], axis=0) > 0]
-        self.outcomes, self.lags = 1.0 * y[self.cells], y[self.cells - 1]
+        self.outcomes, self.lags = y[self.cells].astype(np.float64), y[self.cells - 1]
         self.weights = np.empty((self.cells.shape[1], len(design.names), 2))
         odds = design.odds(working.theta)
         for first in range(0, len(self.weights), CHUNK):
@@ -51,7 +51,10 @@ def _both(y: Floats, odds: Floats) -> Floats:
 def _weights(design: Within, working: Working, odds: Floats, cells: Ints) -> Floats:
     """Triplets by columns by functions. The sums are over the three outcomes and the two later lags."""
     paths = all_histories(5).T[:, :, None]
-    y, lags = 1.0 * paths[::2], np.stack(np.broadcast_arrays(design.panel.y.ravel()[cells[0] - 1], *paths[1::2]))
+    y, lags = (
+        paths[::2].astype(np.float64),
+        np.stack(np.broadcast_arrays(design.panel.y.ravel()[cells[0] - 1], *paths[1::2])),
+    )
     own = odds[lags, cells[:, None]]
     # Any guess at the lag after a gap will do: it follows the outcome before the gap as if there were none.
     guessed, adjacent = odds[paths[:-1:2], cells[1:, None]], (np.diff(cells, axis=0) == 1)[:, None]

@@ -116,7 +116,7 @@ class Moments:
         root = equations.solve()
         rival = equations.rival(root, _suspects(design, root.theta) if _prone_to_twins(design) else [])
         slopes = wide_slopes(self.totals, root.theta, equations.steps(root.scores))
-        influence = -np.linalg.solve(slopes[: root.theta.size], root.scores.T).T
+        influence = -root.scores @ np.linalg.inv(slopes[: root.theta.size]).T
         return Solution(root.theta, influence, slopes, None if rival is None else rival.theta)
 
     def solve_gmm(self) -> Solution:

@@ -91,8 +91,8 @@ def project(shape: Tree, odds: Floats, history: Floats, factors: Floats, masses:
     periods, histories = len(shape.first) - 1, len(shape.place)
     band = cells - periods + 1
     found = np.zeros((cells + periods + 1, len(padded) // WIDTH, WIDTH))
-    room = ((band + 1, histories), (histories // 2, band), (cells + 1, band + 1), (2 * band, periods + 1))
-    room += ((5, 2 * histories), (3, cells))
+    room = [(band + 1, histories), (histories // 2, band), (cells + 1, band + 1), (2 * band, periods + 1)]
+    room += [(5, 2 * histories), (3, cells)]
     scratch = zeros(*room)
     _project(*shape, odds.reshape(cells, -1, WIDTH), history.reshape(-1, WIDTH), factors, masses, cap, found, *scratch)
     flat = found.reshape(len(found), -1)[:, :windows]

@@ -84,7 +84,7 @@ class Windows:
         period, first = _periods(length, design.lags), tree(length, design.lags).first
         for start in range(0, len(weights), CHUNK):
             cells = np.ascontiguousarray(all_cells[:, start : start + CHUNK])
-            lags = np.empty((design.lags, len(period), cells.shape[1]), dtype=np.float32)
+            lags = np.empty((design.lags, len(period), cells.shape[1]))
             for order in range(1, design.lags + 1):
                 own = (np.arange(len(period)) - first[period]) >> (order - 1) & 1
                 given = design.earlier(cells[period], order)
@@ -101,7 +101,7 @@ class Windows:
         for batch in self.still:
             reaches = self.design.lags * np.ptp(self._index(batch, levels), axis=0) > math.log(self.cap - 1)
             if reaches.any():
-                yield Batch(*(part[..., reaches] for part in batch))
+                yield Batch._make(part[..., reaches] for part in batch)
 
     def __call__(self, theta: Floats, scores_only: bool = False) -> Sums:
         design, (rows, periods) = self.design, self.design.used.shape
