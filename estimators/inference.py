@@ -227,7 +227,7 @@ def _delta(
                         for j in range(size):
                             influence[i, e] += scores[i, free[j]] * solved[e, j]
                 for e in range(0 if stage else count):
-                    for f in range(count):
+                    for f in range(count if influence[i, e] != 0.0 else 0):
                         covariances[b, e, f] += variance_mass[i] * influence[i, e] * influence[i, f]
         for e in range(0 if sandwich[b] else count):
             for f in range(count):

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.compiled import inner_kernel, kernel, plain_kernel
 from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Derivatives, Search, newton
 from statedep.panels.arrays import Floats, Ints, Outcomes
 
@@ -32,7 +32,7 @@ def summarise(y: Outcomes, row: Ints, start: Ints, length: Ints) -> tuple[Ints, 
     return strata, pairs, keys
 
 
-@kernel
+@inner_kernel
 def _log_splits(items: int, spells: int) -> float:
     """ln of the number of ways to cut `items` into `spells` non-empty spells."""
     if spells == 0 and items == 0:
@@ -44,7 +44,7 @@ def _log_splits(items: int, spells: int) -> float:
     return math.lgamma(items) - math.lgamma(spells) - math.lgamma(items - spells + 1)
 
 
-@kernel
+@plain_kernel
 def log_count(length: int, first: int, last: int, ones: int, pairs: int) -> float:
     """ln of the number of histories in a stratum that have this many pairs."""
     spells = ones - pairs
@@ -53,7 +53,7 @@ def log_count(length: int, first: int, last: int, ones: int, pairs: int) -> floa
     return _log_splits(ones, spells) + _log_splits(length - ones, spells + 1 - first - last)
 
 
-@kernel
+@plain_kernel
 def stratum(length: int, first: int, last: int, ones: int, lag: float) -> tuple[float, float, float]:
     """ln of the sum of exp(lag · pairs) over a stratum, and the mean and variance of `pairs`."""
     log_total, mean, variance = -math.inf, 0.0, 0.0
@@ -87,7 +87,7 @@ def search(data: tuple[Ints, Floats, Floats]) -> Search:
     return newton(loglik, np.zeros(1), data, np.full(1, -math.inf), np.full(1, math.inf), TOLERANCE, ITERATIONS)
 
 
-@kernel
+@inner_kernel
 def _opening(statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, then: int) -> tuple[float, float]:
     """The chance of an opening given the stratum, and its derivative in lag.
 

@@ -22,7 +22,7 @@ from statedep.estimators.mixture.likelihood import (
     forward,
     write_shifts,
 )
-from statedep.estimators.numerics.compiled import lane_kernel, plain_kernel
+from statedep.estimators.numerics.compiled import inline_kernel, inner_kernel
 from statedep.estimators.numerics.lanes import LaneArray, Lanes, as_lanes, choose, total
 from statedep.panels.arrays import Floats, Ints
 
@@ -48,7 +48,7 @@ class Room(NamedTuple):
     prior: Floats
 
 
-@plain_kernel
+@inner_kernel
 def loglik(
     model: Evaluated,
     basis: Floats,
@@ -130,7 +130,7 @@ def loglik(
     return total(value)
 
 
-@lane_kernel
+@inline_kernel
 def _by_type(
     model: Evaluated,
     cells: LaneArray,
@@ -207,7 +207,7 @@ def _by_type(
         point[j] -= weight * cross
 
 
-@lane_kernel
+@inline_kernel
 def _gather(moments: LaneArray, basis: Floats, links: Ints, local: Floats, units: float, hessian: Floats) -> None:
     """Add the types' rows to the Hessian's lower triangle, mapped from their coordinates to the parameters."""
     shared, first = moments.shape[1] - 3, 0

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.numerics.compiled import lane_kernel, plain_kernel
+from statedep.estimators.numerics.compiled import inline_kernel, plain_kernel
 from statedep.estimators.numerics.elementary import exp, log
 from statedep.estimators.numerics.lanes import WIDTH, LaneArray, Lanes, as_lanes, choose, clip, lane, total, with_lane
 from statedep.estimators.numerics.links import normal_terms
@@ -81,7 +81,7 @@ def write_types(thetas: Floats, offset: Floats, basis: Floats, local: Floats) ->
             local[row, k, LOG_MASS] /= whole
 
 
-@lane_kernel
+@inline_kernel
 def write_shifts(model: Evaluated) -> None:
     theta, local, places, probit, shifts = model
     for k in range(len(local)):
@@ -95,7 +95,7 @@ def write_shifts(model: Evaluated) -> None:
             shifts[k, t, 0], shifts[k, t, 1] = one, zero
 
 
-@lane_kernel
+@inline_kernel
 def forward(model: Evaluated, cells: LaneArray, work: LaneArray, ratios: LaneArray) -> Lanes:
     """ln L_i for one block, with each type's likelihood over the mixture's in `work[JOINT]`.
 

@@ -2,11 +2,11 @@
 
 import math
 
-from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.compiled import inner_kernel
 from statedep.panels.arrays import Floats
 
 
-@kernel
+@inner_kernel
 def factorise(hessian: Floats, scale: Floats, floor: float, ridge: float, factor: Floats) -> bool:
     """Factorise floor · I + S (ridge · I - H) S from H's lower triangle. False if not positive definite."""
     for i in range(scale.size):
@@ -24,7 +24,7 @@ def factorise(hessian: Floats, scale: Floats, floor: float, ridge: float, factor
     return True
 
 
-@kernel
+@inner_kernel
 def substitute(factor: Floats, scale: Floats, vector: Floats) -> None:
     """Replace `vector` by S (factor factor')⁻¹ S vector."""
     size = scale.size

@@ -17,6 +17,8 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from platformdirs import user_cache_dir
 
+from statedep.system.collector import collector_paused
+
 F = TypeVar("F", bound=Callable[..., Any])
 _DIGESTS: dict[str, str] = {}
 """Of each module that has defined a kernel so far."""
@@ -33,7 +35,7 @@ def vector_kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """As `kernel`, and pasted into its callers, which keeps a function argument cacheable."""
+    """As `kernel`, and pasted into its callers. It is compiled only there, and a function argument stays cacheable."""
     return _compile(function, inline="always")
 
 
@@ -42,11 +44,13 @@ def plain_kernel(function: F) -> F:
     return _compile(function, fastmath={"contract"}, _nrt=False)
 
 
-def lane_kernel(function: F) -> F:
-    """As `kernel`, for the innermost steps: pasted into the machine code, without counting references.
+def inner_kernel(function: F) -> F:
+    """As `plain_kernel`, for other kernels alone. A way in from Python would take as long again to compile."""
+    return _compile(function, fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
 
-    It cannot allocate or return an array.
-    """
+
+def lane_kernel(function: F) -> F:
+    """As `inner_kernel`, for the innermost steps: pasted into the machine code."""
     return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 
@@ -91,6 +95,7 @@ class _Cache(NullCache):
 def _compile(function: F, **options: Any) -> F:
     dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _Cache(function)
+    dispatcher.compile = collector_paused()(dispatcher.compile)
     return cast(F, dispatcher)
 
 

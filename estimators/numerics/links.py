@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, ndtr
 
-from statedep.estimators.numerics.compiled import kernel
+from statedep.estimators.numerics.compiled import inner_kernel
 from statedep.panels.arrays import Floats
 
 Link = Literal["logit", "probit"]
@@ -22,7 +22,7 @@ def density(link: Link, index: Floats) -> Floats:
     return np.asarray(np.exp(-0.5 * index**2) / math.sqrt(2 * math.pi))
 
 
-@kernel
+@inner_kernel
 def normal_terms(z: float) -> tuple[float, float]:
     """Φ(z) and the ratio φ(z) / Φ(z), which stays accurate where Φ underflows."""
     if z > 9.0:

@@ -70,33 +70,33 @@ def newton(
 ) -> Search:
     """The fields of an `Optimum`. Stops when a step promises a relative gain under `tolerance`."""
     step = np.zeros(start.size)
-    theta = _move(start, step, lower, upper)
-    value, gradient, hessian = objective(theta, data)
-    radius, converged = 2.0, False
-    for _ in range(iterations):
-        step, gain, length = _ascent(theta, gradient, hessian, lower, upper, radius)
-        if not math.isfinite(gain + value) or radius < 1e-7:
+    theta = trial = _move(start, step, lower, upper)
+    value, gradient, hessian = math.nan, step, np.zeros((0, 0))
+    radius, gain, length, least, steps, converged, corrected = 2.0, 0.0, 0.0, 0.0, 0, False, False
+    while True:  # the objective is called in one place, since a compiled one is pasted into each
+        trial_value, trial_gradient, trial_hessian = objective(trial, data)
+        if not steps or trial_value >= least:
+            if steps:
+                radius = length if corrected else max(radius, 2.0 * length * (trial_value - value > 0.25 * gain))
+            theta, value, gradient, hessian = trial, trial_value, trial_gradient, trial_hessian
+        else:
+            radius = 0.25 * length
+            if not (corrected or converged) and math.isfinite(trial_value):
+                # A straight step leaves a curved ridge. A short one back up to it often saves the move.
+                back = _ascent(trial, trial_gradient, trial_hessian, lower, upper, 0.4 * length)[0]
+                trial, corrected = _move(trial, back, lower, upper), True
+                continue
+        if steps == iterations and not converged:
+            break
+        # Towards a finite maximum, however flat, the step after the last is far shorter. Towards infinity it is not.
+        reach = max(radius, length) if converged else radius
+        step, gain, length = _ascent(theta, gradient, hessian, lower, upper, reach)
+        if converged or not math.isfinite(gain + value) or radius < 1e-7:
             break
         converged = gain <= tolerance * (1.0 + abs(value))
         # The last step gains less than the objective's rounding error, yet doubles the digits.
         least = value - 1e-12 * (1.0 + abs(value)) if gain <= 1e-11 * (1.0 + abs(value)) else value
-        trial, move = theta, step
-        for correction in range(2):
-            trial = _move(trial, move, lower, upper)
-            trial_value, trial_gradient, trial_hessian = objective(trial, data)
-            if trial_value >= least:
-                radius = length if correction else max(radius, 2.0 * length * (trial_value - value > 0.25 * gain))
-                theta, value, gradient, hessian = trial, trial_value, trial_gradient, trial_hessian
-                break
-            radius = 0.25 * length
-            if correction or converged or not math.isfinite(trial_value):
-                break
-            # A straight step leaves a curved ridge. A short one back up to it often saves the move.
-            move = _ascent(trial, trial_gradient, trial_hessian, lower, upper, 0.4 * length)[0]
-        if converged:
-            # Towards a finite maximum, however flat, the next step is far shorter. Towards infinity it is not.
-            step = _ascent(theta, gradient, hessian, lower, upper, max(radius, length))[0]
-            break
+        trial, steps, corrected = _move(theta, step, lower, upper), steps + 1, False
     return theta, value, hessian, step, converged
 
 

@@ -3,7 +3,6 @@
 import gc
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +22,7 @@ from statedep.sims.running.failures import attempt, checked, failure
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.chunks import Tables, stack
 from statedep.sims.store.records import LIMIT, LIMIT_UNITS, as_table, checksum
+from statedep.system.collector import collector_paused
 from statedep.system.progress import muted
 
 BATCH_SAMPLES = 500
@@ -68,7 +68,8 @@ class Task:
     def compute(self) -> Tables:
         """Each wanted member's results, a row for each replication, by member key."""
         batches, shipped = [], not any(map(modules_of, (self.process, *self.estimators.values())))
-        with _collecting_by_hand(shipped):
+        # Collecting once a batch saves an eighth of the time. Nothing bounds what a user's code leaves behind.
+        with collector_paused(shipped):
             for drawn in self._batches():
                 batches.append(self._compute(drawn))
                 drawn.clear()
@@ -134,22 +135,6 @@ class Task:
     def aligned(self, fit: Fit) -> Fit:
         """The fit, with its types numbered as the process's are, where the process has types."""
         return self.process.align(fit) if hasattr(self.process, "align") else fit
-
-
-@contextmanager
-def _collecting_by_hand(wanted: bool) -> Iterator[None]:
-    """Python's collector would go over a batch's live fits again and again, which takes an eighth of the time.
-
-    A user's code keeps it, since nothing bounds what that leaves behind.
-    """
-    paused = wanted and gc.isenabled()
-    if paused:
-        gc.disable()
-    try:
-        yield
-    finally:
-        if paused:
-            gc.enable()
 
 
 def _with_sandwich(fit: Fit, population: Panel) -> Fit:
