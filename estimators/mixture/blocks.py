@@ -45,7 +45,7 @@ class Blocks:
                 table = _moved_to_the_end(table, cells)
                 self.places = np.append(self.places, np.full(table.shape[2] - len(self.places), place))
 
-        self.kept = np.flatnonzero(~index.unseen.any(axis=1)[samples.rows]) if index.unseen.any() else slice(None)
+        self.kept = np.flatnonzero(~index.unseen[samples.rows].any(axis=1)) if index.unseen.any() else slice(None)
         owners = samples.owners[self.kept]
         sizes, self.edges = np.bincount(owners, minlength=len(samples)), np.zeros(len(samples) + 1, dtype=np.int64)
         np.cumsum((sizes + WIDTH - 1) // WIDTH, out=self.edges[1:])
@@ -76,8 +76,8 @@ class Blocks:
         """See `likelihood.directional`."""
         types, periods, span = len(local), len(self.places), slice(self.edges[sample], self.edges[sample + 1])
         model, sums = (theta, local, self.places, self.probit, np.empty((types, periods, 2))), np.empty((2, types))
-        room = zeros((JOINT + 3, max(periods, types)), (1, periods))
-        directional(model, self.cells[span], self.masses[span], room, sums)
+        work, ratios = zeros((JOINT + 3, max(periods, types)), (1, periods))
+        directional(model, self.cells[span], self.masses[span], (work, ratios), sums)
         return sums
 
     def _search(self, types: Types, starts: Starts, tolerance: float, steps: int, scores: Floats) -> Ends:

@@ -102,7 +102,7 @@ class Bridged:
         """These rows' part of `likelihood.directional`."""
         sums = np.zeros((2, len(point.local)))
         for part, groups in self.blocks:
-            logs = sum(uses @ _forward(steps, point, 2**self.lags, False)[0] for uses, steps in groups)
+            logs = np.sum([uses @ _forward(steps, point, 2**self.lags, False)[0] for uses, steps in groups], axis=0)
             excess = _mixed(logs, point.local[:, LOG_MASS])[1] - 1.0
             sums += self.mass[part] @ excess, self.mass[part] @ excess**2
         return sums
@@ -130,7 +130,7 @@ def _pieces(index: Index, places: Ints, rows: Ints, lags: int) -> Iterator[tuple
         table = np.ascontiguousarray(np.hstack([part.reshape(len(local), -1) for step in steps for part in step]))
         _, example, piece = np.unique(table.view(f"V{table.strides[0]}")[:, 0], return_index=True, return_inverse=True)
         uses = csr_array((np.ones(len(local)), (local, piece)), shape=(len(rows), len(example)))
-        yield uses, [Step(*(part[example] for part in step)) for step in steps]
+        yield uses, [Step._make(part[example] for part in step) for step in steps]
 
 
 def _forward(steps: list[Step], point: Point, states: int, derivatives: bool) -> tuple[Floats, Floats, list[_Stage]]:

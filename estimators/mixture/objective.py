@@ -173,7 +173,7 @@ class Mixture:
         return ends
 
     def _climb_bridged(self, types: Types, starts: Starts, tolerance: float) -> Ends:
-        ends = Ends.empty(*starts.theta.shape, len(types.offset))
+        ends = Ends.empty(len(starts.theta), starts.theta.shape[1], len(types.offset))
 
         def unless_known(theta: Floats, row: int) -> Derivatives:
             known = ends.theta, ends.local, ends.value, ends.converged
@@ -183,8 +183,8 @@ class Mixture:
 
         for row, (_, start, lower, upper) in enumerate(zip(*starts, strict=True)):
             optimum = maximise(partial(unless_known, row=row), start, lower, upper, tolerance)
-            for column, value in zip(ends, (*optimum, type_parameters(optimum.theta, *types)), strict=False):
-                column[row] = value
+            ends.theta[row], ends.value[row], ends.hessian[row], ends.step[row], ends.converged[row] = optimum
+            ends.local[row] = type_parameters(optimum.theta, *types)
         return ends
 
     def shifts(self) -> Floats:
@@ -279,7 +279,7 @@ class Mixture:
             variable = column.source or re.sub(r"^(mean|first\d?)_(?!outcome\d?$)", "", column.name)
             usual = float(column.lag > 0 or column.name.startswith("shift_t"))
             values = np.array([given.get(variable, usual) - column.centre for given in points])
-            cells[..., j] = values[:, None, None] * (column.cells & index.main).any(axis=0)[span]
+            cells[..., j] = values[:, None, None] * (column.cells & index.main)[:, span].any(axis=0)
             if column.lag:
                 cells[..., j] *= earlier(signs > 0, column.lag)[:, span]
         later = fitted._replace(places=self.places[span])

@@ -93,7 +93,8 @@ class _Cache(NullCache):
 
 
 def _compile(function: F, **options: Any) -> F:
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _Cache(function)
     dispatcher.compile = collector_paused()(dispatcher.compile)
     return cast(F, dispatcher)

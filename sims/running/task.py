@@ -100,7 +100,7 @@ class Task:
                 robust, efficient = (results[name][0] for name in member.pair)
                 fits, seconds = _contrasts(member, panels, samples, robust, efficient), [0.0] * len(panels)
             else:
-                fits, seconds = map(list, results[member.name])
+                fits, seconds = list(results[member.name][0]), list(results[member.name][1])
             for place, sample in enumerate(drawn.values()):
                 if isinstance(sample, Fit):
                     fits.insert(place, sample)
