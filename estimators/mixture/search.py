@@ -72,14 +72,14 @@ def search(starts: Any, data: Any, model: Any, room: Any, tolerance: float, iter
             ends.theta[row, j], ends.step[row, j] = theta[j], step[j]
             for m in range(theta.size):
                 ends.hessian[row, j, m] = hessian[j, m]
-        write_types(theta[None], model[0], model[1], ends.local[row : row + 1])
+        write_types(theta.reshape(1, theta.size), model[0], model[1], ends.local[row : row + 1])
 
 
 @inline_kernel
 def _unless_known(theta: Floats, given: Any) -> Derivatives:
     data, (offset, basis, links, places, probit, shifts), room, ends, earliest, row = given
     gradient, hessian, local = np.zeros(theta.size), np.zeros((theta.size, theta.size)), ends.local[row]
-    write_types(theta[None], offset, basis, ends.local[row : row + 1])
+    write_types(theta.reshape(1, theta.size), offset, basis, ends.local[row : row + 1])
     value = math.inf
     if not is_known(
         theta[: theta.size - basis.shape[2]], local, ends.theta, ends.local, ends.value, ends.converged, earliest, row
