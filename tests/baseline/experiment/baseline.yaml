@@ -14,6 +14,7 @@ estimators:
 sweep:
   dynamic: dgp=finmix t=7 estimators=[fe_cml,horizons,pooled,re_mixture,re_normal,fe_duration]
   covariate: dgp=finmix_binary_x t=5 estimators=[fe_cml,pooled]
+  moments: dgp=finmix_normal_x t=5 n=400 estimators=[fe_moments,fe_pseudo,fe_corrected,re_heckman]
   static: dgp=static_binomial n=500 t=10 estimators=[static,npmle,static_probit]
   serial: dgp=latent_markov estimators=[probit,runs,linear_probability]
   markov: dgp=markov_types t=16 estimators=[markov_mixture,markov_hard]
