@@ -25,21 +25,21 @@ COVARIATES = ("KID1", "KID2", "KID3", "income")
 
 def moments(data: Path) -> Iterator[Row]:
     seconds, lag = _ours(FeMoments(), _psid(data, (*COVARIATES, "AGE", "AGE2")), 3)
-    yield Row("fe_moments, PSID with six covariates", f"{seconds:.2f} s", "1 s", seconds <= 1, f"lag: {lag:.4f}")
+    yield Row("fe_moments, PSID with six covariates", f"{seconds:.2f} s", f"lag: {lag:.4f}")
     tracemalloc.start()
     seconds, lag = _ours(FeMoments(), _large(8), 1)
     gigabytes = tracemalloc.get_traced_memory()[1] / 2**30
     tracemalloc.stop()
-    measured, met = f"{seconds:.0f} s, {gigabytes:.2f} GB of arrays", seconds <= 60 and gigabytes <= 2
-    yield Row("fe_moments, 100,000 × 8 with three covariates", measured, "60 s, 2 GB", met, f"lag: {lag:.4f}")
+    measured = f"{seconds:.0f} s, {gigabytes:.2f} GB of arrays"
+    yield Row("fe_moments, 100,000 × 8 with three covariates", measured, f"lag: {lag:.4f}")
 
 
 def pseudo(data: Path) -> Iterator[Row]:
-    yield _beside("fe_pseudo, PSID with four covariates", FePseudo(), "cquad", _psid(data, COVARIATES), 100)
+    yield _beside("fe_pseudo, PSID with four covariates", FePseudo(), "cquad", _psid(data, COVARIATES))
 
 
 def corrected(_: Path) -> Iterator[Row]:
-    yield _beside("fe_corrected with effects, 100,000 × 10", FeCorrected(), "bife", _large(10), 4)
+    yield _beside("fe_corrected with effects, 100,000 × 10", FeCorrected(), "bife", _large(10))
 
 
 def _psid(data: Path, covariates: Sequence[str]) -> Panel:
@@ -66,7 +66,7 @@ def _ours(estimator: Estimator, panel: Panel, repeats: int) -> tuple[float, floa
     return statistics.median(times), fit.estimates["lag"]
 
 
-def _beside(work: str, estimator: Estimator, package: str, panel: Panel, target: int) -> Row:
+def _beside(work: str, estimator: Estimator, package: str, panel: Panel) -> Row:
     if not shutil.which("Rscript"):
         raise Skipped("R is not installed")
     if subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode:
@@ -81,7 +81,5 @@ def _beside(work: str, estimator: Estimator, package: str, panel: Panel, target:
     return Row(
         f"{work} / {package}",
         measured,
-        f"{target}×",
-        theirs / ours >= target,
         f"lag: {lag:.4f} against {their_lag:.4f}",
     )

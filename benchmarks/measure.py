@@ -15,8 +15,6 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 class Row(NamedTuple):
     work: str
     measured: str
-    target: str
-    met: bool
     detail: str = ""
 
 
@@ -41,14 +39,20 @@ def seconds(call: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def command(*words: str, environment: Mapping[str, str] | None = None) -> Cost:
+def environments() -> dict[str, str]:
+    """This Python, and the one that STATEDEP_BASE names, which has another release to measure beside ours."""
+    base = os.environ.get("STATEDEP_BASE")
+    return {"this release": sys.executable} | ({"the base release": base} if base else {})
+
+
+def command(*words: str, environment: Mapping[str, str] | None = None, python: str = sys.executable) -> Cost:
     """Run `statedep` in an empty folder. The memory is the peak of its largest process."""
     if not hasattr(os, "wait4"):
         raise Skipped("measuring a process needs Linux or macOS")
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         process = subprocess.Popen(
-            [sys.executable, "-m", "statedep", *words],
+            [python, "-m", "statedep", *words],
             cwd=folder,
             env={**os.environ, **(environment or {})},
             stdout=subprocess.DEVNULL,

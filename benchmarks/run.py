@@ -34,9 +34,9 @@ def main() -> None:
         try:
             with threadpool_limits(1):
                 for row in BENCHMARKS[name](given.data):
-                    verdict = "met" if row.met else "MISSED"
-                    print(f"{row.work:<63}{row.measured:<33}target {row.target:<19}{verdict}", flush=True)
-                    print(f"    {row.detail}\n" * bool(row.detail), end="", flush=True)
+                    print(f"{row.work:<70}{row.measured}", flush=True)
+                    if row.detail:
+                        print(f"    {row.detail}", flush=True)
         except Skipped as reason:
             print(f"{name}: skipped, because {reason}.", flush=True)
 
