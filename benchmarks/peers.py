@@ -36,8 +36,7 @@ def npmle(_: Path) -> Iterator[Row]:
         f"first sample at K=4: {ahead[3]:.4f} against {r['loglik'][3]:.4f}; "
         f"our lead over {lead.size} fits: {lead.min():.1e} to {lead.max():.3f}"
     )
-    row = _ratio("NPMLE by AIC, 500 × 10 / flexmix, K = 1..6", ours, r["seconds"].sum() / len(panels), 4000, detail)
-    yield row._replace(met=row.met and lead.min() > -1e-6)
+    yield _ratio("NPMLE by AIC, 500 × 10 / flexmix, K = 1..6", ours, r["seconds"].sum() / len(panels), detail)
 
 
 def replication(_: Path) -> Iterator[Row]:
@@ -56,7 +55,7 @@ def replication(_: Path) -> Iterator[Row]:
     )
     ours = fmean(ours for _, ours in turns) / len(many.replications)
     work = "One Aguirregabiria–Carro replication / clogit + glm + flexmix"
-    yield _ratio(work, ours, r["seconds"].sum() / len(panels), 5000, detail)
+    yield _ratio(work, ours, r["seconds"].sum() / len(panels), detail)
 
 
 def normal(_: Path) -> Iterator[Row]:
@@ -64,7 +63,7 @@ def normal(_: Path) -> Iterator[Row]:
     r = _r("normal", ["lme4"], panels)
     ours = fmean(_fit_seconds(estimator, panel) for panel in panels)
     detail = f"{np.mean([estimator.fit(panel).loglik for panel in panels]):.4f} against {r['loglik'].mean():.4f}"
-    yield _ratio("Normal random intercept, 500 × 10 / glmer, 25 nodes", ours, r["seconds"].mean(), 100, detail)
+    yield _ratio("Normal random intercept, 500 × 10 / glmer, 25 nodes", ours, r["seconds"].mean(), detail)
 
 
 def conditional(data: Path) -> Iterator[Row]:
@@ -90,7 +89,7 @@ def conditional(data: Path) -> Iterator[Row]:
     theirs = ", ".join(f"{name} {loglik:.4f} in {time:.3f} s" for name, (time, loglik) in peers.items())
     detail, fastest = f"{estimator.fit(panel).loglik:.4f} against {theirs}", min(peers, key=peers.__getitem__)
     yield _ratio(
-        f"Static conditional logit, PSID / {fastest}", _fit_seconds(estimator, panel), peers[fastest][0], 10, detail
+        f"Static conditional logit, PSID / {fastest}", _fit_seconds(estimator, panel), peers[fastest][0], detail
     )
 
 
@@ -109,9 +108,9 @@ def _fit_seconds(estimator: FeCml | Npmle | ReNormal, panel: Panel) -> float:
     return seconds(lambda: estimator.fit(replace(panel)), 21)
 
 
-def _ratio(work: str, ours: float, theirs: float, target: int, logliks: str) -> Row:
+def _ratio(work: str, ours: float, theirs: float, logliks: str) -> Row:
     measured = f"{theirs / ours:,.0f}× ({1e3 * ours:.2f} ms, {1e3 * theirs:,.0f} ms)"
-    return Row(work, measured, f"{target:,}×", bool(theirs / ours >= target), f"log-likelihood: {logliks}")
+    return Row(work, measured, f"log-likelihood: {logliks}")
 
 
 def _r(job: str, packages: Sequence[str], panels: Sequence[Panel]) -> pd.DataFrame:

@@ -11,11 +11,10 @@ from statedep.estimators import hausman
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.sims.config.catalog import Catalog
-from statedep.sims.config.parts import Part, Parts, located
-from statedep.sims.config.parts import make_estimator as make_estimator
-from statedep.sims.config.parts import make_process as make_process
+from statedep.sims.config.parts import Part, Parts
 from statedep.sims.config.settings import Settings
 from statedep.sims.config.sweep import Point
+from statedep.sims.config.targets import located
 from statedep.sims.experiment.cells import Cell, Design, Experiment, Member
 from statedep.sims.experiment.counts import exact_probabilities
 from statedep.sims.experiment.own_modules import add_to_path, modules_of

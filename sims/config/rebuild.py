@@ -11,8 +11,8 @@ from typing import Any
 
 from statedep.estimators.options import require
 from statedep.sims.config.catalog import Catalog
-from statedep.sims.config.parts import make_estimator, make_process
-from statedep.sims.config.targets import foreign_targets, resolve
+from statedep.sims.config.parts import make_process
+from statedep.sims.config.targets import foreign_targets, make_estimator, resolve
 from statedep.sims.experiment.cells import Cell, Design
 from statedep.sims.experiment.identity import content
 from statedep.sims.experiment.own_modules import add_to_path, source_file

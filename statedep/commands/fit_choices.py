@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from statedep.commands.compile_ahead import compiling_ahead
 from statedep.estimators.fit import Fit
 from statedep.estimators.index.initial import traits
 from statedep.estimators.intervals.choice import supported_interval
+from statedep.estimators.mixture.model import IndexEstimator
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
@@ -35,12 +37,16 @@ def fit_suitable(plan: Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
     require(len(refusals) < len(plan.estimators), next(iter(refusals.values()), ""))
     fits: dict[str, Fit] = {}
     notes = []
-    for name, estimator in plan.estimators.items():
-        if not (plan.chosen or plan.sets(f"estimators.{name}") or _called_for(name, plan, panel, fits)):
-            continue
-        if name in refusals:
-            notes.append(f"Left out {refusals[name]}")
-        else:
+    mixtures = {name for name, estimator in plan.estimators.items() if isinstance(estimator, IndexEstimator)}
+    with compiling_ahead(bool(mixtures - refusals.keys())) as wait_for_kernels:
+        for name, estimator in plan.estimators.items():
+            if not (plan.chosen or plan.sets(f"estimators.{name}") or _called_for(name, plan, panel, fits)):
+                continue
+            if name in refusals:
+                notes.append(f"Left out {refusals[name]}")
+                continue
+            if name in mixtures:
+                wait_for_kernels()
             fits[name] = _fit(estimator, panel)
             if isinstance(estimator, OwnEstimator) and panel.clusters is not None:
                 notes.append(f"{name}: its standard errors are clustered only if it reads panel.clusters itself.")

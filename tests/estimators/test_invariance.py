@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from statedep import InputError, Panel
-from statedep.sims.config.parts import make_estimator
+from statedep.sims.config.targets import make_estimator
 
 SHIPPED = sorted(path.stem for path in (ROOT / "conf" / "estimators").glob("*.yaml") if "_target_" in path.read_text())
 QUICK = {

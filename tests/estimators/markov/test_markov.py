@@ -216,7 +216,16 @@ def test_grahams_estimands_against_the_transition_matrix(transitions):
 def test_the_union_panel_prints_types_and_draws_plots(cli, union):
     union.to_csv("union.csv")
     code, out, _ = cli(
-        "fit", "union.csv", "--id", "nr", "--time", "year", "--outcome", "union", "estimators=[markov_mixture]"
+        "fit",
+        "union.csv",
+        "--id",
+        "nr",
+        "--time",
+        "year",
+        "--outcome",
+        "union",
+        "estimators=[markov_mixture]",
+        "--full",
     )
     assert code == 0
     assert "markov_mixture: types" in out
