@@ -5,7 +5,7 @@ import socket
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.abc import MetaPathFinder, SourceLoader
+from importlib.abc import SourceLoader
 from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_file_location
 from pathlib import Path
@@ -64,7 +64,7 @@ def _this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-class _Importer(MetaPathFinder, SourceLoader):
+class _Importer(SourceLoader):
     """Imports the sender's modules in a worker, ahead of any that the worker's own disk has."""
 
     def __init__(self) -> None:

@@ -46,4 +46,6 @@ def with_stored_keys(experiment: Experiment, stored: Sequence[Cell]) -> tuple[Ce
 
 
 def _parts(cells: Sequence[Cell]) -> Iterable[Design | Member]:
-    return [part for cell in cells for part in (cell.design, *cell.estimators)]
+    for cell in cells:
+        yield cell.design
+        yield from cell.estimators

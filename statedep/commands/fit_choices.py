@@ -82,7 +82,8 @@ def benchmark(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> str | None:
 
 def with_better_intervals(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], dict[str, Any]]:
     """The fits with the intervals that the evidence supports, and the dotted keys that ask for those."""
-    better, keys = dict(fits), {}
+    better = dict(fits)
+    keys: dict[str, Any] = {}
     for name, fit in fits.items():
         estimator = plan.estimators[name]
         options = {} if plan.sets(f"estimators.{name}.interval") else supported_interval(estimator, panel, fit)
@@ -97,7 +98,7 @@ def study_overrides(plan: Plan, fits: Mapping[str, Fit], intervals: Mapping[str,
     shipped = Catalog().paths("estimators")
     names = [name for name, fit in fits.items() if fit.estimates and name in shipped]
     keys: dict[str, Any] = {"estimators": names} if names else {}
-    for key, value in (plan.given | intervals).items():
+    for key, value in {**plan.given, **intervals}.items():
         if key.startswith("estimators.") and key.split(".")[1] in names and value is not DELETE:
             keys[key] = value
     if plan.hausman.robust != "fe_cml":
