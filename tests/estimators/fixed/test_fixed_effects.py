@@ -173,7 +173,7 @@ def test_lemma_3_gives_the_closed_forms(periods):
     for horizon in range(1, (periods + 1) // 2):
         solved = solve_weights(Chain.duration(), [0.8], lambda p, n=horizon: (p[1][1] - p[0][1]) ** n, periods)
         keys = np.array([(periods, path[0], path[-1], sum(path)) for path in solved])
-        closed = math.expm1(0.8) ** horizon * strata.alternation(keys, 0.8, horizon)[0][:, 0]
+        closed = math.expm1(0.8) ** horizon * strata.alternation(keys, np.full(len(keys), 0.8), horizon)[0][:, 0]
         np.testing.assert_allclose(list(solved.values()), closed, atol=1e-10)
     stay = solve_weights(Chain.duration(), [0.8], lambda p: p[1][1], periods)
     np.testing.assert_allclose(list(stay.values()), strata.stratum_weights(keys, 0.8)[1][:, 2], atol=1e-10)

@@ -231,5 +231,5 @@ def test_the_union_panel_prints_types_and_draws_plots(cli, union):
     assert "markov_mixture: types" in out
     assert "markov_mixture: fit by types" in out
     drawn = {path.stem for path in Path("runs/fit-union/figures").glob("*.pdf")}
-    assert drawn == {f"markov_mixture-{name}" for name in ("types", "means", "survivor-gaps")}
+    assert drawn == {"forest", "histories", *(f"markov_mixture-{name}" for name in ("types", "means", "survivor-gaps"))}
     assert len(Path("runs/fit-union/markov_mixture-posterior.csv").read_text().splitlines()) == 546

@@ -10,12 +10,17 @@ import pytest
 from helpers import assert_same_estimates, write
 from numba.core.caching import IndexDataCacheFile
 
-import statedep
 from statedep.estimators.mixture import Pooled
 from statedep.estimators.numerics.compiled import kernel
+from statedep.reports.study.summary import long_estimates
 from statedep.sims.running.interrupts import interruptible
+from statedep.sims.store.directory import Run
 
 WORDS = ["run", "estimators=[pooled]", "replications=20", "jobs=1", "plots=false", "--out"]
+
+
+def stored(directory):
+    return long_estimates(Run.open(directory))
 
 
 def wrapped():
@@ -38,9 +43,9 @@ def test_a_failure_of_the_machine_exits_3_and_resumes(error, cli, monkeypatch):
         patch.setattr(Pooled, "estimate", failing)
         code, _, err = cli(*WORDS, "study")
     assert (code, "The machine failed" in err) == (3, True)
-    assert set(statedep.report("study").estimates["status"]) == {"ok"}
+    assert set(stored("study")["status"]) == {"ok"}
     assert cli(*WORDS, "study")[0] == cli(*WORDS, "whole")[0] == 0
-    assert_same_estimates(statedep.report("study").estimates, statedep.report("whole").estimates)
+    assert_same_estimates(stored("study"), stored("whole"))
 
 
 def test_a_kernel_cache_that_cannot_be_written_is_not_fatal(monkeypatch, tmp_path):

@@ -42,7 +42,8 @@ def test_a_copy_uses_its_own_code(project):
     statedep.assert_unchanged(project / "runs/own")
 
 
-def test_a_moved_project_reports_replays_compares_and_extends(project):
+def test_a_moved_project_reports_replays_compares_and_extends(project, monkeypatch):
+    monkeypatch.setattr("statedep.reports.study.report.sampling_plots", lambda *_: [])  # slow, and tested elsewhere
     forget_modules()
     moved = Path(shutil.move(project, "moved"))
     for name in ("own", "from-fit"):
