@@ -47,7 +47,15 @@ def to_pandas(source: Any) -> pd.DataFrame:
             "The data must be a file's name, a DataFrame (pandas, Polars or Arrow) or a Panel, "
             f"not {type(source).__name__}."
         )
-    return frame.to_arrow().to_pandas()
+    import pyarrow as pa
+
+    # Polars numbers its categories without a sign, which older versions of Arrow cannot hand to pandas.
+    table = frame.to_arrow()
+    for place, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):
+            signed = pa.dictionary(pa.int64(), field.type.value_type)
+            table = table.set_column(place, field.name, table[place].cast(signed))
+    return table.to_pandas()
 
 
 def open_file(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None) -> Table:

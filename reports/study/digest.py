@@ -84,7 +84,7 @@ def range_table(summary: Summary, estimands: Sequence[str]) -> list[Table]:
     frame, rows = summary.estimates, []
     for estimand in estimands:
         for estimator, own in frame[frame["estimand"] == estimand].groupby("estimator", sort=False):
-            digits, off = digits_for(own["sd"].median()), int(coverage_is_off(own).sum())
+            digits, off = digits_for(own["sd"].dropna().median()), int(coverage_is_off(own).sum())
             centre, spread = ("bias", "rmse") if own["truth"].notna().any() else ("mean", "sd")
             cells = [_span(own[centre], digits), _span(own[spread], digits), _span(own["coverage"], 3)]
             failing = int(own["many_failed"].sum())

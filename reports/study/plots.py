@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtri
 
 from statedep.panels.arrays import Floats
@@ -65,7 +64,7 @@ def response_plots(summary: Summary, titles: Mapping[int, str]) -> Iterator[Plot
 
 
 def design_titles(summary: Summary, cells: Sequence[int] | None = None) -> dict[int, str]:
-    frame = pd.concat([summary.estimates[summary.labels], summary.tests[summary.labels]])
+    frame = summary.stacked(summary.labels)
     frame = frame[~frame.index.duplicated() & (True if cells is None else frame.index.isin(cells))]
     keys = varying(frame, summary.labels)[0] or ["dgp"]
     rows = frame[keys].astype(object).to_numpy()

@@ -91,7 +91,8 @@ def _cuts(part: Region, keys: Sequence[str]) -> Iterator[list[Region]]:
         for group in groups:
             inside = column.isin(group).to_numpy()
             halves = part.designs[inside], part.designs[~inside]
-            yield [Region(part.values | {key: list(half[key].unique())}, half) for half in halves]
+            if inside.any() and not inside.all():  # a blank label may match nothing
+                yield [Region(part.values | {key: list(half[key].unique())}, half) for half in halves]
 
 
 def _describe(part: Region, designs: pd.DataFrame) -> str:

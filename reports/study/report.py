@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-import pandas as pd
-
 from statedep.reports.render.page import Plots, Section, write_page
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.screen import Screen
@@ -84,7 +82,7 @@ def summary_tables(run: Run, summary: Summary, numbers: list[int], prefix: str =
 
 
 def warnings_of(run: Run, summary: Summary) -> list[str]:
-    counts = pd.concat([frame[["replications", "requested"]] for frame in (summary.estimates, summary.tests)])
+    counts = summary.stacked(["replications", "requested"])
     short = counts[counts["replications"] < counts["requested"]]
     notes = []
     if len(short):

@@ -61,6 +61,11 @@ class Summary:
     contenders: dict[tuple[int, str], list[str]]
     hopeless: dict[str, str]
 
+    def stacked(self, columns: list[str]) -> pd.DataFrame:
+        """These columns of the estimates, and below them those of the tests."""
+        frames = [frame[columns] for frame in (self.estimates, self.tests) if len(frame)]
+        return pd.concat(frames) if frames else self.estimates[columns]
+
 
 def label_names(cells: tuple[Cell, ...]) -> list[str]:
     found = list({name: None for cell in cells for name in cell.labels})

@@ -37,7 +37,7 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
     """Bias and RMSE, with the limit beside the mean where the process has exact probabilities."""
     frame = frame[frame["estimand"] == estimand]
     keys, fixed = varying(frame, labels)
-    digits, off = max(digits_for(frame["sd"].median() * 10), 4), coverage_is_off(frame)
+    digits, off = max(digits_for(frame["sd"].dropna().median() * 10), 4), coverage_is_off(frame)
     coverage = _paired(frame, "coverage", 3)
     columns = {
         "truth": _plain(frame, "truth", digits),
