@@ -75,7 +75,10 @@ class _CellCheck:
 
     def _judge_member(self, member: Member, refits: Mapping[int, Row]) -> None:
         stored = self.stored[member.name]
-        allowed, old = allowances(stored), stored.loc[list(refits)].to_dict("index")
+        old = stored.loc[list(refits)].to_dict("index")
+        if not any(_differing(old, refits, {})):  # the usual case, which needs no pass over all that is stored
+            return
+        allowed = allowances(stored)
         differing = list(_differing(old, refits, allowed))
         if not differing:
             return
@@ -117,18 +120,18 @@ def _differing(
 
 def _choose(stored: pd.DataFrame, member: Member, edited: bool) -> list[int]:
     """Evenly spaced replications, and one of each kind of failure. After an edit, the extremes and the limit too."""
-    has_limit = LIMIT in stored.index and stored.at[LIMIT, "status"] in USABLE
-    stored = stored[stored.index != LIMIT]
+    numbers, usable = stored.index.to_numpy(), stored["status"].isin(USABLE).to_numpy()
+    drawn = numbers != LIMIT
     share, least, most = AFTER_AN_EDIT if edited else USUAL
-    count = min(int(np.clip(share * len(stored), least, most)), len(stored))
-    chosen = set(stored.index[np.linspace(0, len(stored) - 1, count).astype(int)])
-    if not member.pair:
-        failed = stored[~stored["status"].isin(USABLE)]
+    count = min(int(np.clip(share * drawn.sum(), least, most)), drawn.sum())
+    chosen = set(numbers[drawn][np.linspace(0, drawn.sum() - 1, count).astype(int)])
+    if not member.pair and not usable[drawn].all():
+        failed = stored[drawn & ~usable]
         kinds = failed["status"] + failed["message"].str.extract(r"(\w*Error)", expand=False).fillna("")
         chosen |= set(kinds.drop_duplicates().index[:5])
-        first = stored.filter(like="estimate/").iloc[:, :1].dropna()
-        if edited and first.size:  # an edit to a rare branch, such as a bound, shows there first
-            chosen |= {*first.idxmin(), *first.idxmax()}
-    if has_limit and (edited or not chosen):
+    if edited and not member.pair:  # an edit to a rare branch, such as a bound, shows first in the extremes
+        first = stored.filter(like="estimate/").iloc[drawn, :1].dropna()
+        chosen |= {*first.idxmin(), *first.idxmax()} if first.size else set()
+    if usable[~drawn].any() and (edited or not chosen):
         chosen.add(LIMIT)
     return sorted(map(int, chosen))
