@@ -51,7 +51,7 @@ def _constant_within_units(values: Floats) -> bool:
 def _both_common(counts: Floats, off: Bools, on: Bools) -> bool:
     """Not counting the periods in which all units agree, where a period dummy would do as well."""
     mixed = off.any(axis=0) & on.any(axis=0)
-    return min(counts @ off[:, mixed].sum(axis=1), counts @ on[:, mixed].sum(axis=1)) >= 3
+    return all(counts @ cells[:, mixed].sum(axis=1) >= 3 for cells in (off, on))
 
 
 def _times(values: Floats, other: Floats, off: Bools, on: Bools) -> bool:

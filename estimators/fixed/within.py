@@ -129,7 +129,7 @@ class Within:
             return
         y, pairs = self.outcomes, []
         self._require_both_outcomes_in_each_period()
-        for distance in range(1, min(reach or len(y), movers.sizes.max())):
+        for distance in range(1, min(reach or len(y), int(movers.sizes.max()))):
             later = distance + np.flatnonzero((movers.place[distance:] >= distance) & (y[distance:] != y[:-distance]))
             pairs.append(np.stack([later, later - distance]))
         later, before = np.concatenate(pairs, axis=1)

@@ -102,7 +102,7 @@ class Runs(PatternTest):
             np.add.at(table, (cluster, codes), panel.counts[whole])
             expected = _expected(counts, groups)
             tests = {name: self._clustered(table, expected[name], groups.get(name), ones, rng) for name in expected}
-            method = cluster_remark(cluster.max() + 1, self.draws)
+            method = cluster_remark(int(cluster.max()) + 1, self.draws)
 
         def patterns() -> dict[str, object]:
             labels = list(map(pattern, all_histories(panel.periods)))

@@ -51,7 +51,7 @@ def _occupancy(total: int, size: int, draws: int, rng: np.random.Generator) -> t
     """The sums of n² and of n ln n when `total` units fall evenly into `size` cells, without listing empty cells."""
     if size <= total:
         counts = rng.multinomial(total, np.full(size, 1 / size), draws)
-        return (counts**2).sum(axis=1), xlogy(counts, counts).sum(axis=1)
+        return (counts**2).sum(axis=1, dtype=np.float64), xlogy(counts, counts).sum(axis=1)
     cells = np.sort(rng.integers(size, size=(draws, total)), axis=1)
     starts = np.flatnonzero(np.diff(cells, axis=1, prepend=-1))
     counts = np.diff(starts, append=cells.size)

@@ -80,7 +80,7 @@ class Expansion:
     def earlier(self) -> Floats:
         """ē. Across a gap, the outcomes before are the last ones used."""
         movers, total = self.profile.movers, np.zeros(len(self.index))
-        for distance in range(1, min(self.bandwidth or 0, movers.sizes.max() - 1) + 1):
+        for distance in range(1, min(self.bandwidth or 0, int(movers.sizes.max()) - 1) + 1):
             factor = movers.repeat(movers.sizes / np.maximum(movers.sizes - distance, 1)) * (movers.place >= distance)
             total[distance:] += factor[distance:] * self.residual[:-distance]
         return total

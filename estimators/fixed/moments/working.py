@@ -61,7 +61,7 @@ def fit_working(design: Within) -> Working:
             part = slice(first, first + CHUNK)
             flat = x[part].reshape(-1, theta.size)
             values, slopes, curvatures = _loglik((flat @ theta).reshape(-1, x.shape[1]), sign[part], NODES, MASSES)
-            value += mass[part] @ values
+            value += float(mass[part] @ values)
             gradient += (slopes * mass[part, None]).ravel() @ flat
             hessian += flat.T @ (curvatures * mass[part, None, None] @ x[part]).reshape(flat.shape)
         return value, gradient, hessian
