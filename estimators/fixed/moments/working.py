@@ -56,7 +56,8 @@ def fit_working(design: Within) -> Working:
     sign, penalty = (2.0 * panel.y.ravel()[cells] - 1.0) * seen, PENALTY * mass.sum()
 
     def objective(theta: Floats) -> Derivatives:
-        value, gradient, hessian = -penalty * theta @ theta / 2, -penalty * theta, -penalty * np.eye(theta.size)
+        value = float(-penalty * theta @ theta / 2)
+        gradient, hessian = -penalty * theta, -penalty * np.eye(theta.size)
         for first in range(0, len(row), CHUNK):
             part = slice(first, first + CHUNK)
             flat = x[part].reshape(-1, theta.size)
