@@ -1,9 +1,11 @@
-"""Replace tests/baseline/run with today's results. Do so only for a change that is meant."""
+"""Replace tests/baseline/run and numbers.csv with today's results. Do so only for a change that is meant."""
 
 import shutil
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import baseline_numbers
 
 import statedep
 from statedep.sims.store.directory import Run
@@ -18,3 +20,4 @@ if __name__ == "__main__":
             shutil.rmtree(FOLDER / "run")
         shutil.copytree(Path(scratch, "estimates"), FOLDER / "run" / "estimates")
         replace(new, directory=FOLDER / "run", config_dir=None, written_at=None).save()
+    baseline_numbers.store()

@@ -3,7 +3,9 @@
 import shutil
 from pathlib import Path
 
+import baseline_numbers
 import pandas as pd
+import pytest
 
 import statedep
 from statedep.sims.config.catalog import Catalog
@@ -13,7 +15,13 @@ HERE = Path(__file__).parent
 
 
 def test_no_estimator_has_changed():
-    statedep.assert_unchanged(HERE / "baseline" / "run")
+    statedep.assert_unchanged(HERE / "baseline" / "run", config_dir=HERE / "baseline")
+
+
+@pytest.mark.parametrize("case", baseline_numbers.CASES)
+def test_no_fit_to_real_data_and_no_hausman_test_has_changed(case):
+    today, stored = baseline_numbers.numbers(case), baseline_numbers.stored(case)
+    assert today.to_dict() == pytest.approx(stored.to_dict(), rel=1e-6, abs=1e-6)
 
 
 def test_the_baseline_has_estimates_or_tests_from_every_shipped_estimator():
