@@ -1,7 +1,7 @@
 """Two runs, paired on their common random numbers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,18 +15,18 @@ from statedep.reports.render.page import tables_html
 from statedep.reports.render.screen import screen_text
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import label_text, number, with_error
-from statedep.reports.study.measures import Measure, Sample, mean
+from statedep.reports.study import changes
+from statedep.reports.study.measures import Measure, Sample
 from statedep.reports.study.rejections import column_names, stored_column
 from statedep.reports.study.summary import interval_kind, label_names, sample_of, usable
 from statedep.reports.study.tables import varying
-from statedep.sims.experiment.cells import Cell
+from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.experiment.describe import differences, flat_options
 from statedep.sims.store.directory import Run
 
-VERDICTS = ("identical", "within tolerance", "better", "unclear", "worse")
-"""From the least to the most alarming. The last three are changes."""
-EVIDENCE = 3.0
-"""How many Monte Carlo errors a paired change needs to count as better or worse."""
+VERDICTS = ("identical", "within tolerance", "better", "unclear", "incomplete", "worse")
+"""From the least to the most alarming. All but the first two are changes."""
+_MEASURES = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage", "score": "interval score"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,24 +36,45 @@ class Comparison:
     Attributes:
         table: a row for each design, estimator and estimand. Changes are new minus base.
         notes: what could not be paired.
+        compared: the number of results that both runs have. A result is one estimator's fit, or one Hausman test, in
+            one replication.
+        requested: the number of results that the base run asks for, and that the new one does.
     """
 
     table: pd.DataFrame
     notes: list[str]
+    compared: int
+    requested: tuple[int, int]
+    _must_be_complete: bool
     _labels: list[str]
 
     @property
+    def share(self) -> float:
+        """How much of the base run was compared, from 0 to 1."""
+        return self.compared / self.requested[0]
+
+    @property
     def verdict(self) -> str:
-        """The most alarming verdict of any row."""
-        return str(max(self.table["verdict"], key=VERDICTS.index))
+        """The most alarming verdict of any row, or `incomplete` if all of the base run had to be compared."""
+        lacking = ["incomplete"] * (self._must_be_complete and self.share < 1)
+        return str(max([*self.table["verdict"], *lacking], key=VERDICTS.index))
 
     @property
     def changed(self) -> bool:
-        return VERDICTS.index(self.verdict) > 1
+        return _is_change(self.verdict)
 
     @property
     def worse(self) -> bool:
-        return self.verdict == "worse"
+        return self.verdict in ("incomplete", "worse")
+
+    def _conclusion(self) -> str:
+        verdict = f"Verdict: {_spelt(self.verdict)}"
+        for run, requested in zip(("base", "new"), self.requested, strict=True):
+            if self.compared < requested:
+                percent = math.floor(10_000 * self.compared / requested) / 100
+                counts = f"{self.compared:,} of {requested:,} results"
+                return f"{verdict}; only {percent:g}% of the {run} run was compared ({counts})"
+        return verdict
 
     def _table(self) -> Table:
         frame = self.table
@@ -65,10 +86,7 @@ class Comparison:
                 *(label_text(row[key]) for key in keys),
                 str(row["paired"]),
                 *("" if math.isnan(row[name]) else f"{row[name]:.2g}" for name in ("max_change", "max_se_change")),
-                *(
-                    with_error(row[f"{name}_change"], row[f"{name}_change_mcse"])
-                    for name in ("bias", "rmse", "coverage")
-                ),
+                *(with_error(row[f"{name}_change"], row[f"{name}_change_mcse"]) for name in _MEASURES),
                 f"{row['failed_change']:+}",
                 number(row["time_ratio"], 2),
                 _spelt(row["verdict"]),
@@ -80,9 +98,7 @@ class Comparison:
             "paired",
             "largest",
             "largest in SE",
-            "bias",
-            "RMSE",
-            "coverage",
+            *_MEASURES.values(),
             "failures",
             "time ×",
             "verdict",
@@ -90,58 +106,101 @@ class Comparison:
         note = "Changes are new minus base, with Monte Carlo standard errors in parentheses."
         return Table("comparison", "Changes between the runs", header, rows, len(keys), note)
 
+    def _reasons(self) -> list[str]:
+        """Why rows are worse: each reason once, with the first row that has it."""
+        worse = self.table[self.table["verdict"] == "worse"]
+        return [
+            f"Worse: {rows['estimator'].iloc[0]}, {rows['estimand'].iloc[0]}"
+            f"{f' and {len(rows) - 1} more' * (len(rows) > 1)} ({reason})."
+            for reason, rows in worse.groupby("reason", sort=False)
+        ]
+
     def __repr__(self) -> str:
-        return screen_text([self._table(), *self.notes, f"Verdict: {_spelt(self.verdict)}"])
+        return screen_text([self._table(), *self.notes, *self._reasons(), self._conclusion()])
 
     def _repr_html_(self) -> str:
-        return tables_html([self._table()], [f"Verdict: {_spelt(self.verdict)}", *self.notes])
+        return tables_html([self._table()], [self._conclusion(), *self._reasons(), *self.notes])
+
+
+def _is_change(verdict: str) -> bool:
+    return VERDICTS.index(verdict) > 1
 
 
 def _spelt(verdict: str) -> str:
-    return f"changed ({verdict})" if VERDICTS.index(verdict) > 1 else verdict
+    return f"changed ({verdict})" if _is_change(verdict) else verdict
 
 
-def compare_runs(base: Run, new: Run, tolerance: float) -> Comparison:
-    require(tolerance >= 0, "The tolerance must not be negative.")
-    rows, notes, paired = [], [], set()
+def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) -> Comparison:
+    require(0 <= tolerance < math.inf, "The tolerance must be a finite number, and not negative.")
+    rows: list[dict[str, Any]] = []
+    notes, paired, compared = [], set(), 0
     by_design: dict[str, list[Cell]] = {}
     for cell in new.cells:
         by_design.setdefault(cell.design.key, []).append(cell)
     for position, cell in enumerate(base.cells):
-        for member in cell.estimators:
+        changed: set[str] = set()
+        for member in cell.members:
+            name = f"{_name(member)} on {cell.describe()}"
             others = [other for other in by_design.get(cell.design.key, []) if other.member(member.name)]
             if not others:
-                notes.append(f"Only in the base run: {member.name} on {cell.describe()}.")
+                notes.append(f"Only in the base run: {name}.")
                 continue
             other = max(others, key=lambda other: (other.labels == cell.labels, member in other.members))
             partner = other.member(member.name)
             assert partner is not None
             paired.add((other.design.key, partner.key))
             before, after = base.fits(cell, member), new.fits(other, partner)
-            if len(before) != len(after):
-                notes.append(f"{member.name} on {cell.describe()} has {len(before)} and {len(after)} replications.")
-            head = {"cell": position, **cell.labels, "estimator": member.name}
+            if not member.pair and not len(before) == len(after) == cell.replications:
+                asked = f", of {cell.replications}" * (len(before) < cell.replications)
+                notes.append(f"{name} has {len(before)} and {len(after)} replications{asked}.")
             before, after = before.align(after, join="inner", axis=0)
-            for row in _rows(cell, before, after, tolerance):
+            tested = [estimand for estimand in _tested(member) if estimand in _tested(partner)]
+            if untested := [estimand for estimand in _tested(member) if estimand not in tested]:
+                notes.append(f"Only in the base run: {name}, for {', '.join(untested)}.")
+            compared += len(before) * (len(tested) if member.pair else 1)
+            head = {"cell": position, **cell.labels, "estimator": _name(member)}
+            for row in _rows(cell, before, after, tolerance, tested if member.pair else None):
                 kinds = [interval_kind(*side, row["estimand"]) for side in ((member, before), (partner, after))]
-                rows.append(head | row | {"interval": " → ".join(dict.fromkeys(filter(None, kinds)))})
-    unpaired = ((cell, m) for cell in new.cells for m in cell.estimators if (cell.design.key, m.key) not in paired)
-    notes += [f"Only in the new run: {member.name} on {cell.describe()}." for cell, member in unpaired]
+                # A Hausman test follows its estimators, so it has a row only where it adds to theirs.
+                news = _is_change(row["verdict"]) and not changed.intersection(member.pair)
+                if not member.pair or news or row["verdict"] == "worse":
+                    rows.append(head | row | {"interval": " → ".join(dict.fromkeys(filter(None, kinds)))})
+                if row["verdict"] != "identical":
+                    changed.add(member.name)
+    unpaired = ((cell, m) for cell in new.cells for m in cell.members if (cell.design.key, m.key) not in paired)
+    notes += [f"Only in the new run: {_name(member)} on {cell.describe()}." for cell, member in unpaired]
     if base.damaged or new.damaged:
         raise InputError(f"{min(base.damaged | new.damaged)} is damaged. Run its command again to recompute it.")
     if not rows:
         raise InputError(f"The runs cannot be paired: {_obstacle(base, new)}.")
-    return Comparison(pd.DataFrame(rows).set_index("cell"), notes, label_names(base.cells))
+    table, requested = pd.DataFrame(rows).set_index("cell"), (_requested(base), _requested(new))
+    return Comparison(table, notes, compared, requested, complete, label_names(base.cells))
+
+
+def _name(member: Member) -> str:
+    return " vs ".join(member.pair) or member.name
+
+
+def _tested(member: Member) -> Sequence[str]:
+    """The estimands of a Hausman contrast."""
+    return member.content["estimands"] if member.pair else ()
+
+
+def _requested(run: Run) -> int:
+    return sum(cell.replications * (len(_tested(member)) or 1) for cell in run.cells for member in cell.members)
 
 
 def _obstacle(base: Run, new: Run) -> str:
-    changes = min((differences(flat_options(base.cells[0]), flat_options(cell)) for cell in new.cells), key=len)
+    options = min((differences(flat_options(base.cells[0]), flat_options(cell)) for cell in new.cells), key=len)
     if not {cell.design.key for cell in base.cells} & {cell.design.key for cell in new.cells}:
-        return f"they share no design, so their samples differ ({', '.join(changes[:6])})"
+        return f"they share no design, so their samples differ ({', '.join(options[:6])})"
     return "they share no replication of an estimator with the same name"
 
 
-def _rows(cell: Cell, before: pd.DataFrame, after: pd.DataFrame, tolerance: float) -> Iterator[dict[str, Any]]:
+def _rows(
+    cell: Cell, before: pd.DataFrame, after: pd.DataFrame, tolerance: float, tested: Sequence[str] | None
+) -> Iterator[dict[str, Any]]:
+    """A row for each estimand and test. `tested` is None, unless the fits are Hausman contrasts."""
     if not len(before):
         return
     require(
@@ -151,66 +210,49 @@ def _rows(cell: Cell, before: pd.DataFrame, after: pd.DataFrame, tolerance: floa
     seconds = before["seconds"].median(), after["seconds"].median()
     shared = {"paired": len(before), "time_ratio": seconds[1] / seconds[0] if seconds[0] else math.nan}
     same_status = bool((before["status"] == after["status"]).all())
-    columns = [
-        f"{kind}/{name}" for kind in ("estimate", "p") for fits in (before, after) for name in column_names(fits, kind)
-    ]
-    for column in dict.fromkeys(columns) or ["estimate/none"]:
-        kind, _, name = column.partition("/")
-        old, now = _values(before, column), _values(after, column)
-        truth = cell.design.truth.get(name, math.nan) if kind == "estimate" else math.nan
-        row = _changes(old, now, truth, tolerance, same_status)
-        if not np.isfinite(old[0]).any() and usable(before).any():
-            continue  # a new estimand changes none of the old results
-        yield {"estimand": name if kind == "estimate" else f"p-value of {name}", **shared, **row}
+
+    def row(name: str, old: Sample, new: Sample, change: changes.Change) -> Iterator[dict[str, Any]]:
+        if np.isfinite(old.estimates).any() or not usable(before).any():  # a new estimand changes no old result
+            yield {"estimand": name, **shared, **_row(np.array(old), np.array(new), change, tolerance, same_status)}
+
+    if tested is not None:
+        for name in tested:
+            old, new = sample_of(before, name), sample_of(after, name)
+            yield from row(f"hausman_{name}", old, new, changes.of_contrast(old, new))
+        return
+    estimands, tests = (dict.fromkeys(column_names(before, k) + column_names(after, k)) for k in ("estimate", "p"))
+    for name in estimands if estimands or tests else ["none"]:
+        old, new = sample_of(before, name), sample_of(after, name)
+        yield from row(name, old, new, changes.of_estimand(old, new, cell.design.truth.get(name, math.nan)))
+    for name in tests:  # a p-value stands as an estimate without an error
+        old, new = (Sample.wald(stored_column(f, f"p/{name}"), np.full(len(f), math.nan)) for f in (before, after))
+        yield from row(f"p-value of {name}", old, new, changes.of_p_values(old.estimates, new.estimates))
 
 
-def _values(fits: pd.DataFrame, column: str) -> Floats:
-    """The four rows of a Sample. A p-value stands as an estimate without an error."""
-    kind, _, name = column.partition("/")
-    if kind == "estimate":
-        return np.array(sample_of(fits, name))
-    values = stored_column(fits, column)
-    return np.array(Sample.wald(values, np.full(len(fits), math.nan)))
-
-
-def _changes(old: Floats, new: Floats, truth: float, tolerance: float, same_status: bool) -> dict[str, Any]:
+@np.errstate(invalid="ignore", over="ignore")
+def _row(old: Floats, new: Floats, change: changes.Change, tolerance: float, same_status: bool) -> dict[str, Any]:
     """`old` and `new` hold estimates, standard errors and the ends of intervals, with NaN for a failed fit."""
-    both = np.isfinite(old[0]) & np.isfinite(new[0])
-    lost, found = int(np.sum(np.isfinite(old[0]) & ~both)), int(np.sum(np.isfinite(new[0]) & ~both))
-    first, second = Sample(*old[:, both]), Sample(*new[:, both])
-    a, b = first.estimates, second.estimates
-    changes, signs = {"bias": mean(b - a), "rmse": Measure(), "coverage": Measure()}, [lost - found]
-    if math.isfinite(truth) and a.size > 1:
-        a, b = a - truth, b - truth
-        roots = [max(math.sqrt(np.mean(errors**2)), 1e-300) for errors in (a, b)]
-        changes["rmse"] = Measure(roots[1] - roots[0], mean(b**2 / (2 * roots[1]) - a**2 / (2 * roots[0])).mcse)
-        signs += [_sign(changes["rmse"]), _further(a, b)]
-        if (has_interval := first.has_interval & second.has_interval).any():
-            covered = [np.where(sample.covers(truth), 0.05, -0.95)[has_interval] for sample in (first, second)]
-            changes["coverage"] = mean(covered[1] - covered[0])
-            signs.append(_further(*covered))
-    if same_status and np.array_equal(old, new, equal_nan=True):
-        verdict = "identical"
-    elif same_status and _close(old, new, tolerance):
-        verdict = "within tolerance"
+    if not _close(old, new, tolerance):
+        verdict = change.verdict
+    elif same_status:
+        verdict = "identical" if np.array_equal(old, new, equal_nan=True) else "within tolerance"
     else:
-        worse, better = max(signs) > 0, min(signs) < 0
-        verdict = "unclear" if worse == better else "worse" if worse else "better"
+        verdict = "unclear"
     largest = [
-        np.max(gaps[np.isfinite(gaps)], initial=0.0) if np.isfinite(gaps).any() else math.nan
-        for gaps in np.abs(new[:2] - old[:2])
+        np.max(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else math.nan for gaps in np.abs(new - old)[:2]
     ]
-    flat = {
+    measures = {
         f"{name}_change{suffix}": part
-        for name, m in changes.items()
-        for suffix, part in zip(("", "_mcse"), m, strict=True)
+        for name in _MEASURES
+        for suffix, part in zip(("", "_mcse"), change.measures.get(name, Measure()), strict=True)
     }
     return {
         "max_change": largest[0],
         "max_se_change": largest[1],
-        **flat,
-        "failed_change": lost - found,
+        **measures,
+        "failed_change": int(np.isfinite(old[0]).sum() - np.isfinite(new[0]).sum()),
         "verdict": verdict,
+        "reason": change.reason if verdict == "worse" else "",
     }
 
 
@@ -220,12 +262,3 @@ def _close(old: Floats, new: Floats, tolerance: float) -> bool:
     size = np.abs(np.nan_to_num(old, posinf=0.0, neginf=0.0))
     size[2:] = size.max(axis=0)
     return bool(np.isclose(new, old, rtol=0.0, atol=room * (1 + size), equal_nan=True).all())
-
-
-def _sign(change: Measure) -> int:
-    return int(np.sign(change.value)) if abs(change.value) > max(EVIDENCE * change.mcse, 1e-12) else 0
-
-
-def _further(old: Floats, new: Floats) -> int:
-    """+1 if the mean clearly moved away from 0, and -1 if clearly towards it."""
-    return _sign(mean(new - old)) * _sign(mean(new + old))

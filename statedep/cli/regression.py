@@ -15,6 +15,7 @@ def register(commands: Commands) -> None:
     add("new", metavar="NEW")
     add("--tolerance", type=float, default=1e-6, help="absolute and relative, for each estimate (default 1e-6)")
     add("--only-worse", action="store_true", help="exit 1 only if a change is for the worse")
+    add("--complete", action="store_true", help="exit 1 also unless all of BASE was compared")
     parser = commands.add(
         "replay", _replay, "draw one replication again and refit it", "runs/study 99 dgp=mixnor n=500", _TRUST
     )
@@ -27,7 +28,7 @@ def register(commands: Commands) -> None:
 
 
 def _compare(given: Arguments) -> int:
-    comparison = statedep.compare(given.base, given.new, tolerance=given.tolerance)
+    comparison = statedep.compare(given.base, given.new, tolerance=given.tolerance, complete=given.complete)
     print(comparison)
     return CHANGED * (comparison.worse if given.only_worse else comparison.changed)
 

@@ -7,14 +7,17 @@ from statedep.commands.report import Study
 from statedep.reports.study.compare import Comparison, compare_runs
 from statedep.sims.config.rebuild import rebuild
 from statedep.sims.experiment.cells import Experiment
-from statedep.sims.running.runner import complete
+from statedep.sims.running import runner
 from statedep.sims.store.directory import Run
 from statedep.system.files import Place
 
 
-def compare(base: Place | Study, new: Place | Study, *, tolerance: float = 1e-6) -> Comparison:
-    """Pair two runs' replications, and say what changed and whether for the better."""
-    return compare_runs(_open(base), _open(new), tolerance)
+def compare(base: Place | Study, new: Place | Study, *, tolerance: float = 1e-6, complete: bool = False) -> Comparison:
+    """Pair two runs' replications, and say what changed and whether for the better.
+
+    With `complete`, the verdict is `incomplete` unless all of the base run was compared. That counts as worse.
+    """
+    return compare_runs(_open(base), _open(new), tolerance, complete)
 
 
 def assert_unchanged(
@@ -23,19 +26,21 @@ def assert_unchanged(
     *,
     tolerance: float = 1e-6,
     only_worse: bool = False,
+    complete: bool = False,
     config_dir: Place | None = None,
 ) -> None:
     """Fail a test if results changed. Without `new`, the base run is repeated with today's code.
 
-    That calls the `_target_`s which the run names, as `replay` does.
+    That calls the `_target_`s which the run names, as `replay` does. With `complete`, the test also fails unless
+    all of the base run was compared.
     """
     __tracebackhide__ = True
     stored = _open(base)
     with TemporaryDirectory() as scratch:
         again = Run(Path(scratch), stored.cells, {}, {}) if new is None else _open(new)
         if new is None:
-            complete(again, Experiment(stored.cells, rebuild(stored, stored.cells, {}, config_dir)))
-        comparison = compare_runs(stored, again, tolerance)
+            runner.complete(again, Experiment(stored.cells, rebuild(stored, stored.cells, {}, config_dir)))
+        comparison = compare_runs(stored, again, tolerance, complete)
     if comparison.worse or (comparison.changed and not only_worse):
         raise AssertionError(f"The results differ from {stored.directory}.\n{comparison}")
 

@@ -1,11 +1,13 @@
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import statedep
 from statedep import InputError
+from statedep.estimators.fit import SpecTest
 from statedep.estimators.fixed import FeCml
 
 QUICK = {"replications": 200, "plots": False, "jobs": 1}
@@ -50,6 +52,10 @@ def test_a_rerun_passes_and_a_planted_shift_is_caught(cli):
         ({"shift": 1e-4}, "unclear", "unclear"),
         ({"shift": 0.3}, "worse", "better"),
         ({"scale": 0.25}, "worse", "better"),
+        ({"scale": 100.0}, "worse", "better"),
+        ({"scale": np.nan}, "worse", "better"),
+        ({"scale": np.inf}, "worse", "better"),
+        ({"scale": -1.0}, "worse", "better"),
         ({"fail": True}, "worse", "better"),
     ],
 )
@@ -57,6 +63,66 @@ def test_verdicts(cli, change, verdict, reverse):
     base, new = study("base"), study("new", **change)
     assert (statedep.compare(base, new).verdict, statedep.compare(new, base).verdict) == (verdict, reverse)
     assert cli("compare", "base", "new", "--only-worse")[0] == (verdict == "worse")
+
+
+FEW = QUICK | {"replications": 10}
+WHOLE = ("estimators=[fe_cml,pooled]", "n=200,300")
+
+
+@pytest.mark.parametrize(
+    ("less", "compared"),
+    [
+        ("estimators=[fe_cml]", 20),
+        ("n=200", 40),
+        ("replications=2", 16),
+        ("hausman.robust=null", 40),
+        ("hausman.estimands=[lag]", 60),
+    ],
+)
+def test_a_subset_passes_and_says_so_unless_it_must_be_complete(cli, less, compared):
+    """Two designs, each with two fits and two Hausman tests in ten replications, are 80 results."""
+    for name, overrides in {"base": [], "new": [less]}.items():
+        statedep.run(*WHOLE, "replications=10", *overrides, out=name, plots=False, jobs=1)
+    code, out, _ = cli("compare", "base", "new")
+    assert code == 0
+    assert f"Verdict: identical; only {compared / 0.8:g}% of the base run was compared ({compared} of 80" in out
+    assert cli("compare", "base", "new", "--complete")[0] == 1
+    assert cli("compare", "base", "new", "--complete", "--only-worse")[0] == 1
+    assert statedep.compare("new", "base", complete=True).verdict == "identical"
+    with pytest.raises(AssertionError, match="incomplete"):
+        statedep.assert_unchanged("base", "new", complete=True, only_worse=True)
+
+
+def test_a_damaged_chunk_is_refused_and_one_that_both_runs_lack_is_incomplete(cli):
+    statedep.run(*WHOLE, out="base", **FEW)
+    statedep.assert_unchanged("base", complete=True)
+    chunk = min(Path("base/estimates").iterdir())
+    chunk.write_bytes(chunk.read_bytes()[:-1])
+    assert cli("compare", "base", "base", "--only-worse")[0] == 2
+    chunk.unlink()
+    comparison = statedep.compare("base", "base", complete=True)
+    assert (comparison.share, comparison.verdict) == (0.5, "incomplete")
+
+
+@pytest.mark.parametrize(
+    ("damage", "row"),
+    [
+        (lambda fit: {"influence": None}, "hausman_lag"),
+        (lambda fit: {"influence": fit.influence * 10}, "hausman_lag"),
+        (lambda fit: {"tests": {}}, "p-value of check"),
+        (lambda fit: {"estimates": {"other": 0.0}, "covariance": None, "influence": None}, "lag"),
+        (lambda fit: {"estimates": dict(fit.estimates, lag=np.inf)}, "lag"),
+    ],
+)
+def test_a_test_or_an_estimand_that_is_gone_is_worse(damage, row):
+    def sound(panel):
+        return replace(FeCml().fit(panel), tests={"check": SpecTest(1.0, 1, 0.3)})
+
+    def damaged(panel):
+        return replace(sound(panel), **damage(sound(panel)))
+
+    runs = [statedep.run(estimators={"fe_cml": f, "pooled": "pooled"}, out=f.__name__, **FEW) for f in (sound, damaged)]
+    assert row in statedep.compare(*runs).table.query("verdict == 'worse'")["estimand"].tolist()
 
 
 @pytest.mark.parametrize(
