@@ -1,27 +1,25 @@
 """How likelihood kernels are compiled and cached."""
 
 import hashlib
-import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
-from pickle import UnpicklingError
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.runtime import rtsys
-from platformdirs import user_cache_dir
 
+from statedep.estimators.numerics.kernel_cache import cached
 from statedep.system.collector import collector_paused
 
 F = TypeVar("F", bound=Callable[..., Any])
 _DIGESTS: dict[str, str] = {}
 """Of each module that has defined a kernel so far."""
+_UNDOCUMENTED = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
+"""Options that only save time, so a release of numba that lacks one goes without."""
+AS_PYTHON = bool(vars(numba.config)["DISABLE_JIT"])
+"""NUMBA_DISABLE_JIT is set, and kernels run as they are written."""
 
 
 def kernel(function: F) -> F:
@@ -59,43 +57,15 @@ def watch(module: str) -> None:
     _digest(module)
 
 
-class _Cache(NullCache):
-    """A kernel's files on disk, looked for when it is first used. A full disk or a damaged file costs a compilation."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        # numba drops a cached kernel only when its own file changes, so an edit to a kernel that it
-        # calls would go unnoticed. A folder for each digest of the kernels' sources closes that hole.
-        self._function, self._digest = function, _digest(function.__module__)
-
-    @cached_property
-    def _files(self) -> Any:
-        folder = str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_dir("statedep"), self._digest))
-        config: Any = numba.config
-        previous, config.CACHE_DIR = config.CACHE_DIR, folder
-        try:
-            files = FunctionCache(self._function)
-        except RuntimeError:  # no folder can be written
-            return None
-        finally:
-            config.CACHE_DIR = previous
-        return files if files.cache_path.startswith(folder) else None  # not a folder that numba fell back on
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba's own method would first import the whole compiler, which takes longer than a small fit.
-        rtsys.initialize(context)
-        with suppress(OSError, EOFError, UnpicklingError):
-            return self._files and self._files._load_overload(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, UnpicklingError):
-            if self._files:
-                self._files.save_overload(signature, compiled)
-
-
 def _compile(function: F, **options: Any) -> F:
+    if AS_PYTHON:
+        return np.errstate(all="ignore")(function)
     options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(**options)(function)
-    dispatcher._cache = _Cache(function)
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    options = {name: value for name, value in options.items() if name not in _UNDOCUMENTED or hasattr(known, name)}
+    # numba drops a cached kernel only when its own file changes, so an edit to a kernel that it
+    # calls would go unnoticed. A folder for each digest of the kernels' sources closes that hole.
+    dispatcher = cached(function, _digest(function.__module__), options)
     dispatcher.compile = collector_paused()(dispatcher.compile)
     return cast(F, dispatcher)
 

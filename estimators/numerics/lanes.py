@@ -11,16 +11,25 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import impl_ret_borrowed
-from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from statedep.estimators.numerics.compiled import watch
+from statedep.estimators.numerics import plain_lanes
+from statedep.estimators.numerics.compiled import AS_PYTHON, watch
 from statedep.panels.arrays import Floats
+from statedep.panels.errors import InputError
+
+try:
+    from numba.core.cgutils import unpack_tuple
+    from numba.core.imputils import impl_ret_borrowed
+    from numba.core.typeconv import Conversion
+    from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+except ImportError as error:
+    raise InputError(
+        f'statedep cannot work with numba {numba.__version__} ({error}). Run: pip install "numba<0.69"'
+    ) from error
 
 WIDTH = 16
 Lanes: TypeAlias = float
@@ -62,8 +71,10 @@ _arithmetic("sub", "fsub")
 _arithmetic("mul", "fmul")
 _arithmetic("truediv", "fdiv")
 
-_primitive: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
-"""A function for kernels. It gets its arguments' types, and returns its signature and a writer of its instructions."""
+
+def _primitive(function: Callable[..., Any]) -> Any:
+    """A function for kernels. It gets its arguments' types, and returns its signature and a writer of instructions."""
+    return getattr(plain_lanes, function.__name__) if AS_PYTHON else intrinsic(function)
 
 
 @_primitive
@@ -145,7 +156,7 @@ def as_lanes(_: Any, array: Any) -> Any:
 
         source = context.make_array(array)(context, builder, values[0])
         view = context.make_array(result)(context, builder)
-        shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (source.shape, source.strides))
+        shape, strides = (unpack_tuple(builder, part)[:-1] for part in (source.shape, source.strides))
         populate_array(view, builder.bitcast(source.data, view.data.type), shape, strides, 8 * WIDTH, source.meminfo)
         return impl_ret_borrowed(context, builder, result, view._getvalue())
 

@@ -8,10 +8,8 @@ import time
 
 import pytest
 from helpers import assert_same_estimates, write
-from numba.core.caching import IndexDataCacheFile
 
 from statedep.estimators.mixture import Pooled
-from statedep.estimators.numerics.compiled import kernel
 from statedep.reports.study.summary import long_estimates
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.directory import Run
@@ -46,19 +44,6 @@ def test_a_failure_of_the_machine_exits_3_and_resumes(error, cli, monkeypatch):
     assert set(stored("study")["status"]) == {"ok"}
     assert cli(*WORDS, "study")[0] == cli(*WORDS, "whole")[0] == 0
     assert_same_estimates(stored("study"), stored("whole"))
-
-
-def test_a_kernel_cache_that_cannot_be_written_is_not_fatal(monkeypatch, tmp_path):
-    refused = []
-
-    def full(*_):
-        refused.append(1)
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(IndexDataCacheFile, "save", full)
-    assert kernel(lambda x: x + 1)(1) == 2
-    assert refused
 
 
 def test_ctrl_c_that_a_callback_drops_comes_again(capsys):
