@@ -1,4 +1,8 @@
-"""The conditional likelihood (27) of a Chain, by a recursion over visit counts and never over histories."""
+"""A Chain's conditional likelihood (Aguirregabiria and Carro, equation 27), by a recursion over visit counts.
+
+A stratum is the set of histories that share the sufficient statistic for the fixed effects. A history's features
+count how often each parameter applies in it.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,6 +12,7 @@ import numpy as np
 
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import FREE_OF_BETA, IMPOSSIBLE, Chain
+from statedep.estimators.fixed.recursion import Sets, unite
 from statedep.estimators.inference import Estimands, infer, require_maximum
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
@@ -64,33 +69,18 @@ def build_lattice(chain: Chain, strata: Ints) -> Lattice:
 
 
 @kernel
-def _sweep(theta: Floats, edges: Ints, roots: Ints, nodes: int) -> tuple[Floats, Floats, Floats]:
-    """At each node: ln of the histories' total weight, and their features' mean and covariance."""
-    size = theta.size
-    total, mean, spread = np.full(nodes, -math.inf), np.zeros((nodes, size)), np.zeros((nodes, size, size))
-    gap = np.empty(size)
+def _histories_by_node(indices: Floats, added: Floats, edges: Ints, roots: Ints, nodes: int) -> Sets:
+    """The histories that lead to each node. A move with parameter p adds `added[p]`, whose index is `indices[p]`."""
+    size = added.shape[1]
+    log_weight, gap = np.full(nodes, -math.inf), np.zeros(size)
+    sets = log_weight, np.zeros((nodes, size)), np.zeros((nodes, size, size))
     for root in roots:
-        total[root] = 0.0
+        log_weight[root] = 0.0
     for e in range(len(edges)):
         parent, child, place = edges[e, 0], edges[e, 1], edges[e, 2]
-        term = total[parent] + (theta[place] if place >= 0 else 0.0)
-        if term > -math.inf:
-            small = math.exp(-abs(term - total[child]))
-            new, old = (1.0, small) if term > total[child] else (small, 1.0)
-            new, old, total[child] = (
-                new / (1.0 + small),
-                old / (1.0 + small),
-                max(term, total[child]) + math.log1p(small),
-            )
-            for j in range(size):
-                gap[j] = mean[parent, j] + (j == place) - mean[child, j]
-                mean[child, j] += new * gap[j]
-                for m in range(j + 1):
-                    spread[child, j, m] = (
-                        old * (spread[child, j, m] + new * gap[j] * gap[m]) + new * spread[parent, j, m]
-                    )
-                    spread[child, m, j] = spread[child, j, m]
-    return total, mean, spread
+        if log_weight[parent] > -math.inf:
+            unite(sets, child, child, parent, added, place, indices[place], gap)
+    return sets
 
 
 class Conditional:
@@ -103,44 +93,43 @@ class Conditional:
         self.features = chain.features(states).astype(np.float64)
         strata, self.place = distinct_rows(chain.statistics(states))
         self.lattice = build_lattice(chain, strata)
+        self.added = np.eye(len(chain.labels) + 1, len(chain.labels))  # FREE_OF_BETA picks the last row, of zeros
 
-    def moments(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        """What `_sweep` gives, for each stratum."""
+    def moments(self, theta: Floats) -> Sets:
+        """Of each stratum's histories."""
         edges, roots, nodes, strata = self.lattice
-        total, mean, spread = _sweep(theta, edges, roots, nodes)
-        return total[:strata], mean[:strata], spread[:strata]
+        log_weight, mean, covariance = _histories_by_node(self.added @ theta, self.added, edges, roots, nodes)
+        return log_weight[:strata], mean[:strata], covariance[:strata]
 
-    def objective(self, theta: Floats, by_stratum: Floats, features: Floats) -> Derivatives:
-        total, mean, spread = self.moments(theta)
-        return (
-            float(features @ theta - by_stratum @ total),
-            features - by_stratum @ mean,
-            -np.tensordot(by_stratum, spread, 1),
-        )
+    def objective(self, theta: Floats, stratum_mass: Floats, feature_totals: Floats) -> Derivatives:
+        log_weight, mean, covariance = self.moments(theta)
+        lower = -(stratum_mass @ covariance.reshape(len(mean), -1)).reshape(theta.size, -1)
+        hessian = np.where(lower == 0, lower.T, lower)  # mirrors the lower triangle
+        return float(feature_totals @ theta - stratum_mass @ log_weight), feature_totals - stratum_mass @ mean, hessian
 
     def _totals(self, mass: Floats) -> tuple[Floats, Floats]:
         return sum_by(self.place, mass[self.row]), mass[self.row] @ self.features
 
     def maximise(self, mass: Floats, start: Floats | None = None) -> Optimum:
         """The optimum where the panel's rows have these masses."""
-        by_stratum, features = self._totals(mass)
+        stratum_mass, feature_totals = self._totals(mass)
         if start is None:
-            start = np.zeros(len(features))
-            flat = -self.objective(start, by_stratum, features)[2].diagonal() < 1e-12 * by_stratum.sum()
+            start = np.zeros(len(feature_totals))
+            flat = -self.objective(start, stratum_mass, feature_totals)[2].diagonal() < 1e-12 * stratum_mass.sum()
             if flat.any():
                 listed = ", ".join(np.array(self.chain.labels)[flat])
                 raise FitError(
                     Status.NO_INFORMATION, f"No unit's history informs the conditional likelihood of {listed}."
                 )
-        optimum = maximise(lambda theta: self.objective(theta, by_stratum, features), start)
+        optimum = maximise(lambda theta: self.objective(theta, stratum_mass, feature_totals), start)
         require_maximum(optimum, self.chain.labels)
         return optimum
 
     def fit(self, panel: Panel, estimands: Callable[[Floats], Estimands], **fields: Any) -> Fit:
         """The fit of `estimands`, a function of the chain's parameters. `fields` go to the Fit."""
         optimum, rows = self.maximise(panel.mass), len(panel.y)
-        _, mean, spread = self.moments(optimum.theta)
-        varies = sum_by(self.row, np.trace(spread, axis1=1, axis2=2)[self.place] > 1e-12, rows) > 0
+        _, mean, covariance = self.moments(optimum.theta)
+        varies = sum_by(self.row, np.trace(covariance, axis1=1, axis2=2)[self.place] > 1e-12, rows) > 0
 
         def likelihood() -> Likelihood:
             totals = self._totals(panel.mass)

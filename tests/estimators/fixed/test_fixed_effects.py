@@ -25,9 +25,10 @@ from scipy.special import expit, logsumexp
 
 import statedep
 from statedep import InputError, Panel
-from statedep.estimators.fixed import Chain, FeCml, FeDuration, FeMultinomial, solve_weights, static, strata
+from statedep.estimators.fixed import Chain, FeCml, FeDuration, FeMultinomial, solve_weights, strata
 from statedep.estimators.fixed.duration import shortest_panel, window_weights
 from statedep.estimators.fixed.lattice import Conditional
+from statedep.estimators.fixed.recursion import BinaryHistories, loglik_given_ones
 from statedep.panels.arrays import sum_by
 from statedep.panels.histories import all_histories
 from statedep.sims.latent import LatentIndex
@@ -83,13 +84,14 @@ def test_a_covariate_that_never_moves_is_absorbed_and_named():
 
 def test_the_static_recursion_equals_enumeration():
     x, chosen, seen = rng().normal(size=(5, 6, 2)), rng(1).random((5, 6)) < 0.5, rng(2).random((5, 6)) < 0.9
-    data = x[seen], chosen[seen], np.append(0, np.cumsum(seen.sum(axis=1))), np.ones(5), np.empty((5, 2))
+    edges = np.append(0, np.cumsum(seen.sum(axis=1)))
+    data = BinaryHistories((x[seen],), chosen[seen], edges, np.zeros(5, dtype=bool), np.ones(5), np.empty((5, 2)))
     theta, total = np.array([0.7, -1.2]), 0
     for own, y, kept in zip(x @ theta, chosen, seen, strict=True):
         others = all_histories(kept.sum())
         total += y[kept] @ own[kept] - logsumexp(others[others.sum(axis=1) == y[kept].sum()] @ own[kept])
-    assert static.loglik(theta, data)[0] == pytest.approx(total)
-    assert_derivatives(lambda theta: static.loglik(theta, data), theta)
+    assert loglik_given_ones(theta, data)[0] == pytest.approx(total)
+    assert_derivatives(lambda theta: loglik_given_ones(theta, data), theta)
 
 
 @pytest.mark.parametrize("chain", CHAINS)

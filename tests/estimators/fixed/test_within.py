@@ -15,7 +15,8 @@ from statedep.estimators.fixed import FeCml, FeCorrected, FeMoments, FePseudo
 from statedep.estimators.fixed.corrected.analytical import Profile
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.pairs import find_pairs
-from statedep.estimators.fixed.pseudo import PseudoLikelihood
+from statedep.estimators.fixed.pseudo import pseudo_histories
+from statedep.estimators.fixed.recursion import loglik_given_ones
 from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.links import cdf
 from statedep.panels.histories import all_histories
@@ -41,9 +42,9 @@ def test_the_pseudo_likelihood_equals_enumeration():
         y = np.vstack([own, *(h for h in all_histories(6) if h[0] == own[0] and h.sum() == own.sum())])
         values = y[:, 1:] @ index[0] + y[:, :-1] @ index[1] + y[:, 1:] * y[:, :-1] @ index[2]
         total += values[0] - logsumexp(values[1:])
-    likelihood = PseudoLikelihood(design, statistics)
-    assert likelihood(theta)[0] == pytest.approx(total)
-    assert_derivatives(likelihood, theta)
+    histories = pseudo_histories(design, statistics)
+    assert loglik_given_ones(theta, histories)[0] == pytest.approx(total)
+    assert_derivatives(lambda theta: loglik_given_ones(theta, histories), theta)
 
 
 def test_the_pseudo_likelihood_is_exact_without_dependence_and_close_with_it():
