@@ -1,6 +1,7 @@
 """The dynamic multinomial logit with fixed effects (Magnac, 2000), and what explains persistence."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import ClassVar, Self
 
@@ -11,22 +12,22 @@ from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import Chain, Switching
 from statedep.estimators.fixed.lattice import Conditional
 from statedep.estimators.inference import Estimands
-from statedep.estimators.intervals.bootstrap import resampled_counts
+from statedep.estimators.intervals.bootstrap import bootstrap_covariance
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import unknown
 from statedep.panels.histories import cut, windows
 from statedep.panels.panel import Panel
-from statedep.system.parallel import in_parallel
 
 MAX_ALTERNATIVES = 12
 EFFECTS = ("stay", "ate", "persistence", "heterogeneity")
-_BLOCK = 50
 
 
 @dataclass(frozen=True)
 class FeMultinomial(Estimator):
-    """Conditional maximum likelihood of (2), with an effect for each unit and alternative.
+    """The dynamic multinomial logit (Aguirregabiria and Carro, equation 2), by conditional maximum likelihood.
+
+    It has a fixed effect for each unit and alternative, and no covariates.
 
     Attributes:
         habits: `free` has a habit for each alternative, `restricted` fixes the base's at 0, and
@@ -66,32 +67,16 @@ class FeMultinomial(Estimator):
         chain = Chain.multinomial(
             panel.alternatives, self.habits if len(panel.alternatives) > 2 else "restricted", base
         )
-        sample = Sample(panel, chain, self.window)
-        facts = {"histories": float(panel.counts[sample.conditional.row].sum())}
-        fit = sample.conditional.fit(
-            panel, lambda theta: sample.estimands(theta, panel.mass, linearise=True), facts=facts
-        )
-        return self._bootstrapped(fit, panel, sample) if self.bootstrap else fit
-
-    def _bootstrapped(self, fit: Fit, panel: Panel, sample: "Sample") -> Fit:
-        from joblib import delayed
-
-        theta = np.array([fit.estimates[label] for label in sample.chain.labels])
-        blocks = (range(first, min(first + _BLOCK, self.bootstrap)) for first in range(0, self.bootstrap, _BLOCK))
-        # A copy remembers no shared work, which would otherwise travel to each worker.
-        calls = (delayed(_resample)(sample, replace(panel), theta, self.seed, block) for block in blocks)
-        jobs = self.jobs if self.bootstrap > 4 * _BLOCK else 1
-        draws = [draw for block in in_parallel(calls, jobs) for draw in block]
-        failed = self.bootstrap - len(draws)
-        if len(draws) < 2:
-            raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
-        fit = replace(fit, covariance=np.cov(np.array(draws).T))
-        if failed:
-            return fit.remarked(f"{failed} of {self.bootstrap} bootstrap resamples gave no estimate and are left out.")
-        return fit
+        choices = ChoiceHistories(panel, chain, self.window)
+        facts = {"histories": float(panel.counts[choices.conditional.row].sum())}
+        fit = choices.conditional.fit(panel, partial(choices.estimands, mass=panel.mass, linearise=True), facts=facts)
+        if not self.bootstrap:
+            return fit
+        start = np.array([fit.estimates[label] for label in chain.labels])
+        return bootstrap_covariance(fit, panel, partial(choices.refit, start), self.bootstrap, self.seed, self.jobs)
 
 
-class Sample:
+class ChoiceHistories:
     """What the estimates need of a panel, by row, so that a resample only changes the rows' masses."""
 
     def __init__(self, panel: Panel, chain: Chain, window: int | None) -> None:
@@ -107,9 +92,14 @@ class Sample:
         self.pair_rows, pairs = windows(panel.y, 2)
         self.pairs: Ints = pairs.astype(np.int64) @ np.array([chain.size, 1])
 
-    def estimands(self, theta: Floats, mass: Floats, linearise: bool = False) -> Estimands:
-        """Π_jj by (30) from all three-period stretches, and the split of persistence (section 5.3).
+    def refit(self, start: Floats, mass: Floats) -> Floats:
+        """The estimates where the panel's rows have these masses."""
+        return self.estimands(self.conditional.maximise(mass, start).theta, mass).values
 
+    def estimands(self, theta: Floats, mass: Floats, linearise: bool = False) -> Estimands:
+        """The average probabilities of staying, Π_jj, from all three-period stretches, and the split of persistence.
+
+        They are equation 30 and section 5.3 of Aguirregabiria and Carro.
         Persistence is P(j | j) - P(j). Of it, Π_jj - P(j) is state dependence and the rest is heterogeneity.
         """
         size = self.chain.size
@@ -137,25 +127,13 @@ class Sample:
 
 
 def stay_weights(chain: Chain, theta: Floats) -> tuple[Floats, Floats]:
-    """The weight of each triple (k, m, l) in each Π_jj by (30), and its logarithm's derivative in theta.
+    """The weight of each triple (k, m, l) in each Π_jj, and its logarithm's derivative in theta.
 
-    Only triples with m = j count. They weigh exp(b_kl - b_kj + b_jj - b_jl), which is 1 where k or l is j.
+    By equation 30 of Aguirregabiria and Carro, only triples with m = j count.
+    They weigh exp(b_kl - b_kj + b_jj - b_jl), which is 1 where k or l is j.
     """
     beta = (np.array(chain.parameter)[:, :, None] == np.arange(theta.size)).astype(np.float64)
     first, middle, last = np.indices((chain.size,) * 3).reshape(3, -1)
     exponent = beta[first, last] - beta[first, middle] + beta[middle, middle] - beta[middle, last]
     counts = middle[:, None] == np.arange(chain.size)
     return counts * np.exp(exponent @ theta)[:, None], counts[:, :, None] * exponent[:, None]
-
-
-def _resample(sample: Sample, panel: Panel, theta: Floats, seed: int, block: range) -> list[Floats]:
-    draws = []
-    for number in block:
-        mass = resampled_counts(panel, seed, number) * panel.weights
-        try:
-            values = sample.estimands(sample.conditional.maximise(mass, theta).theta, mass).values
-        except FitError:
-            continue
-        if np.isfinite(values).all():
-            draws.append(values)
-    return draws

@@ -1,16 +1,18 @@
 """The bootstrap over units or clusters. A resample is the same rows with other counts."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import Fit, FitError, Status
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
+from statedep.system.parallel import in_parallel
 from statedep.system.progress import progress
 
 LEAST_DRAWS = 39
@@ -18,6 +20,8 @@ LEAST_DRAWS = 39
 TOLERATED = 0.05
 """The share of resamples that may fail before an interval is marked: the failures are often its tails."""
 _BATCH_CELLS = 500_000
+_SERIAL_DRAWS = 200
+"""So few resamples do not repay the start of worker processes."""
 
 
 class Fitter(Protocol):
@@ -34,6 +38,13 @@ def resampled_counts(panel: Panel, seed: int, number: int) -> Floats:
     return panel.counts * rng.multinomial(len(labels), np.full(len(labels), 1 / len(labels)))[place]
 
 
+def _batches(panel: Panel, draws: int, seed: int, cells: int) -> Iterator[Floats]:
+    """The resamples' counts, a row for each, in batches that stay small if one resample takes this many cells."""
+    size = int(np.clip(_BATCH_CELLS // cells, 1, 100))
+    for first in range(0, draws, size):
+        yield np.array([resampled_counts(panel, seed, number) for number in range(first, min(first + size, draws))])
+
+
 def attempted(estimate: Callable[[Panel], Fit], sample: Panel) -> Fit | None:
     """The fit to a drawn sample, if it has one. A sample may lack what the data had, such as a covariate's value."""
     try:
@@ -45,9 +56,7 @@ def attempted(estimate: Callable[[Panel], Fit], sample: Panel) -> Fit | None:
 
 def refits(panel: Panel, estimator: Fitter, draws: int, seed: int) -> Iterator[Fit | None]:
     """The fit to each resample, if it has one."""
-    size = int(np.clip(_BATCH_CELLS // panel.y.size, 1, 100))
-    for first in range(0, draws, size):
-        counts = np.array([resampled_counts(panel, seed, number) for number in range(first, min(first + size, draws))])
+    for counts in _batches(panel, draws, seed, panel.y.size):
         together = {} if panel.covariates else estimator.fit_together(Samples.recounted(panel, counts))
         for number, row in enumerate(counts):
             fit = together.get(number) or attempted(estimator.fit, panel.recounted(row))
@@ -77,3 +86,26 @@ def percentile_intervals(fit: Fit, panel: Panel, estimator: Fitter, names: Seque
     fit = replace(fit, intervals=intervals, interval="bootstrap", cautions=cautions)
     failed = np.isnan(values).all(axis=1).sum()
     return fit.remarked(f"{failed} of {draws} resamples gave no estimate and are left out.") if failed else fit
+
+
+def bootstrap_covariance(
+    fit: Fit, panel: Panel, estimates: Callable[[Floats], Floats], draws: int, seed: int, jobs: int
+) -> Fit:
+    """The fit with the covariance over resamples of `estimates`, a function of the masses of the panel's rows."""
+    batches = _batches(panel, draws, seed, len(panel.y))
+    calls = ((_finite_estimates, (estimates, counts * panel.weights), dict[str, None]()) for counts in batches)
+    found = [values for batch in in_parallel(calls, jobs if draws > _SERIAL_DRAWS else 1) for values in batch]
+    if len(found) < 2:
+        raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
+    fit, failed = replace(fit, covariance=np.cov(np.array(found).T)), draws - len(found)
+    return (
+        fit.remarked(f"{failed} of {draws} bootstrap resamples gave no estimate and are left out.") if failed else fit
+    )
+
+
+def _finite_estimates(estimates: Callable[[Floats], Floats], masses: Floats) -> list[Floats]:
+    found = []
+    for mass in masses:
+        with suppress(FitError):
+            found.append(estimates(mass))
+    return [values for values in found if np.isfinite(values).all()]
