@@ -2,8 +2,8 @@
 
 In the model P(y_t = 1) = L(a + lag · y_{t-1}), a stretch's length, first and last outcome and
 number of ones are sufficient for `a`. Given them, a history's probability is proportional to
-exp(lag · pairs), where `pairs` counts consecutive ones (Aguirregabiria and Carro, 25). A history
-whose `ones` ones fall in r spells has ones - r pairs, so the sum over a stratum has O(T) terms.
+exp(lag · pairs), where `pairs` counts consecutive ones (Aguirregabiria and Carro, equation 25).
+A history whose `ones` ones fall in r spells has ones - r pairs, so the sum over a stratum has O(T) terms.
 """
 
 import math
@@ -54,7 +54,7 @@ def log_count(length: int, first: int, last: int, ones: int, pairs: int) -> floa
 
 
 @plain_kernel
-def stratum(length: int, first: int, last: int, ones: int, lag: float) -> tuple[float, float, float]:
+def pair_moments(length: int, first: int, last: int, ones: int, lag: float) -> tuple[float, float, float]:
     """ln of the sum of exp(lag · pairs) over a stratum, and the mean and variance of `pairs`."""
     log_total, mean, variance = -math.inf, 0.0, 0.0
     for pairs in range(ones + 1):
@@ -70,11 +70,11 @@ def stratum(length: int, first: int, last: int, ones: int, lag: float) -> tuple[
 
 @kernel
 def loglik(theta: Floats, data: tuple[Ints, Floats, Floats]) -> Derivatives:
-    """Equation (27), from each distinct stratum's mass and its mass-weighted sum of pairs."""
+    """Aguirregabiria and Carro's equation 27, from each distinct stratum's mass and mass-weighted sum of pairs."""
     strata, mass, pairs = data
     value, gradient, hessian = 0.0, np.zeros(1), np.zeros((1, 1))
     for s in range(mass.size):
-        log_total, mean, variance = stratum(strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3], theta[0])
+        log_total, mean, variance = pair_moments(strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3], theta[0])
         value += theta[0] * pairs[s] - mass[s] * log_total
         if variance > 0.0:
             gradient[0] += pairs[s] - mass[s] * mean
@@ -88,7 +88,9 @@ def search(data: tuple[Ints, Floats, Floats]) -> Search:
 
 
 @inner_kernel
-def _opening(statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, then: int) -> tuple[float, float]:
+def _opening_probability(
+    statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, then: int
+) -> tuple[float, float]:
     """The chance of an opening given the stratum, and its derivative in lag.
 
     The opening is `skipped` outcomes with `ones` ones and then the outcome `then`, with `pairs` pairs in all.
@@ -96,8 +98,8 @@ def _opening(statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, t
     length, first, last, total = statistic[0], statistic[1], statistic[2], statistic[3]
     if length <= skipped:
         return 0.0, 0.0
-    log_total, mean, _ = stratum(length, first, last, total, lag)
-    log_rest, rest_mean, _ = stratum(length - skipped, then, last, total - ones, lag)
+    log_total, mean, _ = pair_moments(length, first, last, total, lag)
+    log_rest, rest_mean, _ = pair_moments(length - skipped, then, last, total - ones, lag)
     chance = math.exp(lag * pairs + log_rest - log_total)
     return chance, chance * (pairs + rest_mean - mean)
 
@@ -107,7 +109,7 @@ def alternation(strata: Ints, lags: Floats, horizon: int) -> tuple[Floats, Float
     """By stratum: the chance that the first 2 · horizon + 1 outcomes alternate, and its derivative."""
     chance, slope = np.zeros((len(strata), 1)), np.zeros((len(strata), 1))
     for s in range(len(strata)):
-        chance[s, 0], slope[s, 0] = _opening(strata[s], lags[s], 2 * horizon, horizon, 0, strata[s, 1])
+        chance[s, 0], slope[s, 0] = _opening_probability(strata[s], lags[s], 2 * horizon, horizon, 0, strata[s, 1])
     return chance, slope
 
 
@@ -115,8 +117,9 @@ def stratum_weights(strata: Ints, lag: Floats | float) -> tuple[Floats, Floats, 
     """By stratum: the mean and variance of pairs, the effects' weights, and those weights' derivatives.
 
     Columns 1 to 5 are ame, pi11, pi01, ate11 and ate01. A weight is the mean, given the stratum, of
-    (36), ame = (exp(lag) - 1)(P010 + P101), or of (35), pi11 = P11 + P011 + exp(lag) P010. Those of
-    ame are Tables 7 and 8. The ATEs, (10) and (11), subtract the mean outcome after the first period.
+    ame = (exp(lag) - 1)(P010 + P101) or of pi11 = P11 + P011 + exp(lag) P010. The ATEs subtract the mean
+    outcome after the first period. In Aguirregabiria and Carro these are equations 36, 35, 10 and 11,
+    and the weights of ame are Tables 7 and 8.
     """
     return _stratum_weights(strata, np.full(len(strata), lag, dtype=np.float64))
 
@@ -128,10 +131,10 @@ def _stratum_weights(strata: Ints, lags: Floats) -> tuple[Floats, Floats, Floats
     for s in range(size):
         length, first, last, ones = strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3]
         lag, factor = lags[s], math.exp(lags[s])
-        _, moments[s, 0], moments[s, 1] = stratum(length, first, last, ones, lag)
+        _, moments[s, 0], moments[s, 1] = pair_moments(length, first, last, ones, lag)
         for code in range(4):
             second, third = code // 2, code % 2
-            chance, slope = _opening(strata[s], lag, 2, first + second, second * (first + third), third)
+            chance, slope = _opening_probability(strata[s], lag, 2, first + second, second * (first + third), third)
             alternates = 1.0 if first != second and second != third else 0.0
             stays = 1.0 if second == 1 and first + third > 0 else 0.0
             for column, plain, scaled in ((1, -alternates, alternates), (2, stays, alternates * second)):

@@ -1,4 +1,4 @@
-"""Lemma 3 as a tool: the weights that identify an average effect, or proof that there are none."""
+"""Aguirregabiria and Carro's Lemma 3: the weights that identify an average effect, or proof that there are none."""
 
 import math
 import random
@@ -23,8 +23,9 @@ def solve_weights(
 ) -> dict[Path, float] | None:
     """A weight for each path of states whose mean is the average of `effect`; None if it is not identified.
 
-    `effect(p)` is one unit's effect, from its probabilities p[state][outcome]. Equation (44) is solved in
-    exact rational arithmetic at random values of the fixed effects, so no tolerance decides the answer.
+    `effect(p)` is one unit's effect, from its probabilities p[state][outcome]. Equation 44 of Aguirregabiria
+    and Carro is solved in exact rational arithmetic at random values of the fixed effects, so no tolerance
+    decides the answer.
     """
     require(len(beta) == len(chain.labels), f"'beta' needs a value for each of {', '.join(chain.labels)}.")
     require(
@@ -53,16 +54,16 @@ def _equations(chain: Chain, odds: list[Fraction], effect: Effect, strata: list[
     generator, equations = random.Random(0), []
     for _ in range(len(strata) + 3):
         tastes = [Fraction(1), *(Fraction(generator.randrange(1, 10**4), 1009) for _ in range(max(chain.outcome)))]
-        chances = []
+        probabilities = []
         for state, places in enumerate(chain.parameter):
-            pulls = [tastes[chain.outcome[q]] * (odds[places[q]] if places[q] >= 0 else 1) for q in chain.moves(state)]
-            chances.append([pull / sum(pulls) for pull in pulls])
-        value = effect(chances)
+            terms = [tastes[chain.outcome[q]] * (odds[places[q]] if places[q] >= 0 else 1) for q in chain.moves(state)]
+            probabilities.append([term / sum(terms) for term in terms])
+        value = effect(probabilities)
         require(
             isinstance(value, Rational), "The effect must stay rational: write 1/2 as Fraction(1, 2), or divide by 2."
         )
         masses = (
-            sum(math.prod(chances[p][chain.outcome[q]] for p, q in pairwise(path)) for path in paths)
+            sum(math.prod(probabilities[p][chain.outcome[q]] for p, q in pairwise(path)) for path in paths)
             for paths in strata
         )
         equations.append([*map(Fraction, masses), Fraction(value)])

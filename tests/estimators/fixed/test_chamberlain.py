@@ -24,7 +24,7 @@ def test_the_closed_form_equals_enumeration(periods, lag):
         weights = np.exp(lag * pairs[members])
         mean = np.average(pairs[members], weights=weights)
         expected = math.log(weights.sum()), mean, np.average((pairs[members] - mean) ** 2, weights=weights)
-        assert strata.stratum(*key, lag) == pytest.approx(expected, abs=1e-11)
+        assert strata.pair_moments(*key, lag) == pytest.approx(expected, abs=1e-11)
         if periods >= 3:
             alternates = (y[members, 0] != y[members, 1]) & (y[members, 1] != y[members, 2])
             weight = math.expm1(lag) * np.average(alternates, weights=weights)
