@@ -120,12 +120,12 @@ def _errors(old: Sample, new: Sample) -> Change:
 def _intervals(old: Sample, new: Sample, truth: float) -> Change:
     """An interval is lost also if it no longer has a length, or if an end that was finite no longer is."""
     had, has = (np.isfinite([side.lower, side.upper]) & (side.lower < side.upper) for side in (old, new))
-    lost = (had & ~has).any(axis=0)
-    change = _presence("intervals", lost, ~lost & (has & ~had).any(axis=0))
+    lost, gained = (ends[0] | ends[1] for ends in (had & ~has, has & ~had))
+    change = _presence("intervals", lost, gained & ~lost)
     if math.isfinite(truth) and (known := old.has_interval & new.has_interval).sum() > 1:
-        covered = [side.covers(truth)[known] - (1 - ALPHA) for side in (old, new)]
+        covered = [np.where(side.covers(truth)[known], ALPHA, ALPHA - 1) for side in (old, new)]
         change |= Change({"coverage": mean(covered[1] - covered[0])}, {"coverage": _further(*covered)}, [])
-    old, new = (side.only((had & has).all(axis=0)) for side in (old, new))
+    old, new = (side.only(had[0] & had[1] & ~lost) for side in (old, new))
     if math.isfinite(truth) and old.estimates.size > 1:
         score = mean(interval_score(new, truth) - interval_score(old, truth))
         # Where no interval happens to miss, shorter ones always score better. So the Monte Carlo error is at least
