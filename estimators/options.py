@@ -97,7 +97,9 @@ def _convert_scalar(name: str, value: Any, annotation: type) -> Any:
     if annotation in (float, int) and isinstance(value, str):
         with suppress(ValueError):  # a number in quotes
             value = int(value) if value.isdecimal() else float(value)
-    number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    number = False
+    with suppress(OverflowError):  # a whole number too large for a float
+        number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if annotation is float:
         require(number, f"'{name}' must be a finite number, not {value!r}.")
         return float(value) + 0.0  # adding zero turns -0.0 into 0.0

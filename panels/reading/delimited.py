@@ -18,7 +18,7 @@ from statedep.panels.errors import InputError
 from statedep.panels.histories import group
 from statedep.panels.reading.numbers import decimal_mark
 from statedep.panels.reading.table import Column, Table, as_text, find_header
-from statedep.panels.reading.text import LEGACY, detect_encoding
+from statedep.panels.reading.text import LEGACY, detect_encoding, refuse_nul
 
 DELIMITERS = (",", ";", "\t", "|", " ")
 _HEAD = 2**18
@@ -29,9 +29,8 @@ _LEAST = np.append([0, 0], 10 ** np.arange(1, 15))
 def read_delimited(data: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
     """The delimiter and the header row are those under which the wanted columns appear."""
     data, notes = _as_utf8(data, encoding)
+    refuse_nul(data)
     head = data[:_HEAD].decode("utf-8", errors="ignore")
-    if "\0" in head:
-        raise InputError("The file is not text, and not a format that statedep reads.")
     candidates = {delimiter: list(islice(_records(head, delimiter), 300)) for delimiter in DELIMITERS}
     found = {delimiter: find_header([row for _, row in records], wanted) for delimiter, records in candidates.items()}
     delimiter = max(
@@ -74,6 +73,7 @@ def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
         return data.rstrip(b"\x1a"), []
     used = encoding or detect_encoding(data)
     if encoding is None and used == LEGACY:
+        refuse_nul(data)
         lenient = data.decode(errors="replace")
         broken = lenient.count("\ufffd")
         if len(re.findall(r"[^\0-\x7f]", lenient)) > 10 * broken:

@@ -1,61 +1,24 @@
-"""Opening a DataFrame or a file as a Table. A file's first bytes, not its name, tell its format."""
+"""Opening a file as a Table. Its first bytes, not its name, tell its format."""
 
 import bz2
 import gzip
 import io
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.reading.delimited import read_delimited
-from statedep.panels.reading.table import Column, Table, as_text, find_header
+from statedep.panels.reading.frames import from_frame, open_frame
+from statedep.panels.reading.table import Table, find_header
 
 MAX_BYTES = 2 * 10**9
-Labels = Mapping[str, Mapping[Any, str]]
-
-
-def from_frame(frame: pd.DataFrame, labels: Labels | None = None, notes: Sequence[str] = ()) -> Table:
-    """Index levels count as columns. A level that has no name is called `level_0`, `level_1`, ..."""
-    levels = {f"level_{j}" if name is None else as_text(name): j for j, name in enumerate(frame.index.names)}
-    own = [" ".join(map(as_text, name)) if isinstance(name, tuple) else as_text(name) for name in frame.columns]
-    levels = {} if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None else levels
-    names = [*own, *(name for name in levels if name not in own)]
-
-    def load(positions: Sequence[int]) -> list[Column]:
-        data = (frame.iloc[:, j] if j < len(own) else frame.index.get_level_values(levels[names[j]]) for j in positions)
-        return [
-            Column.of(names[j], values, (labels or {}).get(names[j])) for j, values in zip(positions, data, strict=True)
-        ]
-
-    return Table(names, load, notes)
-
-
-def to_pandas(source: Any) -> pd.DataFrame:
-    """A Polars, Arrow or other frame that narwhals knows."""
-    import narwhals
-
-    frame = narwhals.from_native(source, pass_through=True)
-    if isinstance(frame, narwhals.LazyFrame):
-        frame = frame.collect()
-    if not isinstance(frame, narwhals.DataFrame):
-        raise InputError(
-            "The data must be a file's name, a DataFrame (pandas, Polars or Arrow) or a Panel, "
-            f"not {type(source).__name__}."
-        )
-    import pyarrow as pa
-
-    # Polars numbers its categories without a sign, which older versions of Arrow cannot hand to pandas.
-    table = frame.to_arrow()
-    for place, field in enumerate(table.schema):
-        if pa.types.is_dictionary(field.type):
-            signed = pa.dictionary(pa.int64(), field.type.value_type)
-            table = table.set_column(place, field.name, table[place].cast(signed))
-    return table.to_pandas()
 
 
 def open_file(path: Path, wanted: Sequence[str], sheet: str | None, encoding: str | None) -> Table:
@@ -68,7 +31,7 @@ def open_file(path: Path, wanted: Sequence[str], sheet: str | None, encoding: st
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _workbook(data, wanted, sheet)
         binary: dict[bytes, Callable[[], Table]] = {
-            b"PAR1": lambda: from_frame(pd.read_parquet(io.BytesIO(data))),
+            b"PAR1": lambda: _parquet(data),
             b"<stata_dta>": lambda: _stata(data),
             b"$FL": lambda: _statistical("read_sav", "spss", path),
             b"HEADER RECORD*******LIB": lambda: _statistical("read_xport", "sas", path),
@@ -128,6 +91,17 @@ def _workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Table:
         raise InputError("The sheet is empty.")
     frame = cells.iloc[place + 1 :].set_axis(list(cells.iloc[place]), axis=1).reset_index(drop=True)
     return from_frame(frame, notes=[f"Read the sheet '{best[0]}'."] * (len(heads) > 1))
+
+
+def _parquet(data: bytes) -> Table:
+    from pyarrow.parquet import read_table
+
+    try:
+        return open_frame(read_table(pa.BufferReader(data)))[0]
+    except pa.ArrowNotImplementedError as error:  # such as Int128, for which Arrow refuses the whole file
+        if not find_spec("polars"):
+            raise InputError(f"Arrow cannot read this Parquet file ({error}). Run: pip install polars") from None
+        return open_frame(import_module("polars").read_parquet(data))[0]
 
 
 def _stata(data: bytes) -> Table:

@@ -1,14 +1,21 @@
 """A formula's terms. formulaic expands its operators; what a factor says is parsed here, and never run as code."""
 
 import ast
+import math
 import re
+import sys
 from typing import Any, NamedTuple
 
 from statedep.panels.errors import InputError
+from statedep.panels.limits import MAX_REGRESSORS
 
 LAG = "lag"
 _QUOTED = r"""(`[^`]*`|"[^"]*"|'[^']*')"""
 _MAX_LENGTH = 20_000
+_MAX_DEPTH = 250
+_MAX_TERMS = 4 * MAX_REGRESSORS
+"""Of a count that includes repeated terms, and those that a later `-` takes out."""
+_MAX_PRODUCTS = 10**6
 
 
 class Factor(NamedTuple):
@@ -55,6 +62,7 @@ def parse_formula(formula: str) -> Model:
     text = "".join(part if j % 2 else part.replace("^", "**") for j, part in enumerate(re.split(_QUOTED, formula)))
     try:
         _refuse_traps(text)
+        _refuse_too_many_terms(text)
         parsed: Any = Formula(text)
         left, right = (None, parsed) if isinstance(parsed, SimpleFormula) else (parsed.lhs, parsed.rhs)
         products = [[_factor(factor) for factor in term.factors] for term in right if str(term) != "1"]
@@ -89,6 +97,38 @@ def _refuse_traps(text: str) -> None:
             raise InputError("A formula must name its columns: '.' for all others is not supported.")
 
 
+def _refuse_too_many_terms(text: str) -> None:
+    """Bound the expansion before it is made. A power n**k takes that many products, however few of them differ."""
+    from formulaic.parser import DefaultFormulaParser
+
+    nodes: list[Any] = [DefaultFormulaParser().get_ast(text)]
+    for node in nodes:  # without recursion, since a long sum is a deep tree
+        nodes.extend(getattr(node, "args", ()))
+    terms: dict[int, int] = {}
+    products = 0
+    for node in reversed(nodes):
+        sizes = [terms[id(part)] for part in getattr(node, "args", ())]
+        symbol, size = node.operator.symbol if sizes else "", sum(sizes) or 1
+        if symbol in ("*", ":"):
+            size = math.prod(sizes) + size * (symbol == "*")
+        elif symbol == "-":
+            size = sizes[0]
+        elif symbol == "**":
+            digits = getattr(node.args[1], "token", "")
+            if not digits.isdecimal():
+                raise InputError("In a formula, the power of a sum of terms must be a whole number, as in (a + b)**2.")
+            power = min(int(digits), 64)
+            products += max(sizes[0], 2) ** power
+            size = sum(math.comb(sizes[0], order) for order in range(1, power + 1))
+        if size > _MAX_TERMS:
+            raise InputError(f"The formula has too many terms: the limit is {MAX_REGRESSORS:,} regressors.")
+        if products > _MAX_PRODUCTS:
+            raise InputError(
+                f"The formula has too many terms: its powers pass the limit of {_MAX_PRODUCTS:,} products."
+            )
+        terms[id(node)] = size
+
+
 def _factor(factor: Any) -> Factor:
     if factor.eval_method.value == "lookup":
         return Factor.column(factor.expr)
@@ -104,17 +144,27 @@ def _factor(factor: Any) -> Factor:
         return key
 
     tree = ast.parse(re.sub(_QUOTED, placeholder, factor.expr), mode="eval")
+    level: list[ast.AST] = [tree]
+    for _ in range(_MAX_DEPTH):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise InputError(f"A term of the formula has operations more than {_MAX_DEPTH} deep. Make it a column.")
     return Factor(factor.expr, _Names(quoted).visit(tree.body))
 
 
 class _Names(ast.NodeTransformer):
-    """Makes one Name of a quoted name, and of a dotted one such as `hh.income` or `np.log`."""
+    """Makes one Name of a quoted name, and of a dotted one such as `hh.income` or `np.log`. Checks numbers."""
 
     def __init__(self, quoted: dict[str, str]) -> None:
         self.quoted = quoted
 
     def visit_Name(self, node: ast.Name) -> ast.Name:
         return ast.Name(self.quoted.get(node.id, node.id))
+
+    def visit_Constant(self, node: ast.Constant) -> ast.Constant:
+        if isinstance(node.value, int | float) and node.value > sys.float_info.max:
+            raise InputError("A number in the formula is too large: the limit is about 1e308.")
+        return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.Name:
         return ast.Name(ast.unparse(node))

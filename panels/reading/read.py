@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ import pandas as pd
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.panel import Panel
 from statedep.panels.reading import shapes, variables
-from statedep.panels.reading.files import from_frame, open_file, to_pandas
+from statedep.panels.reading.files import open_file
 from statedep.panels.reading.formula import LAG, Factor, Model, Term, parse_formula
+from statedep.panels.reading.frames import open_frame
 from statedep.panels.reading.grid import Reader, Request
 from statedep.panels.reading.periods import UNITS
 from statedep.panels.reading.table import Column, Table, as_text, squeeze
@@ -66,10 +68,9 @@ def read_panel(
         wanted = [*_listed(id or ()), time, history, *_listed(outcome or ()), *model.columns, *extras.values()]
         table = open_file(Path(source).expanduser(), [name for name in wanted if name], sheet, encoding)
     else:
-        frame = source if isinstance(source, pd.DataFrame) else to_pandas(source)
-        table = from_frame(frame)
-        if frame.index.nlevels == 2 and id is None and time is None:
-            id, time = (f"level_{j}" if name is None else as_text(name) for j, name in enumerate(frame.index.names))
+        table, levels = open_frame(source)
+        if len(levels) == 2 and id is None and time is None:
+            id, time = levels
 
     _refuse_misuse(table, model, cluster)
     table, unit = _with_one_id(table, id)
@@ -77,7 +78,9 @@ def read_panel(
         rows = np.arange(len(table.load([table.position(unit)])[0].codes))
         table, time = table.with_column(Column(_ROW, rows, pd.Series(rows))), _ROW
     long = _long(table, (unit, time, history), outcome, model.columns, extras)
-    notes = [*table.notes, *long.notes]
+    notes = [*table.notes, *long.notes, *variables.maybe_rounded(long.unit)]
+    if cluster:
+        notes += variables.maybe_rounded(long.extras["cluster"])
     if any(term.lagged for term in model.terms) and table.matches(LAG):
         notes.append("In the formula 'lag' is the last outcome, not the column of that name.")
     codes = _listed(missing) if isinstance(missing, str) else np.atleast_1d(missing).tolist()
@@ -126,8 +129,10 @@ def _with_one_id(table: Table, given: Names | None) -> tuple[Table, str | None]:
     names = _listed(given) if isinstance(given, Sequence) else [as_text(given)]
     if len(names) < 2:
         return table, next(iter(names), None)
-    column = variables.combined(" and ".join(names), table.load([table.position(name) for name in names]))
-    return table.with_column(column), column.name
+    parts = table.load([table.position(name) for name in names])
+    column = variables.combined(" and ".join(names), parts)
+    notes = [*table.notes, *(note for part in parts for note in variables.maybe_rounded(part))]
+    return replace(table.with_column(column), notes=notes), column.name
 
 
 def _long(

@@ -20,9 +20,9 @@ def normalise(name: object) -> str:
 
 
 def as_text(value: object) -> str:
-    """A cell as text, in which 3.0 is 3."""
+    """A cell as text, in which 3.0 is 3 and a long identifier keeps every digit."""
     if isinstance(value, float | np.floating):
-        return "" if np.isnan(value) else f"{value:.15g}"
+        return "" if np.isnan(value) else f"{value:.0f}" if 1e15 <= abs(float(value)) < 1e22 else f"{value:.15g}"
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value).strip()
 
 

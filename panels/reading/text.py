@@ -2,6 +2,8 @@
 
 import codecs
 
+from statedep.panels.errors import InputError
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,13 +19,22 @@ def detect_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    if head.count(0) > len(head) / 4:
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    # UTF-16 has its zeros in every other byte. A block of them is damage.
+    excess = head[::2].count(0) - head[1::2].count(0) if b"\0" in head else 0
+    if abs(excess) > len(head) / 4:
+        return "utf-16-be" if excess > 0 else "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
         return LEGACY
     return "utf-8"
+
+
+def refuse_nul(data: bytes) -> None:
+    """For text in UTF-8 or a code page."""
+    if (place := data.find(0)) >= 0:
+        line = len(data[: place + 1].splitlines())
+        raise InputError(f"Line {line} has a NUL byte. The file is damaged, or not in a format that statedep reads.")
 
 
 def decode(data: bytes) -> str:

@@ -33,11 +33,25 @@ def identifiers(column: Column) -> tuple[Ints, Any]:
     return unit, np.asarray(ids)
 
 
+def maybe_rounded(column: Column) -> list[str]:
+    """A warning if identifiers came as floats that are too large to hold every whole number."""
+    values = np.asarray(column.values) if column.values.dtype.kind == "f" else np.empty(0)
+    if not np.any(np.spacing(np.abs(values[np.isfinite(values)])) > 1):
+        return []
+    return [
+        f"Warning: '{column.name}' holds floating-point numbers so large that different identifiers may have been "
+        "rounded to the same one. Store it as integers or as text."
+    ]
+
+
 def levels(column: Column, found: Floats, is_text: Bools) -> list[str | None]:
-    """Each distinct value as a category: its text, or its number's, and None if it is missing."""
+    """Each distinct value as a category: its text, or its number's, and None if it is missing.
+
+    A whole number that a float could round keeps its digits.
+    """
     words = texts(column.values)
     named = [
-        str(word) if text else None if np.isnan(number) else as_text(number)
+        str(word) if text or (abs(number) >= 2**53 and re.fullmatch(r"-?[1-9]\d*", word)) else as_text(number) or None
         for word, number, text in zip(words, found, is_text, strict=True)
     ]
     spelling: dict[str, str] = {}

@@ -15,7 +15,7 @@ from yaml import YAMLError
 
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
-from statedep.panels.reading.text import decode
+from statedep.panels.reading.text import decode, refuse_nul
 from statedep.sims.config.overrides import assign, merge
 from statedep.sims.config.size_limits import LOADER, MAX_BYTES, MAX_DEPTH, MAX_FILES, TOO_DEEP, check_yaml, leaves_of
 
@@ -105,6 +105,7 @@ class Catalog:
             path = self._own[group, name]
             require(path.stat().st_size <= MAX_BYTES, f"{path.name} is past the limit of {MAX_BYTES:,} bytes.")
             texts[place] = _tidied(path)
+            refuse_nul(texts[place].encode())
             check_yaml(texts[place])
             for folder, default in _defaults(group, texts[place]):
                 # Where an interpolation chooses the file, any of the group's may be meant.

@@ -9,7 +9,7 @@ from typing import Any
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.sims.config.catalog import Catalog
-from statedep.sims.config.overrides import Override, parse
+from statedep.sims.config.overrides import DELETE, Override, parse
 from statedep.sims.config.settings import Settings
 
 DEFAULTS = {"dgp": "finmix", "n": None, "t": None, "estimators": ["fe_cml", "re_mixture", "pooled"]}
@@ -33,6 +33,7 @@ class Grid:
 def compose(catalog: Catalog, overrides: Sequence[Override]) -> list[Grid]:
     """Later layers win: the defaults, the experiment, its grid, the overrides."""
     given = _by_key(overrides)
+    _check_keys(given)
     chosen = given.pop("experiment", None)
     require(chosen is None or not chosen.swept, "Run one experiment at a time.")
     experiment = catalog.load("experiment", str(chosen.values[0])) if chosen else {}
@@ -70,6 +71,10 @@ def _check_keys(keys: Mapping[str, Override]) -> None:
         head = str(key).partition(".")[0]
         if head not in known:
             raise unknown("key", head, [*known, "dgp.lag"])
+        require(
+            key not in (*DEFAULTS, "experiment") or override.values[0] is not DELETE,
+            f"'{key}' cannot be removed with ~. Give it a value, or leave the override out.",
+        )
         require(
             not (override.swept and head in ("jobs", "dask", "plots")),
             f"'{key}' cannot be swept: it changes no result.",

@@ -65,5 +65,7 @@ def plan(catalog: Catalog, overrides: Sequence[Override]) -> Plan:
     config = apply({"estimators": configs, "hausman": asdict(FitHausman())}, given)
     add_to_path(catalog.folder)
     estimators = {name: make_estimator(name, options) for name, options in config["estimators"].items()}
+    hausman = config.get("hausman") or {}
+    require(isinstance(hausman, dict), f"'hausman' must be a mapping of options, not {hausman!r}.")
     with located("hausman"):
-        return Plan(estimators, FitHausman.from_config(config["hausman"] or {}), chosen, given)
+        return Plan(estimators, FitHausman.from_config(hausman), chosen, given)

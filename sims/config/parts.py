@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from statedep.estimators.options import require
+from statedep.panels.errors import InputError
 from statedep.sims.config.targets import (
     OBJECT,
     construct,
@@ -22,6 +23,10 @@ from statedep.sims.missing.process import Incomplete, Process, takes_missing, wi
 
 
 def make_process(config: Mapping[str, Any]) -> Any:
+    try:
+        list(map(float, dict(config.get("truth") or {}).values()))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"'truth' must map estimands to numbers, not {config['truth']!r}.") from None
     options = _own_keys(config)
     process, missing = construct(options), None if "missing" in options else config.get("missing")
     if "sample" in config:

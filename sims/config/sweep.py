@@ -91,7 +91,14 @@ def apply(config: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
                 config = assign(config, key, value)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
-    return _resolved(config) if "${" in repr(config) else config
+    config = _resolved(config) if "${" in repr(config) else config
+    for name, options in config["estimators"].items():
+        require(
+            isinstance(options, Mapping),
+            f"estimators.{name} takes options, as in estimators.{name}.KEY=VALUE, not {options!r}. "
+            f"Choose estimators with estimators=[...], or leave this one out with ~estimators.{name}.",
+        )
+    return config
 
 
 def _resolved(config: dict[str, Any]) -> dict[str, Any]:

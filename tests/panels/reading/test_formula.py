@@ -117,6 +117,12 @@ def test_categories_and_their_bases(data, reading, names):
     ("reading", "cause"),
     [
         ({"formula": "y ~ x + x^2"}, r"I\(x\*\*2\)"),
+        ({"formula": f"y ~ ({'+'.join('abcdefghij')})**9"}, "too many terms"),
+        ({"formula": "y ~ " + "*".join(f"x{j}" for j in range(22))}, "too many terms"),
+        ({"formula": "y ~ " + ":".join(f"(a{j}+b{j})" for j in range(22))}, "too many terms"),
+        ({"formula": "y ~ (x)^" + "9" * 30}, "too many terms"),
+        ({"formula": f"y ~ I(x + {'9' * 400})"}, "too large"),
+        ({"formula": f"y ~ I({'+'.join('x' * 260)})"}, "deep"),
         ({"formula": "y ~ x - 1"}, "intercept"),
         ({"formula": "y ~ x | id"}, "unit effects"),
         ({"formula": "y ~ x + ("}, "Cannot read the formula"),

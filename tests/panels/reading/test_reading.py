@@ -254,3 +254,14 @@ def test_many_identifiers_stay_apart_however_they_are_written(last):
     panel = read("\n".join(["id,year,union", *rows]), **NAMES)
     frame = panel.to_frame()
     assert sorted(f"{name},{t},{y}" for name, t, y in frame.itertuples(index=False)) == sorted(rows)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "end", "rows", "zeros"),
+    [("utf-8", "\n", 2, 1), ("utf-8", "\r", 2, 999), ("utf-8", "\r\n", 50_000, 1), ("utf-16", "\n", 2, 1)],
+)
+def test_a_nul_byte_is_refused_with_its_line(encoding, end, rows, zeros):
+    lines = ["id,year,union", *(f"{row},1980,1" for row in range(rows)), "\0" * zeros + "1,1981,0"]
+    Path("data.csv").write_bytes(end.join(lines).encode(encoding))
+    with pytest.raises(InputError, match=f"Line {rows + 2} has a NUL"):
+        Panel.read("data.csv", **NAMES)

@@ -31,10 +31,37 @@ def test_configs_as_editors_save_them(text):
     assert configured(text) == configured("use: finmix\nerrors:\n  link: probit\nn: 50\n")
 
 
-@pytest.mark.parametrize(("text", "cause"), [("", "must hold keys"), ("hausman:\n\trobust: pooled\n", "with tabs")])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("", "must hold keys"), ("hausman:\n\trobust: pooled\n", "with tabs"), ("n: 5\nt: \0\n", "Line 2 has a NUL")],
+)
 def test_broken_configs_name_the_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         configured(text, "experiment")
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [
+        *((f"estimators.pooled={value}", "takes options") for value in ("true", "null", "[1]", "fe_cml")),
+        *((f"~{key}", f"'{key}' cannot be removed") for key in ("n", "t", "dgp", "experiment")),
+        ("dgp.truth=true", "'truth' must map"),
+        ("dgp.truth.lag=abc", "'truth' must map"),
+        pytest.param("dgp.lag=" + "9" * 400, "'lag' must be a finite number", id="400 digits"),
+    ],
+)
+def test_bad_overrides_exit_2_with_the_cause(cli, override, cause):
+    code, _, err = cli("run", override, "--out", "study")
+    assert code == 2
+    assert cause in err
+
+
+@pytest.mark.parametrize("override", ["estimators.pooled=true", "hausman=true"])
+def test_a_fit_refuses_a_value_in_place_of_options(cli, override):
+    Path("data.csv").write_text("h\n0110\n1011\n")
+    code, _, err = cli("fit", "data.csv", "--history", "h", override)
+    assert code == 2
+    assert "options" in err
 
 
 def tenfold(first, line):
