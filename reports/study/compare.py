@@ -23,6 +23,7 @@ from statedep.reports.study.tables import varying
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.experiment.describe import differences, flat_options
 from statedep.sims.store.directory import Run
+from statedep.sims.store.provenance import earlier_code_notes
 
 VERDICTS = ("identical", "within tolerance", "better", "unclear", "incomplete", "worse")
 """From the least to the most alarming. All but the first two are changes."""
@@ -169,6 +170,7 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
                     changed.add(member.name)
     unpaired = ((cell, m) for cell in new.cells for m in cell.members if (cell.design.key, m.key) not in paired)
     notes += [f"Only in the new run: {_name(member)} on {cell.describe()}." for cell, member in unpaired]
+    notes += [f"{run.directory}: {note}" for run in (base, new) for note in earlier_code_notes(run)]
     if base.damaged or new.damaged:
         raise InputError(f"{min(base.damaged | new.damaged)} is damaged. Run its command again to recompute it.")
     if not rows:

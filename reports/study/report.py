@@ -17,6 +17,7 @@ from statedep.reports.study.tables import estimand_table, leading, status_tables
 from statedep.reports.study.terminal import study_screen
 from statedep.reports.study.trends import study_trends
 from statedep.sims.store.directory import Run
+from statedep.sims.store.provenance import earlier_code_notes
 
 _OPEN_PLOTS = 8
 
@@ -66,7 +67,7 @@ def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = 
     versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
     seeds = ", ".join(map(str, dict.fromkeys(cell.design.seed for cell in run.cells)))
     about = Section("About this run", [f"Designs: {len(run.cells)}. Seed: {seeds}. Computed with {versions}."])
-    sections = [Section("Incomplete run", warnings_of(run, summary)), *contents.sections, about]
+    sections = [Section("Warnings", warnings_of(run, summary)), *contents.sections, about]
     write_page(run.directory, f"statedep: {contents.title}", sections, files, plots, jobs)
 
 
@@ -84,7 +85,7 @@ def summary_tables(run: Run, summary: Summary, numbers: list[int], prefix: str =
 def warnings_of(run: Run, summary: Summary) -> list[str]:
     counts = summary.stacked(["replications", "requested"])
     short = counts[counts["replications"] < counts["requested"]]
-    notes = []
+    notes = earlier_code_notes(run)
     if len(short):
         notes.append(
             f"{short.index.nunique()} of {len(run.cells)} designs have fewer replications than were asked for; "

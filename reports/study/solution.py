@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -49,13 +50,14 @@ class Solution:
     curve: pd.DataFrame
     directory: Path
     logarithmic: bool
+    warnings: Sequence[str] = ()
 
     @property
     def message(self) -> str:
         return " ".join(self._sentences())
 
     def _sentences(self) -> list[str]:
-        return self._no_solution() if self.value is None else self._answer(self.value)
+        return [*(self._no_solution() if self.value is None else self._answer(self.value)), *self.warnings]
 
     def to_json(self) -> str:
         answer = {"value": self.value, "lower": self.lower, "upper": self.upper, "exact": self.exact}

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from statedep.system.sources import our_digest, text_digest
+from statedep.system.sources import text_digest
 
 _INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("purelib", "platlib")})
 _STANDARD = sysconfig.get_path("stdlib")
@@ -66,16 +66,16 @@ def source_file(module: str, folders: list[str] | None = None) -> Path | None:
     return Path(spec.origin) if spec and spec.origin and spec.origin.endswith(".py") else None
 
 
-def source_digest(thing: Any) -> str:
-    """A hash of the source files behind a process or an estimator. It sets how hard stored results are checked."""
+def source_digest(thing: Any, ours: str) -> str:
+    """A hash of the source files behind a process or an estimator, with statedep's. It sets how many are refitted."""
     own = _own_parts(thing)
     if not own:
-        return our_digest()
+        return ours
     texts = [path.read_bytes() for path in source_files(modules_of(thing)).values()]
     for part in own:
         with suppress(OSError, TypeError):  # a notebook's cell has no file, but may have its source on record
             texts.append(inspect.getsource(part).encode())
-    return text_digest([our_digest().encode(), *sorted(texts)])
+    return text_digest([ours.encode(), *sorted(texts)])
 
 
 def modules_of(thing: Any) -> set[str]:

@@ -14,6 +14,7 @@ from statedep.sims.experiment.cells import Cell, Experiment, Member
 from statedep.sims.running.task import Task
 from statedep.sims.running.workers import Results, in_process, workers
 from statedep.sims.store.directory import Run
+from statedep.sims.store.provenance import stamped
 from statedep.sims.store.records import LIMIT
 from statedep.sims.store.writer import writing
 from statedep.system.progress import announce_compilation, notify, progress
@@ -36,7 +37,7 @@ def complete(run: Run, experiment: Experiment) -> None:
 
         def store(results: Results) -> None:
             for task, columns in results:
-                writer.add(task.design, columns)
+                writer.add(task.design, stamped(run, task.design, task.wanted, columns))
                 advance(0 if task.is_limit else len(task.replications))
 
         costs: list[tuple[Task, float]] = []

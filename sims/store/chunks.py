@@ -12,6 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from statedep.sims.store.records import OUR_SOURCE, OWN_SOURCE
+
+_REPEATING = ["member", "status", "message", OWN_SOURCE, OUR_SOURCE]
 _NAME = re.compile(r"([0-9a-f]{16})-[0-9a-f]{16}\.parquet")
 _FORMAT_1_NAME = re.compile(r"(?:limit|\d+-\d+)-[0-9a-f]{16}\.parquet")
 
@@ -66,9 +69,7 @@ def encode(design: str, tables: Tables) -> tuple[str, bytes]:
     members = json.dumps({key: table.column_names for key, table in tables.items()})
     schema, buffer = whole.schema.with_metadata({"members": members}), io.BytesIO()
     ends = np.cumsum([len(table) for table in tables.values()])
-    with pq.ParquetWriter(
-        buffer, schema, use_dictionary=["member", "status", "message"], write_statistics=False
-    ) as writer:
+    with pq.ParquetWriter(buffer, schema, use_dictionary=_REPEATING, write_statistics=False) as writer:
         for end, table in zip(ends, tables.values(), strict=True):
             writer.write_table(whole[end - len(table) : end], row_group_size=len(table))
     return f"{design}-{_checksum(buffer.getvalue())}.parquet", buffer.getvalue()

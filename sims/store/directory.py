@@ -1,7 +1,7 @@
 """The run directory: a manifest, and the fits of each design in chunks."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from statedep.panels.errors import InputError
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.chunks import Chunk, Tables, encode, find_chunks, stack
 from statedep.sims.store.older_keys import mixed_up
-from statedep.sims.store.records import LIMIT
+from statedep.sims.store.records import LIMIT, OUR_SOURCE, OWN_SOURCE
 from statedep.system.files import Place, inside, write_atomically
 from statedep.system.progress import notify
 
@@ -33,6 +33,8 @@ class Run:
         code: the digest of the source files behind every design and member ever stored here.
         papers: those whose tables the report shows.
         written_at: where the directory was when `config_dir` and other paths were stored. Format 1 does not say.
+        sources: the digest of the user's own code that each design and member was last run with.
+        presumed: the digest that is taken for their rows which name none.
         damaged: the chunks found so far whose content does not match the checksum in their name.
     """
 
@@ -43,6 +45,8 @@ class Run:
     papers: tuple[str, ...] = ()
     config_dir: str | None = None
     written_at: str | None = None
+    sources: dict[str, str] = field(default_factory=dict)
+    presumed: dict[str, str] = field(default_factory=dict)
     damaged: set[Path] = field(default_factory=set)
 
     @classmethod
@@ -61,7 +65,8 @@ class Run:
                     "but the first of them show wrong numbers. Run its command again with --overwrite."
                 )
             paths = data["config_dir"], data.get("written_at")
-            return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths)
+            sources = dict(data.get("sources", {})), dict(data.get("presumed", {}))
+            return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths, *sources)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, RecursionError) as error:
@@ -75,13 +80,15 @@ class Run:
             "config_dir": self.config_dir,
             "written_at": self.written_at,
             "code": self.code,
+            "sources": self.sources,
+            "presumed": self.presumed,
             "cells": [asdict(cell) for cell in self.cells],
         }
         write_atomically(inside(self.directory, MANIFEST), json.dumps(data, indent=1).encode(), durable=True)
 
     def done(self, cell: Cell, member: Member) -> tuple[Bools, bool]:
         """Which of the cell's replications are stored intact, and whether its limit is."""
-        tables = self._tables(cell, member, ["replication"])
+        tables = self.tables(cell, member, ["replication"])
         numbers = np.concatenate([np.empty(0, dtype=np.int64), *(table[0].to_numpy() for table in tables)])
         return np.isin(np.arange(cell.replications), numbers), LIMIT in numbers
 
@@ -89,11 +96,12 @@ class Run:
         """A member's stored fits in the order of their replications, which index the frame."""
         wanted = range(cell.replications) if replications is None else replications
         tables = []
-        for table in self._tables(cell, member):
+        for table in self.tables(cell, member):
             numbers = table["replication"].to_numpy()
             keep = (numbers >= wanted.start) & (numbers < wanted.stop)
             if keep.any():
-                tables.append(table if keep.all() else _without_blank_columns(table.filter(keep)))
+                rows = table.select([name for name in table.column_names if name not in (OWN_SOURCE, OUR_SOURCE)])
+                tables.append(_only(rows, keep))
         if not tables:
             return pd.DataFrame(columns=list(_EMPTY)).astype(_EMPTY).set_index("replication")
         table = stack(tables)
@@ -130,24 +138,25 @@ class Run:
                 self.remove(design, chunk)
         self.damaged.clear()
 
-    def forget(self, keys: Collection[str]) -> None:
-        """Delete every fit of these designs and members."""
-        for design, chunks in self.chunks.items() if keys else ():
+    def forget(self, doomed: Callable[[str, str, pa.Table], Bools]) -> None:
+        """Delete the rows that `doomed` marks, given a design's key, a member's key and some of its fits."""
+        for design, chunks in self.chunks.items():
             for chunk in list(chunks):
                 tables = chunk.read() or {}
-                kept = {member: table for member, table in tables.items() if design not in keys and member not in keys}
-                if kept and len(kept) < len(tables):
-                    self.add(design, kept)
-                if len(kept) < len(tables):
+                keep = {member: ~doomed(design, member, table) for member, table in tables.items()}
+                if not all(rows.all() for rows in keep.values()):
+                    if kept := {member: _only(tables[member], rows) for member, rows in keep.items() if rows.any()}:
+                        self.add(design, kept)
                     self.remove(design, chunk)
 
-    def _tables(self, cell: Cell, member: Member, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    def tables(self, cell: Cell, member: Member, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        """All that is stored of a member, chunk by chunk. A chunk may lack some of `columns`."""
         for chunk in self.chunks.get(cell.design.key, ()):
             try:
                 tables = chunk.read(member.key, columns)
             except FileNotFoundError:  # a run has merged it into a larger chunk since the folder was listed
                 vars(self).pop("chunks")
-                yield from self._tables(cell, member, columns)
+                yield from self.tables(cell, member, columns)
                 return
             if tables is None:
                 self.damaged.add(chunk.path)
@@ -167,6 +176,9 @@ class Run:
             return None
 
 
-def _without_blank_columns(table: pa.Table) -> pa.Table:
-    """Without the columns that only other rows had, such as the limit's facts."""
+def _only(table: pa.Table, rows: Bools) -> pa.Table:
+    """These rows, without the columns that only others had, such as the limit's facts."""
+    if rows.all():
+        return table
+    table = table.filter(rows)
     return table.select([name for name in table.column_names if table[name].null_count < len(table)])

@@ -15,6 +15,8 @@ LIMIT = -1
 """The index of the fit on exact history probabilities."""
 LIMIT_UNITS = 1e9
 """The sample size that stands for infinity: penalties such as AIC's vanish beside the likelihood."""
+OWN_SOURCE, OUR_SOURCE = "source", "statedep_source"
+"""The columns with the digests of the user's code and of statedep's that made a row."""
 
 
 def checksum(panel: Panel) -> int:

@@ -58,5 +58,5 @@ def add_config_dir(parser: Parser) -> None:
 def add_run_directory(parser: Parser) -> None:
     add = parser.add_argument
     add("--out", metavar="DIR", help="the run directory (default: one under runs/, named after the config)")
-    add("--overwrite", action="store_true", help="replace stored results whose config or code differs")
+    add("--overwrite", action="store_true", help="accept another config; recompute what other code made")
     add("-m", "--multirun", action="store_true", help="accepted for Hydra users; sweeps need no flag")

@@ -18,6 +18,8 @@ from statedep.sims.config.targets import foreign_targets
 from statedep.sims.experiment.cells import Experiment
 from statedep.sims.experiment.describe import config_text
 from statedep.sims.experiment.identity import digest
+from statedep.sims.experiment.own_source import own_sources
+from statedep.sims.running.draws import require_samples
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.running.recheck import recheck
 from statedep.sims.store.directory import Run
@@ -69,11 +71,17 @@ def _points(catalog: Catalog, overrides: Sequence[str], settings: Mapping[str, A
 
 @contextmanager
 def completed(
-    directory: Path, experiment: Experiment, papers: Sequence[str] = (), overwrite: bool = False
+    directory: Path,
+    experiment: Experiment,
+    papers: Sequence[str] = (),
+    overwrite: bool = False,
+    earlier: Run | None = None,
 ) -> Iterator[Run]:
-    """The locked run directory, once it holds every replication of the experiment."""
-    with resume(directory, experiment, recheck, papers, overwrite) as stored:
-        yield run_to_target(stored, experiment)
+    """The locked run directory, once it holds every replication of the experiment. `earlier` is as in `resume`."""
+    with own_sources(experiment.objects.values()) as sources:
+        require_samples(experiment.cells, experiment.objects)
+        with resume(directory, experiment, sources, recheck, papers, overwrite, earlier) as stored:
+            yield run_to_target(stored, experiment)
 
 
 def run_directory(out: Place | None, name: str, experiment: Experiment) -> Path:

@@ -23,6 +23,7 @@ from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.directory import MANIFEST, Run
 from statedep.sims.store.lock import locked
+from statedep.sims.store.provenance import earlier_code_notes
 from statedep.system.files import Place
 
 REPLICATIONS = 4000
@@ -73,7 +74,8 @@ def solve(
 
     if guess is not None and axis.whole:
         guess = math.ceil(guess)
-    solution = Solution(vary, goal, value, lower, upper, guess, trials.curve(grid), directory, axis.logarithmic)
+    curve, notes = trials.curve(grid), earlier_code_notes(trials.run([], 0))
+    solution = Solution(vary, goal, value, lower, upper, guess, curve, directory, axis.logarithmic, notes)
     trials.report(solution)
     return solution
 
@@ -170,7 +172,8 @@ class _Trials:
             experiment = self.designs.experiment(list(self.sizes), self.goal)
             cells = zip(experiment.cells, self.sizes.values(), strict=True)
             experiment = replace(experiment, cells=tuple(replace(cell, replications=size) for cell, size in cells))
-            with completed(self.directory, experiment, overwrite=self.overwrite and self.latest is None) as run:
+            earlier = self.latest[0] if self.latest else None
+            with completed(self.directory, experiment, overwrite=self.overwrite, earlier=earlier) as run:
                 self.latest = run, experiment
         return self.latest[0]
 

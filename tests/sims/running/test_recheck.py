@@ -104,8 +104,11 @@ def test_a_harmless_edit_goes_on_with_a_note(change, capsys):
     first = run().estimates
     edit(*change)
     extended = run(replications=70).estimates
-    assert "The source code of own" in capsys.readouterr().err
-    assert_same_estimates(first, extended[extended["replication"] < 60])
+    assert "The source code behind own" in capsys.readouterr().err
+    assert extended[extended["replication"] < 60]["estimate"].tolist() == pytest.approx(
+        first["estimate"].tolist(), abs=1e-6, nan_ok=True
+    )
+    assert_same_estimates(extended, run(replications=70, out="fresh").estimates)
     run(replications=70)
     assert "source code" not in capsys.readouterr().err
 

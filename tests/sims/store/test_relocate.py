@@ -1,6 +1,7 @@
 """A project works after it is copied or moved, also one that the first release wrote."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from helpers import ROOT, forget_modules
 
 import statedep
+from statedep.sims.running import recheck
 
 STORED, THEN = ROOT / "tests" / "stored" / "project-1", "/home/user/project"
 OWN = ("dgp=sticky", "dgp.keep=0.6", "estimators=[scaled,fe_cml,pooled]", "estimators.scaled.scale=2", "n=200")
@@ -61,6 +63,38 @@ def test_a_run_that_moved_alone_still_finds_its_project(project):
     shutil.move(project / "runs", "elsewhere")
     statedep.assert_unchanged("elsewhere/own")
     statedep.assert_unchanged("elsewhere/from-fit")
+
+
+def rewritten(folder, run="format-2"):
+    """The stored chunks that extending a run does not leave as they are."""
+    chunks = list((folder / "runs" / run).rglob("*.parquet"))
+    study = statedep.run(*OWN, config_dir=folder / "conf", out=folder / "runs" / run, replications=9, plots=False)
+    assert set(study.summary["replications"]) == {9}
+    assert not statedep.compare(STORED / "runs" / run, study).changed
+    return [path for path in chunks if not path.exists()], repr(study)
+
+
+@pytest.mark.parametrize("run", ["own", "format-2"])
+def test_runs_of_earlier_releases_open_whole_and_extend(run, monkeypatch):
+    monkeypatch.setattr("statedep.reports.study.report.sampling_plots", lambda *_: [])
+    folder = Path(shutil.copytree(STORED, "project"))
+    then, now = pd.read_csv(folder / "runs" / run / "summary.csv"), statedep.report(folder / "runs" / run)
+    columns = ["replications", "mean", "sd"]
+    pd.testing.assert_frame_equal(now.summary[columns], then[columns], rtol=1e-9)
+    assert "Warning" not in repr(now)
+    assert "earlier code" not in rewritten(folder, run)[1]
+
+
+@pytest.mark.parametrize("project", [1], indirect=True)
+@pytest.mark.parametrize("doubt", [None, "touched", "copied"])
+def test_an_upgrade_alone_keeps_results_that_name_no_source(project, doubt, monkeypatch):
+    os.utime(project / "mine.py", (0, 0) if doubt != "touched" else (2**31 - 1, 2**31 - 1))
+    folder = Path(shutil.copytree(project, "copy")) if doubt == "copied" else project
+    if doubt:
+        monkeypatch.setattr(recheck, "CHEAP_SECONDS", 0)
+    for _ in range(2):
+        lost, text = rewritten(folder)
+        assert (lost, "6 replications of scaled" in " ".join(text.split())) == ([], bool(doubt))
 
 
 def test_a_sweep_that_the_first_release_mixed_up_is_named_and_can_be_mended(capsys):

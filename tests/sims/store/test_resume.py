@@ -80,7 +80,7 @@ def test_a_design_takes_one_file_however_often_it_is_written(monkeypatch):
     monkeypatch.setattr(writer, "SECONDS", 0)
     often = statedep.run(n=[100, 200], **QUICK)
     assert len(chunks()) == 2
-    monkeypatch.setattr(writer, "FULL", 30)
+    monkeypatch.setattr(writer, "FULL", 5)
     assert_same_estimates(often.estimates, statedep.run(n=[100, 200], **QUICK | {"out": "many"}).estimates)
     assert len(chunks("many")) > 4
     table = pd.read_parquet(min(chunks()))
@@ -152,6 +152,27 @@ def test_another_config_is_refused_with_the_difference(change, cause):
     assert_same_estimates(
         statedep.run(change, overwrite=True, **QUICK).summary, statedep.run(change, **QUICK | {"out": "new"}).summary
     )
+
+
+def test_parts_that_were_stored_before_are_no_other_experiment():
+    both = statedep.run("estimators=[fe_cml,pooled]", **QUICK).estimates
+    before = chunks()
+    statedep.run("estimators=[pooled]", **QUICK)
+    assert_same_estimates(statedep.run("estimators=[fe_cml]", **QUICK).estimates, both[both["estimator"] == "fe_cml"])
+    assert chunks() == before
+    with pytest.raises(InputError, match="different experiment"):
+        statedep.run("estimators=[re_mixture]", **QUICK)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="replaces flock")
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_gets_one_warning(code, cli, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    status, _, err = cli("run", "estimators=[pooled]", "replications=5", "plots=false", "--out", "study")
+    assert (status, err.count("has no locks"), replications()) == (0, 1, 5)
 
 
 def test_a_second_process_is_turned_away():
