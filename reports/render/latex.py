@@ -3,56 +3,35 @@
 import re
 import unicodedata
 
-_COMMANDS = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "⁄": "/",
-    "—": "---",
-}
-_GREEK = {
-    "αβγδεζηθικλμ": "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu",
-    "νξπρσςτυφχψω": "nu xi pi rho sigma varsigma tau upsilon varphi chi psi omega",
-    "ΓΔΘΛΞΠΣΥΦΨΩ": "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
-    "ϵϑϕϖϱ": "epsilon vartheta phi varpi varrho",
-}
-_SYMBOLS = {"∞±→←≥≤≠≈×÷·∑√∂∈": "infty pm to leftarrow geq leq neq approx times div cdot sum surd partial in"}
-_MATHS = {
-    character: "\\" + name
-    for characters, names in (_GREEK | _SYMBOLS).items()
-    for character, name in zip(characters, names.split(), strict=True)
-}
-_MATHS |= {"<": "<", ">": ">", "|": "|", "−": "-", "†": r"^\dagger", "‡": r"^\ddagger"}
-_MATHS |= {character: f"^{digit}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
-_MATHS |= {character: f"_{digit}" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-_COMMANDS |= {character: f"${command}$" for character, command in _MATHS.items()}
-_COMMANDS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # TeX has no commands for these
-_COMMANDS |= {
-    character: rf"{{\{name}}}"
-    for character, name in zip("ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True)
-}
-# LaTeX's default font encoding lacks these letters and the ogonek, and T1 is always at hand.
+
+def _each(characters: str, names: str, form: str = "%s") -> dict[str, str]:
+    return {character: form % name for character, name in zip(characters, names.split(), strict=True)}
+
+
+_MATHS = r"$\%s$"
 _IN_T1 = r"{\fontencoding{T1}\selectfont %s}"
-_COMMANDS |= {
-    character: _IN_T1 % f"\\{name}"
-    for character, name in zip(
-        "þÞðÐđĐŋŊ«»„",
-        ["th", "TH", "dh", "DH", "dj", "DJ", "ng", "NG", "guillemotleft", "guillemotright", "quotedblbase"],
-        strict=True,
-    )
+"""LaTeX's default font encoding lacks some letters and the ogonek, and T1 is always at hand."""
+_COMMANDS = {
+    **_each("&%$#_{}", "& % $ # _ { }", r"\%s"),
+    **_each("\\~^", "textbackslash textasciitilde textasciicircum", r"\%s{}"),
+    **_each("[]*–—⁄", "{[} {]} {*} -- --- /"),
+    **_each("αβγδεζηθικλμ", "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu", _MATHS),
+    **_each("νξπρσςτυφχψω", "nu xi pi rho sigma varsigma tau upsilon varphi chi psi omega", _MATHS),
+    **_each("ΓΔΘΛΞΠΣΥΦΨΩ", "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega", _MATHS),
+    **_each("ϵϑϕϖϱ", "epsilon vartheta phi varpi varrho", _MATHS),
+    **_each("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "A B E Z H I K M N O P T X o"),  # TeX has no commands for these
+    **_each("∞±→←≥≤≠≈×÷·∑√∂∈", "infty pm to leftarrow geq leq neq approx times div cdot sum surd partial in", _MATHS),
+    **_each("<>|−†‡", r"< > | - ^\dagger ^\ddagger", "$%s$"),
+    **_each("⁰¹²³⁴⁵⁶⁷⁸⁹", "0 1 2 3 4 5 6 7 8 9", "$^%s$"),
+    **_each("₀₁₂₃₄₅₆₇₈₉", "0 1 2 3 4 5 6 7 8 9", "$_%s$"),
+    **_each("ßæÆœŒøØłŁı", "ss ae AE oe OE o O l L i", r"{\%s}"),
+    **_each("þÞðÐđĐŋŊ«»„", "th TH dh DH dj DJ ng NG guillemotleft guillemotright quotedblbase", _IN_T1 % r"\%s"),
 }
 _ACCENTS = {
-    mark: rf"\{command}{{%s}}"
-    for mark, command in zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327\u0331",
-        "`'^~=u.\"rHvdccb",
-        strict=True,
-    )
-} | {"\u0328": _IN_T1 % r"\k{%s}"}
+    **_each("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308", "` ' ^ ~ = u . \"", r"\%s{%%s}"),
+    **_each("\u030a\u030b\u030c\u0323\u0326\u0327\u0331", "r H v d c c b", r"\%s{%%s}"),
+    "\u0328": _IN_T1 % r"\k{%s}",
+}
 _KNOWN_TO_PDFLATEX = "€£¥¢§¶©®°‘’“”¡¿"
 
 
