@@ -16,6 +16,10 @@ BEYOND = 2.5758
 """How many Monte Carlo errors a difference must exceed to be claimed: the 1% level, since a grid holds many."""
 _LEAST_PAIRS = 20
 """With fewer replications, the Monte Carlo error is itself too uncertain to claim anything."""
+_LEAST_GAIN, _LEAST_GAIN_PER_DESIGN = 0.6, 0.02
+"""By how much a cut must lower the impurity, so that a few stray designs get no row of their own."""
+_MOST_CUTS = 20
+"""How many cuts are tried along one key."""
 
 
 def contenders(estimates: Mapping[str, Floats], truth: float) -> list[str]:
@@ -46,29 +50,33 @@ def coverage_is_off(rows: pd.DataFrame) -> pd.Series:
 
 
 class Region(NamedTuple):
-    """A part of the grid: for each key that bounds it, the values that it holds."""
+    """A part of the grid, with a condition such as `n≥500` for each key that it was cut by."""
 
-    values: dict[str, list[object]]
+    conditions: dict[str, str]
     designs: pd.DataFrame
 
 
-def regions(designs: pd.DataFrame, keys: Sequence[str], outcome: str, most: int) -> list[tuple[str, pd.DataFrame]]:
-    """The designs in at most `most` described parts, each as much alike in `outcome` as cutting by keys allows."""
-    parts = [Region({}, designs)]
+def regions(grid: pd.DataFrame, keys: Sequence[str], outcome: str, most: int) -> list[tuple[str, pd.DataFrame]]:
+    """The designs in at most `most` described parts: the leaves of a classification tree for `outcome`.
+
+    Each step makes the one cut, of any part by any key, that lowers the impurity most. The first wins a tie.
+    """
+    parts = [Region({}, grid)]
     while len(parts) < most:
         cuts = [
-            (_disorder(part, outcome) - sum(_disorder(half, outcome) for half in halves), place, halves)
+            (_impurity(part, outcome) - sum(_impurity(half, outcome) for half in halves), place, halves)
             for place, part in enumerate(parts)
-            for halves in _cuts(part, keys)
+            for key in keys
+            for halves in _cuts(part, key, grid)
         ]
         gain, place, halves = max(cuts, key=lambda cut: cut[0], default=(0.0, 0, []))
-        if gain < max(0.02 * len(designs), 0.6):
+        if gain < max(_LEAST_GAIN_PER_DESIGN * len(grid), _LEAST_GAIN):
             break
         parts[place : place + 1] = halves
-    return [(_describe(part, designs), part.designs) for part in parts]
+    return [(" ".join(part.conditions.values()) or "everywhere", part.designs) for part in parts]
 
 
-def _disorder(part: Region, outcome: str) -> float:
+def _impurity(part: Region, outcome: str) -> float:
     """Gini's impurity times the size: 0 where every design has the same outcome."""
     counts = np.unique(part.designs[outcome].to_numpy(dtype=str), return_counts=True)[1]
     return float(counts.sum() - (counts**2).sum() / counts.sum())
@@ -78,33 +86,25 @@ def _is_ordered(column: pd.Series) -> bool:
     return column.dtype.kind in "if" and bool(column.notna().all())
 
 
-def _cuts(part: Region, keys: Sequence[str]) -> Iterator[list[Region]]:
-    """Each way to halve a part: below and above a number, or one category and the rest."""
-    for key in keys:
-        column = part.designs[key]
-        values = sorted(column.unique()) if _is_ordered(column) else list(column.unique())
-        step = math.ceil(len(values) / 20)
-        if _is_ordered(column):
-            groups = [values[:count] for count in range(step, len(values), step)]
-        else:
-            groups = [[value] for value in values[:20]] if len(values) > 1 else []
-        for group in groups:
-            inside = column.isin(group).to_numpy()
+def _cuts(part: Region, key: str, grid: pd.DataFrame) -> Iterator[list[Region]]:
+    """Each way to halve a part: below a number and from it on, or one category and the rest."""
+    column, values = part.designs[key], part.designs[key].unique()
+    if _is_ordered(column):
+        step = math.ceil(len(values) / _MOST_CUTS)
+        sides = [column < value for value in sorted(values)[step::step]]
+    else:
+        sides = [column.isin([value]) for value in values[:_MOST_CUTS]]
+    for inside in sides:
+        if inside.any() and not inside.all():  # a blank label may match nothing
             halves = part.designs[inside], part.designs[~inside]
-            if inside.any() and not inside.all():  # a blank label may match nothing
-                yield [Region(part.values | {key: list(half[key].unique())}, half) for half in halves]
+            yield [Region(part.conditions | {key: _condition(key, half[key], grid[key])}, half) for half in halves]
 
 
-def _describe(part: Region, designs: pd.DataFrame) -> str:
-    conditions = []
-    for key, values in part.values.items():
-        every, own = designs[key], pd.Series(values)
-        if len(values) == 1 or not _is_ordered(every):
-            conditions.append(f"{key}={','.join(label_text(value) or 'none' for value in values)}")
-        elif own.min() == every.min():
-            conditions.append(f"{key}≤{label_text(own.max())}")
-        elif own.max() == every.max():
-            conditions.append(f"{key}≥{label_text(own.min())}")
-        else:
-            conditions.append(f"{label_text(own.min())}≤{key}≤{label_text(own.max())}")
-    return " ".join(conditions) or "everywhere"
+def _condition(key: str, own: pd.Series, every: pd.Series) -> str:
+    """What picks a part's `own` values out of the grid's."""
+    if not _is_ordered(every) or own.nunique() == 1:
+        return f"{key}={','.join(label_text(value) or 'none' for value in own.unique())}"
+    low, high = label_text(own.min()), label_text(own.max())
+    if own.min() == every.min():
+        return f"{key}≤{high}"
+    return f"{key}≥{low}" if own.max() == every.max() else f"{low}≤{key}≤{high}"
