@@ -6,72 +6,71 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from statedep.estimators.fixed.strata import log_count, stratum_weights
 from statedep.reports.papers import ketchup
 from statedep.reports.papers.scorecard.formulas import LISTED_AT, Point
-from statedep.reports.papers.scorecard.verdicts import Value, Values
-from statedep.reports.papers.view import View
+from statedep.reports.papers.scorecard.verdicts import Place, Value, Values
+from statedep.reports.papers.view import Paper, View
 from statedep.reports.render.facets import pages
 from statedep.reports.render.plot import Plot
 from statedep.reports.study.measures import Measure
-from statedep.reports.study.plots import draw_p_values
-from statedep.reports.study.summary import estimates_of, measure
+from statedep.reports.study.plots import P_VALUE_AXES, draw_p_values
+from statedep.reports.study.summary import measure, sample_of
 
 DGPS = {"nouh": "NoUH", "finmix": "FinMix", "mixnor": "MixNor"}
 ESTIMATORS = {"fe_cml": "FE-CMLE", "re_mixture": "RE-MLE", "pooled": "NoUH-MLE"}
 FIGURES = [("finmix", "pooled"), ("mixnor", "pooled"), ("mixnor", "re_mixture")]
-
-read, compute, variants = ketchup.read, ketchup.compute, ketchup.variants
 
 
 def values(view: View) -> Values:
     return dict([*_study(view), *_rejections(view), *_weights(), *ketchup.values(view).items()])
 
 
-def plots(view: View) -> Iterator[tuple[str, Plot]]:
+def plots(view: View) -> Iterator[Plot]:
     for figure, ((dgp, null), lag) in enumerate(product(FIGURES, (-1, 1)), start=1):
-        number, member = view.find({"dgp": dgp, "dgp.lag": lag}), f"fe_cml vs {null}"
-        keys = {f"test on {name}": (number, member, f"hausman_{name}", "replications") for name in ("lag", "ame")}
-        curves = {label: view.summary.p_curves[key] for label, key in keys.items() if key in view.summary.p_curves}
+        tests = _hausman_tests(view, view.find({"dgp": dgp, "dgp.lag": lag}), null)
+        found = dict(zip(tests["subject"], tests["curve"], strict=True))
+        curves = {f"test on {name}": found[name] for name in ("lag", "ame") if name in found}
         heading = f"{DGPS[dgp]}({lag:+}); null: {'no heterogeneity' if null == 'pooled' else 'two types'}"
         title = f"Figure {figure}. Hausman p-values, with variances taken across replications"
         designs = [(heading, curves)] if curves else []
-        for plot in pages(
-            f"{view.paper}-figure-{figure}", title, designs, draw_p_values, "p-value", "share of samples"
-        ):
-            yield "Table 2", plot
+        yield from pages(f"{view.paper}-figure-{figure}", title, designs, draw_p_values, *P_VALUE_AXES)
 
 
-def _study(view: View) -> Iterator[tuple[tuple[str, str, str], Value]]:
+PAPER = Paper(values, plots, "Table 2", variants=ketchup.variants, read=ketchup.read, compute=ketchup.compute)
+
+
+def _hausman_tests(view: View, number: int | None, null: str) -> pd.DataFrame:
+    """The paper's form: against `fe_cml`, with variances taken across replications."""
+    tests = view.summary.tests[view.summary.tests.index == number]
+    return tests[(tests["robust"] == "fe_cml") & (tests["tested"] == null) & (tests["variance"] == "replications")]
+
+
+def _study(view: View) -> Iterator[tuple[Place, Value]]:
     for (dgp, label), lag in product(DGPS.items(), (-1, 1)):
         number = view.find({"dgp": dgp, "dgp.lag": lag})
         if number is None:
             continue
-        cell = view.cell(number)
-        truth = {
-            name: Value(cell.design.truth.get(name, math.nan), comparable=cell.published) for name in ("lag", "ame")
-        }
+        truth = {name: view.truth(number, name) for name in ("lag", "ame")}
         yield ("Table 1", f"lag {lag:+}", label), truth["ame"]
         for (estimator, method), name in product(ESTIMATORS.items(), truth):
             row, fits = f"{label}({lag:+}) {method}", view.fits(number, estimator)
             yield ("Table 2", row, f"true {name}"), truth[name]
-            measures, count = measure(cell, fits, name), len(estimates_of(fits, name)[0])
+            measures, count = measure(view.cell(number), fits, name), np.isfinite(sample_of(fits, name).estimates).sum()
             for key, column in {"mean": "mean", "sd": "SD", "rmse": "RMSE"}.items():
                 yield ("Table 2", row, f"{column} {name}"), view.simulated(number, measures[key], count)
 
 
-def _rejections(view: View) -> Iterator[tuple[tuple[str, str, str], Value]]:
-    number, tests = view.find({"dgp": "mixnor", "dgp.lag": 1}), view.summary.tests
-    chosen = (
-        (tests.index == number) & (tests["estimator"] == "fe_cml vs re_mixture") & (tests["variance"] == "replications")
-    )
-    for row in tests[chosen].itertuples():
+def _rejections(view: View) -> Iterator[tuple[Place, Value]]:
+    number = view.find({"dgp": "mixnor", "dgp.lag": 1})
+    for row in _hausman_tests(view, number, "re_mixture").itertuples():
         rate = view.simulated(number, Measure(row.rejection, row.rejection_mcse), row.replications)
-        yield ("Figure 6", row.test.replace("hausman_", "test on "), "rejection at 5%"), rate
+        yield ("Figure 6", f"test on {row.subject}", "rejection at 5%"), rate
 
 
-def _weights() -> Iterator[tuple[tuple[str, str, str], Value]]:
+def _weights() -> Iterator[tuple[Place, Value]]:
     """Tables 7 and 8, from the function that `fe_cml` itself uses."""
     for first, last, periods in product((0, 1), (0, 1), range(4, 8)):
         for later in range(last, periods - 1 + last):

@@ -15,12 +15,12 @@ from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
 from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.variants import quadrature
-from statedep.reports.papers.view import Inputs, View
+from statedep.reports.papers.view import Inputs, Paper, View
 from statedep.reports.render.facets import pages
 from statedep.reports.render.plot import Plot
 from statedep.reports.study import measures
 from statedep.reports.study.measures import Measure
-from statedep.reports.study.plots import draw_qq
+from statedep.reports.study.plots import QQ_AXES, draw_qq
 from statedep.sims.experiment.cells import stream
 
 Row = dict[str, Value]
@@ -34,7 +34,13 @@ SHAPES: dict[str, dict[str, Any]] = {
     "exponential": {"grid": "shapes", "dgp": "static_exponential"},
 }
 KNOWN_FORM = {"normal": "re_normal", "binomial": "two_types"}
-STANDARD_ERROR_GRIDS = ("normal", "binomial", "normal_fixed_x", "binomial_fixed_x")
+STANDARD_ERROR_GRIDS = {
+    "normal": ("3", "normal"),
+    "binomial": ("3", "binomial"),
+    "normal_fixed_x": ("6C", "normal"),
+    "binomial_fixed_x": ("6C", "binomial"),
+}
+"""Each with its table and the shape of its effect."""
 SMALL = "variant_fixed_x"
 """The grid with 125 units."""
 
@@ -64,32 +70,33 @@ def variants(view: View) -> dict[str, Values]:
     by_aic, by_bic, by_gain = (_Fits(view, name, grid=SMALL) for name in ("npmle", "npmle_bic", "npmle_gain_diffuse"))
     diffuse = [("9A", "normal", "variant_starts"), ("9A", "binomial", "variant_starts")]
     diffuse += [("9B", "binomial", "variant_starts_fixed_x")]
+    from_diffuse_starts = (
+        _side(table, "gain of 0.01", shape, _Fits(view, "npmle_gain_diffuse", grid=grid, dgp=f"static_{shape}"))
+        for table, shape, grid in diffuse
+    )
+    one_search = _Fits(view, "one_search", grid="variant_search")
     return {
         "infinite points at ±18": _cells(_support(view, infinity=18.0)),
         "11 nodes": _cells(_corrected("exponential", "normal", _Fits(view, "re_normal_11", grid="variant_nodes"))),
-        "11 nodes, one search": _cells(
-            _corrected("mixture", "normal", _Fits(view, "one_search", grid="variant_search"))
-        ),
+        "11 nodes, one search": _cells(_corrected("mixture", "normal", one_search)),
         "125 units": _cells(
             _points_rows("6A", by_aic), _side("9B", "AIC", "normal", by_aic), _side("9B", "BIC", "normal", by_bic)
         ),
         "125 units, 11 nodes": _cells(_error_rows("6C", "normal", _Fits(view, "re_normal_11", grid=SMALL))),
         "125 units, diffuse starts": _cells(_side("9B", "gain of 0.01", "normal", by_gain)),
-        "diffuse starts": _cells(
-            *(
-                _side(table, "gain of 0.01", shape, _Fits(view, "npmle_gain_diffuse", grid=grid, dgp=f"static_{shape}"))
-                for table, shape, grid in diffuse
-            )
-        ),
+        "diffuse starts": _cells(*from_diffuse_starts),
     }
 
 
-def plots(view: View) -> Iterator[tuple[str, Plot]]:
-    sketch = view.summary.sketches.get((view.find({"grid": "normal"}) or 0, "npmle", "x"))
-    designs = [("Normal heterogeneity, AIC", {"NPMLE slope": sketch})] if sketch else []
+def plots(view: View) -> Iterator[Plot]:
+    rows = view.summary.of("x")
+    sketches = rows["sketch"][(rows.index == view.find({"grid": "normal"})) & (rows["estimator"] == "npmle")]
+    designs = [("Normal heterogeneity, AIC", {"NPMLE slope": sketch}) for sketch in sketches.dropna()]
     title = "Figure 1. Normal Q-Q plot of the estimated slope"
-    for plot in pages("cameron-taber-figure-1", title, designs, draw_qq, "normal quantile", "standardised estimate"):
-        yield "Table 8", plot
+    return pages("cameron-taber-figure-1", title, designs, draw_qq, *QQ_AXES)
+
+
+PAPER = Paper(values, plots, "Table 8", variants=variants, compute=compute)
 
 
 def _information(panel: Panel, process: Any, few_nodes: bool) -> Floats:
@@ -140,21 +147,14 @@ class _Fits:
 
 
 def _by_points(view: View) -> Rows:
-    grids = {
-        "1A": "normal",
-        "1B": "binomial",
-        "6A": "normal_fixed_x",
-        "6B": "binomial_fixed_x",
-        "7A": "normal",
-        "7B": "half_size",
-    }
-    for table, grid in grids.items():
-        yield from _points_rows(table, _Fits(view, "npmle", grid=grid))
-        yield table, "no correction", _Fits(view, "pooled", grid=grid).slope()
+    in_hundreds = {"1A": "normal", "1B": "binomial", "6A": "normal_fixed_x", "6B": "binomial_fixed_x"}
+    for total, grids in ((100, in_hundreds), (1000, {"7A": "normal", "7B": "half_size"})):
+        for table, grid in grids.items():
+            yield from _points_rows(table, _Fits(view, "npmle", grid=grid), total)
+            yield table, "no correction", _Fits(view, "pooled", grid=grid).slope()
 
 
-def _points_rows(table: str, fits: _Fits) -> Rows:
-    total = 1000 if table.startswith("7") else 100
+def _points_rows(table: str, fits: _Fits, total: int = 100) -> Rows:
     yield table, "all runs", fits.slope(None, total)
     yield from ((table, f"{points} points", fits.slope(points, total)) for points in range(2, 6))
 
@@ -164,9 +164,8 @@ def _support(view: View, infinity: float = math.inf) -> Rows:
     for (table, grid), points in product({"2A": "normal", "2B": "binomial"}.items(), range(2, 6)):
         fits = _Fits(view, "npmle", grid=grid)
         for k in range(1, points + 1):
-            places = np.nan_to_num(
-                fits.column(f"fact/point_{k}", points), nan=math.nan, posinf=infinity, neginf=-infinity
-            )
+            stored = fits.column(f"fact/point_{k}", points)
+            places = np.where(np.isinf(stored), np.copysign(infinity, stored), stored)
             finite = np.isfinite(places)
             row = fits.describe(places[finite], " point")
             if not finite.all():
@@ -176,8 +175,7 @@ def _support(view: View, infinity: float = math.inf) -> Rows:
 
 
 def _standard_errors(view: View) -> Rows:
-    for grid in STANDARD_ERROR_GRIDS:
-        shape, table = grid.partition("_")[0], "6C" if "fixed" in grid else "3"
+    for grid, (table, shape) in STANDARD_ERROR_GRIDS.items():
         yield from _side(table, "nonparametric", shape, _Fits(view, "npmle", grid=grid))
         yield from _error_rows(table, shape, _Fits(view, KNOWN_FORM[shape], grid=grid))
 
@@ -211,12 +209,7 @@ def _corrected(shape: str, correction: str, fits: _Fits) -> Rows:
         found = fits.describe(fits.column(f"estimate/{name}"))
         yield table, f"x={x:g}, correction: {correction}", {column: found["mean"], f"SD of {column}": found["SD"]}
         if fits.number is not None:
-            cell = fits.view.cell(fits.number)
-            yield (
-                table,
-                f"x={x:g}, truth",
-                {column: Value(cell.design.truth.get(name, math.nan), comparable=cell.published)},
-            )
+            yield table, f"x={x:g}, truth", {column: fits.view.truth(fits.number, name)}
 
 
 def _normality(view: View) -> Rows:

@@ -4,6 +4,7 @@ A, B, C and D stand for his pi00, pi01, pi10 and pi11.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -12,8 +13,10 @@ import numpy as np
 from statedep.panels.arrays import Floats
 from statedep.reports.papers.scorecard.formulas import LISTED_AT, Formula, Point
 from statedep.reports.papers.scorecard.verdicts import Value, Values
-from statedep.reports.papers.view import View
+from statedep.reports.papers.view import Paper, View
 from statedep.reports.render.plot import Plot
+from statedep.reports.study.plots import styles_of
+from statedep.reports.study.trends import trends
 
 
 def values(view: View) -> Values:
@@ -29,9 +32,16 @@ def values(view: View) -> Values:
     }
 
 
-def plots(view: View) -> Iterator[tuple[str, Plot]]:
+def plots(view: View) -> Iterator[Plot]:
+    summary, measures = view.summary, {"bias": "bias", "rmse": "RMSE", "coverage": "coverage"}
     for estimand in ("lambda", "pi11_1"):
-        yield from (("Closed forms", plot) for plot in view.trend_plots(estimand))
+        rows = summary.of(estimand)
+        own = rows[rows.index.isin(view.numbers)]
+        for plot in trends(own, summary.labels, "estimator", measures, estimand, styles_of(summary)):
+            yield replace(plot, name=f"{view.paper}-{plot.name}")
+
+
+PAPER = Paper(values, plots, "Closed forms")
 
 
 def transition_matrix(at: Point) -> Floats:

@@ -10,8 +10,9 @@ from statedep.estimators.runs import LinearProbability, Runs
 from statedep.panels.histories import pattern
 from statedep.panels.panel import Panel
 from statedep.reports.papers.scorecard.verdicts import Value, Values
-from statedep.reports.papers.view import Inputs, View
+from statedep.reports.papers.view import Inputs, Paper, View
 from statedep.reports.render.plot import Plot
+from statedep.reports.study.plots import design_titles, p_value_plots
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.parts import make_process
 
@@ -56,8 +57,11 @@ def variants(view: View) -> dict[str, Values]:
     }
 
 
-def plots(view: View) -> Iterator[tuple[str, Plot]]:
-    return (("Table 4", plot) for plot in view.p_value_plots())
+def plots(view: View) -> Iterator[Plot]:
+    return p_value_plots(view.summary, design_titles(view.summary, view.numbers), f"{view.paper}-")
+
+
+PAPER = Paper(values, plots, "Table 4", variants=variants, compute=compute)
 
 
 def holds(claim: str, chances: Mapping[str, float]) -> bool:

@@ -33,6 +33,9 @@ SOURCE = Source(
 )
 _FILES = {"ketchup.csv": ("household", "occasion"), SOURCE.name: ("idconsumer", "conta")}
 _COLUMNS = {"stay": "ATP", "ate": "ATE", "persistence": "Pers", "heterogeneity": "UHet"}
+_WINDOWS = (6, 8)
+_ERRORS = {f"{brand} s.e." for brand in BRANDS} | {f"T={window} s.e." for window in _WINDOWS}
+"""The rows and columns that hold standard errors."""
 
 
 def read(place: Path | None, download: bool = False) -> Panel | None:
@@ -56,7 +59,7 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
     panel, seed, jobs = inputs.data, inputs.run.cells[0].design.seed, inputs.experiment.jobs
     stated = list(_description(panel))
     as_programmed: list[Cell] = []
-    for window in (6, 8):
+    for window in _WINDOWS:
         fit = FeMultinomial(habits="restricted", window=window, bootstrap=RESAMPLES, seed=seed, jobs=jobs).fit(panel)
         require(fit.usable, f"The ketchup data give no estimate: {fit.message}")
         stated += _estimates(panel, window, fit)
@@ -82,7 +85,7 @@ def _find(place: Path) -> Path | None:
 def _stored(view: View, name: str, resamples: float) -> Values:
     stored, found = view.stored(name), {}
     for table, row, column, value in () if stored is None else stored.itertuples(index=False):
-        spread = value / math.sqrt(2) if "s.e." in row + column else 0.0  # an SD's error from one normal draw
+        spread = value / math.sqrt(2) if {row, column} & _ERRORS else 0.0  # an SD's error from one normal draw
         found[table, row, column] = Value(value, spread / math.sqrt(resamples), spread)
     return found
 

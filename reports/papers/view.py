@@ -1,34 +1,29 @@
 """A run as one paper's module sees it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
-from types import ModuleType
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
-from statedep.reports.papers.scorecard.verdicts import Value
+from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.render.plot import Plot
+from statedep.reports.render.table import Table
 from statedep.reports.study.measures import Measure
-from statedep.reports.study.plots import design_titles, p_value_plots, styles_of
 from statedep.reports.study.summary import Summary
-from statedep.reports.study.trends import trends
 from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.store.directory import Run
 
 
 class Inputs(NamedTuple):
-    """What `compute` gets: what the module's `read` returned, and the experiment with its finished run."""
+    """What `compute` gets: what the paper's `read` returned, and the experiment with its finished run."""
 
     data: Any
     experiment: Experiment
     run: Run
-
-
-def paper_module(paper: str) -> ModuleType:
-    return import_module(f"statedep.reports.papers.{paper.replace('-', '_')}")
 
 
 @dataclass(frozen=True)
@@ -68,16 +63,34 @@ class View:
         spread = measure.mcse * math.sqrt(runs)
         return Value(measure.value, measure.mcse, spread, comparable=self.cell(number).published)
 
+    def truth(self, number: int, estimand: str) -> Value:
+        return Value(self.cell(number).design.truth.get(estimand, math.nan), comparable=self.cell(number).published)
+
     def stored(self, name: str) -> pd.DataFrame | None:
-        """A frame from the module's `compute`."""
+        """A frame from the paper's `compute`."""
         return self.run.table(self.paper, name)
 
-    def p_value_plots(self) -> Iterator[Plot]:
-        return p_value_plots(self.summary, design_titles(self.summary, self.numbers), f"{self.paper}-")
 
-    def trend_plots(self, estimand: str) -> Iterator[Plot]:
-        frame = self.summary.estimates
-        rows = frame[frame.index.isin(self.numbers) & (frame["estimand"] == estimand)]
-        measures = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage"}
-        plots = trends(rows, self.summary.labels, "estimator", measures, estimand, styles_of(self.summary))
-        return (replace(plot, name=f"{self.paper}-{plot.name}") for plot in plots)
+class Paper(NamedTuple):
+    """How one paper's part of a report is computed.
+
+    Attributes:
+        values: ours for the scorecard.
+        plots: figures, which stand after the paper's table `plots_after`.
+        variants: values under designs that depart from the paper's text, by the names that its file gives them.
+        tables: further tables.
+        read: data that we cannot ship, given a folder and whether to download.
+        compute: work outside the experiment, whose frames the run directory stores.
+    """
+
+    values: Callable[[View], Values]
+    plots: Callable[[View], Iterable[Plot]]
+    plots_after: str
+    variants: Callable[[View], Mapping[str, Values]] = lambda _: {}
+    tables: Callable[[View], Iterable[Table]] = lambda _: ()
+    read: Callable[[Path | None, bool], Any] = lambda *_: None
+    compute: Callable[[Inputs], Mapping[str, pd.DataFrame]] = lambda _: {}
+
+
+def load_paper(name: str) -> Paper:
+    return cast(Paper, import_module(f"statedep.reports.papers.{name.replace('-', '_')}").PAPER)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from statedep.estimators.fit import Z95
 from statedep.reports.render.pane import Pane
 from statedep.reports.render.plot import Plot
-from statedep.reports.render.style import Style, line_style
+from statedep.reports.render.style import GUIDE, Style, line_style
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,21 +67,16 @@ def draw_panes(panes: Sequence[Pane], columns: int, xlabel: str, ylabel: str, le
     return sheet(panes, columns, xlabel, ylabel, legend)
 
 
-def columns_for(count: int) -> int:
-    if count == 4:
-        return 2
-    return 3 if count <= 9 else 4
-
-
 def _page(designs: Sequence[Facet], legend: Mapping[str, Style], draw: Draw, xlabel: str, ylabel: str) -> Figure:
     panes = [Pane(title) for title, _ in designs]
     for pane, (_, content) in zip(panes, designs, strict=True):
         draw(pane, content, legend)
-    return draw_panes(panes, columns_for(len(panes)), xlabel, ylabel, legend)
+    columns = 2 if len(panes) == 4 else 3 if len(panes) <= 9 else 4
+    return draw_panes(panes, columns, xlabel, ylabel, legend)
 
 
 def draw_curves(pane: Pane, curves: Mapping[str, Curve], styles: Mapping[str, Style]) -> None:
-    pane.level(0)
+    pane.levels[0] = GUIDE
     pane.whole_x = True
     for name, (x, y, band) in curves.items():
         pane.line(x, y, styles[name]._replace(marker="o" if len(x) <= 12 else ""))

@@ -1,4 +1,4 @@
-"""Sections of tables and figures, written as files and as one self-contained page."""
+"""Sections of tables and figures, as files and as one self-contained page."""
 
 from __future__ import annotations
 
@@ -6,10 +6,8 @@ import base64
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from statedep.reports.render.folder import write_files
 from statedep.reports.render.plot import Plot, render_all
 from statedep.reports.render.screen import Screen
 from statedep.reports.render.table import Table
@@ -58,22 +56,10 @@ def tables_html(tables: Screen, text: Sequence[str] = ()) -> str:
     return _template("notebook.html").render(blocks=[*text, *tables])
 
 
-def write_page(
-    directory: Path,
-    title: str,
-    sections: Sequence[Section],
-    files: Mapping[str, str | bytes],
-    plots: Plots = True,
-    jobs: int = 1,
-) -> None:
-    """Write `report.html`, `tables/`, `figures/` and `files`."""
-    write_files(directory, page_files(title, sections, files, plots, jobs))
-
-
 def page_files(
     title: str, sections: Sequence[Section], files: Mapping[str, str | bytes], plots: Plots = True, jobs: int = 1
 ) -> dict[str, bytes]:
-    """The content of every file of a report, by name."""
+    """The content of `report.html`, `tables/`, `figures/` and `files`, by name."""
     content = {name: data.encode() if isinstance(data, str) else data for name, data in files.items()}
 
     def stem(folder: str, name: str, suffix: str) -> str:
@@ -95,19 +81,12 @@ def page_files(
     for plot, (png, pdf, inches) in zip(drawn, render_all(drawn, jobs), strict=True):
         path = stem("figures", plot.name, "png")
         content |= {f"{path}.png": png, f"{path}.pdf": pdf}
-        images[id(plot)] = _Image(plot.title, base64.b64encode(png).decode(), round(inches * _CSS_PIXELS))
+        images[id(plot)] = {"title": plot.title, "data": base64.b64encode(png).decode(), "width": inches * _CSS_PIXELS}
 
-    def ready(part: Sequence[Table | Plot | str]) -> list[Table | _Image | str]:
+    def ready(part: Sequence[Table | Plot | str]) -> list[object]:
         found = (images.get(id(block)) if isinstance(block, Plot) else block for block in part)
         return [block for block in found if block]
 
     parts = [(section, ready(section.tables), ready(section.plots), ready(section.folded)) for section in sections]
     filled = [(section, *rest) for section, *rest in parts if section.text or any(rest)]
     return content | {"report.html": _template("report.html").render(title=title, sections=filled).encode()}
-
-
-@dataclass(frozen=True)
-class _Image:
-    title: str
-    data: str
-    width: int

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from statedep.panels.arrays import Floats
-from statedep.reports.render.style import GUIDE, Style
+from statedep.reports.render.style import Style
 
 Limits = tuple[float | None, float | None]
 
@@ -18,6 +18,7 @@ class Pane:
     Attributes:
         xlim, ylim: an end that is None follows the data.
         xticks: labels by place, where the automatic ones will not do.
+        levels, uprights: horizontal and vertical lines across the whole pane, by place.
     """
 
     title: str = ""
@@ -27,8 +28,8 @@ class Pane:
     whole_x: bool = False
     lines: list[tuple[Floats, Floats, Style]] = field(default_factory=list)
     bands: list[tuple[Floats, Floats, str]] = field(default_factory=list)
-    levels: list[tuple[float, Style]] = field(default_factory=list)
-    uprights: list[tuple[float, Style]] = field(default_factory=list)
+    levels: dict[float, Style] = field(default_factory=dict)
+    uprights: dict[float, Style] = field(default_factory=dict)
 
     def line(self, x: ArrayLike, y: ArrayLike, style: Style) -> None:
         """NaN breaks the line."""
@@ -45,17 +46,11 @@ class Pane:
         if places.size:
             self.bands.append((np.append(places, places[::-1]), np.append(low, high[::-1]), colour))
 
-    def level(self, y: float, style: Style = GUIDE) -> None:
-        self.levels.append((y, style))
-
-    def upright(self, x: float, style: Style = GUIDE) -> None:
-        self.uprights.append((x, style))
-
     def limits(self, axis: int) -> tuple[float, float]:
         """Of x (0) or y (1): those given, or the data's with a margin."""
         guides, given = ((self.uprights, self.xlim), (self.levels, self.ylim))[axis]
         parts = [mark[axis] for mark in (*self.lines, *self.bands)]
-        values = np.hstack([*parts, [place for place, _ in guides], [end for end in given if end is not None]])
+        values = np.hstack([*parts, list(guides), [end for end in given if end is not None]])
         values = values[np.isfinite(values)]
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
         margin = 0.05 * (high - low) or 0.05 * abs(high) or 0.5

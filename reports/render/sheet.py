@@ -91,8 +91,8 @@ def _pane(figure: Figure, pane: Pane, box: Box) -> list[_Label]:
     for x, y, colour in pane.bands:
         outline = np.column_stack([across(x), up(y)])
         figure.add_artist(Polygon(outline, color=colour, alpha=0.15, linewidth=0, transform=figure.dpi_scale_trans))
-    marks = [(np.array([left, right]), np.array([y, y]), style) for y, style in pane.levels]
-    marks += [(np.array([x, x]), np.array([bottom, top]), style) for x, style in pane.uprights]
+    marks = [(np.array([left, right]), np.array([y, y]), style) for y, style in pane.levels.items()]
+    marks += [(np.array([x, x]), np.array([bottom, top]), style) for x, style in pane.uprights.items()]
     for x, y, style in (*marks, *pane.lines):
         _stroke(figure, across(x), up(y), style, clip_box=clip)
 

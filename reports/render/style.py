@@ -21,7 +21,8 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
     "text.parse_math": False,
 }
-_USUAL = {"fe_cml": 0, "re_mixture": 1, "pooled": 2, "re_normal": 3, "npmle": 4, "fe_moments": 5, "re_heckman": 7}
+_RESERVED = {"fe_cml": 0, "re_mixture": 1, "pooled": 2, "re_normal": 3, "npmle": 4, "fe_moments": 5, "re_heckman": 7}
+"""Positions for `line_style`. They go by the name in the legend, so two aliases of one estimator stay apart."""
 _RAMP = ("#440154", "#46327E", "#365C8D", "#277F8E", "#1FA187", "#4AC16D", "#86C846", "#C8B900")
 """Viridis, ending darker than its yellow, which a thin line on white would lose."""
 
@@ -50,8 +51,8 @@ def ordered_style(position: int, count: int) -> Style:
 
 
 def estimator_styles(estimators: Iterable[str]) -> dict[str, Style]:
-    """The usual estimators have the same style in every report, and others take the styles left over."""
+    """The usual names have the same style in every report, and others take the styles left over."""
     names = list(dict.fromkeys(estimators))
-    taken = {_USUAL[name] for name in names if name in _USUAL}
+    taken = {_RESERVED[name] for name in names if name in _RESERVED}
     free = (position for position in range(len(names) + len(taken)) if position not in taken)
-    return {name: line_style(_USUAL[name] if name in _USUAL else next(free)) for name in names}
+    return {name: line_style(_RESERVED[name] if name in _RESERVED else next(free)) for name in names}

@@ -1,14 +1,14 @@
 """A table of text, and how it is written for a terminal, CSV, Markdown and LaTeX."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from rich.cells import cell_len
 
 from statedep.reports.render.latex import latex, needs_unicode_engine
-from statedep.reports.render.text import cell_text, csv_text, legible, paragraph, slug
+from statedep.reports.render.text import SCREEN_LINES, SCREEN_WIDTH, cell_text, csv_text, legible, paragraph, slug
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Table:
         reasons: by row and column, what a page shows when the reader opens that cell.
         sortable: each row stands alone, so a page may filter and sort them.
         prose: the columns after the labels hold words, and are set flush left.
+        quoted: the rows that hold others' figures for comparison, which a page sets in grey.
+        spare: the headings of the columns that it gives up, in this order, until it is narrow enough for a screen.
     """
 
     name: str
@@ -33,6 +35,8 @@ class Table:
     reasons: Mapping[tuple[int, int], str] = field(default_factory=dict)
     sortable: bool = False
     prose: bool = False
+    quoted: Collection[int] = ()
+    spare: Sequence[str] = ()
 
     @classmethod
     def from_frame(cls, name: str, title: str, frame: pd.DataFrame, labels: int = 0, note: str = "") -> "Table":
@@ -52,27 +56,30 @@ class Table:
             previous = list(row)
         return shown
 
-    @property
-    def width(self) -> int:
-        """In a terminal."""
-        return sum(width + 2 for width in self._laid_out()[1]) - 2
+    def narrowed(self) -> "Table":
+        table = self
+        for heading in self.spare if len(self.rows) <= SCREEN_LINES else ():  # a longer table fits no screen anyway
+            if max(map(cell_len, table._lines())) > SCREEN_WIDTH:
+                kept = [j for j, other in enumerate(table.header) if other != heading]
+                header, *rows = ([row[j] for j in kept] for row in (table.header, *table.rows))
+                table = replace(table, header=header, rows=rows)
+        return table
 
-    def _laid_out(self) -> tuple[list[list[str]], list[int]]:
+    def _lines(self) -> list[str]:
+        """The header, a rule and the rows, in aligned columns."""
         rows = [[legible(text) for text in row] for row in (self.header, *(row for _, row in self.shown()))]
-        return rows, [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-
-    def to_text(self) -> str:
-        """As wide as it needs to be: a number is never cut to fit a terminal."""
-        rows, widths = self._laid_out()
+        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
 
         def padded(column: int, text: str) -> str:
             space = " " * (widths[column] - cell_len(text))
             return text + space if self.flush_left(column) else space + text
 
         header, *body = ("  ".join(padded(j, text) for j, text in enumerate(row)).rstrip() for row in rows)
-        rule = legible("─") * self.width
-        notes = [paragraph(self.note)] if self.note else []
-        return "\n".join([paragraph(self.title), header, rule, *body, *notes])
+        return [header, legible("─") * (sum(widths) + 2 * (len(widths) - 1)), *body]
+
+    def to_text(self) -> str:
+        """As wide as it needs to be: a number is never cut to fit a terminal."""
+        return "\n".join([paragraph(self.title), *self._lines(), *([paragraph(self.note)] if self.note else [])])
 
     def to_markdown(self) -> str:
         rule = [":--" if self.flush_left(j) else "--:" for j in range(len(self.header))]

@@ -5,6 +5,7 @@ import re
 import sys
 import textwrap
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -61,6 +62,10 @@ def label_text(value: Any) -> str:
     if pd.isna(value):
         return ""
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def label_rows(frame: pd.DataFrame, columns: Iterable[str]) -> list[list[str]]:
+    return [list(map(label_text, row)) for row in frame[list(columns)].astype(object).to_numpy()]
 
 
 def listed(names: list[str], most: int = 6) -> str:

@@ -1,7 +1,7 @@
 """Two runs, paired on their common random numbers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,14 +16,15 @@ from statedep.reports.render.screen import screen_text
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import label_text, number, with_error
 from statedep.reports.study import changes
-from statedep.reports.study.measures import Measure, Sample
-from statedep.reports.study.rejections import column_names, stored_column
-from statedep.reports.study.summary import interval_kind, label_names, sample_of, usable
+from statedep.reports.study.measures import Measure, Sample, as_columns
+from statedep.reports.study.rejections import hausman_name, stored_column
+from statedep.reports.study.summary import interval_kinds, kinds_text, label_names, sample_of, usable
 from statedep.reports.study.tables import varying
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.experiment.describe import differences, flat_options
 from statedep.sims.store.directory import Run
 from statedep.sims.store.provenance import earlier_code_notes
+from statedep.sims.store.records import stored_names
 
 VERDICTS = ("identical", "within tolerance", "better", "unclear", "incomplete", "worse")
 """From the least to the most alarming. All but the first two are changes."""
@@ -94,16 +95,7 @@ class Comparison:
             ]
             for row in frame.to_dict("records")
         ]
-        header = [
-            *keys,
-            "paired",
-            "largest",
-            "largest in SE",
-            *_MEASURES.values(),
-            "failures",
-            "time ×",
-            "verdict",
-        ]
+        header = [*keys, "paired", "largest", "largest in SE", *_MEASURES.values(), "failures", "time ×", "verdict"]
         note = "Changes are new minus base, with Monte Carlo standard errors in parentheses."
         return Table("comparison", "Changes between the runs", header, rows, len(keys), note)
 
@@ -141,7 +133,7 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
     for position, cell in enumerate(base.cells):
         changed: set[str] = set()
         for member in cell.members:
-            name = f"{_name(member)} on {cell.describe()}"
+            name = f"{member.label} on {cell.describe()}"
             others = [other for other in by_design.get(cell.design.key, []) if other.member(member.name)]
             if not others:
                 notes.append(f"Only in the base run: {name}.")
@@ -155,21 +147,20 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
                 asked = f", of {cell.replications}" * (len(before) < cell.replications)
                 notes.append(f"{name} has {len(before)} and {len(after)} replications{asked}.")
             before, after = before.align(after, join="inner", axis=0)
-            tested = [estimand for estimand in _tested(member) if estimand in _tested(partner)]
-            if untested := [estimand for estimand in _tested(member) if estimand not in tested]:
+            tested = [estimand for estimand in member.contrasted if estimand in partner.contrasted]
+            if untested := [estimand for estimand in member.contrasted if estimand not in tested]:
                 notes.append(f"Only in the base run: {name}, for {', '.join(untested)}.")
             compared += len(before) * (len(tested) if member.pair else 1)
-            head = {"cell": position, **cell.labels, "estimator": _name(member)}
-            for row in _rows(cell, before, after, tolerance, tested if member.pair else None):
-                kinds = [interval_kind(*side, row["estimand"]) for side in ((member, before), (partner, after))]
+            head = {"cell": position, **cell.labels, "estimator": member.label}
+            for row in _rows(cell, (member, partner), before, after, tolerance):
                 # A Hausman test follows its estimators, so it has a row only where it adds to theirs.
                 news = _is_change(row["verdict"]) and not changed.intersection(member.pair)
                 if not member.pair or news or row["verdict"] == "worse":
-                    rows.append(head | row | {"interval": " → ".join(dict.fromkeys(filter(None, kinds)))})
+                    rows.append(head | row)
                 if row["verdict"] != "identical":
                     changed.add(member.name)
     unpaired = ((cell, m) for cell in new.cells for m in cell.members if (cell.design.key, m.key) not in paired)
-    notes += [f"Only in the new run: {_name(member)} on {cell.describe()}." for cell, member in unpaired]
+    notes += [f"Only in the new run: {member.label} on {cell.describe()}." for cell, member in unpaired]
     notes += [f"{run.directory}: {note}" for run in (base, new) for note in earlier_code_notes(run)]
     if base.damaged or new.damaged:
         raise InputError(f"{min(base.damaged | new.damaged)} is damaged. Run its command again to recompute it.")
@@ -179,17 +170,8 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
     return Comparison(table, notes, compared, requested, complete, label_names(base.cells))
 
 
-def _name(member: Member) -> str:
-    return " vs ".join(member.pair) or member.name
-
-
-def _tested(member: Member) -> Sequence[str]:
-    """The estimands of a Hausman contrast."""
-    return member.content["estimands"] if member.pair else ()
-
-
 def _requested(run: Run) -> int:
-    return sum(cell.replications * (len(_tested(member)) or 1) for cell in run.cells for member in cell.members)
+    return sum(cell.replications * (len(member.contrasted) or 1) for cell in run.cells for member in cell.members)
 
 
 def _obstacle(base: Run, new: Run) -> str:
@@ -200,9 +182,9 @@ def _obstacle(base: Run, new: Run) -> str:
 
 
 def _rows(
-    cell: Cell, before: pd.DataFrame, after: pd.DataFrame, tolerance: float, tested: Sequence[str] | None
+    cell: Cell, members: tuple[Member, Member], before: pd.DataFrame, after: pd.DataFrame, tolerance: float
 ) -> Iterator[dict[str, Any]]:
-    """A row for each estimand and test. `tested` is None, unless the fits are Hausman contrasts."""
+    """A row for each estimand and test, of the base run's member and the new one's."""
     if not len(before):
         return
     require(
@@ -213,26 +195,36 @@ def _rows(
     shared = {"paired": len(before), "time_ratio": seconds[1] / seconds[0] if seconds[0] else math.nan}
     same_status = bool((before["status"] == after["status"]).all())
 
-    def row(name: str, old: Sample, new: Sample, change: changes.Change) -> Iterator[dict[str, Any]]:
+    for name, old, new, change, interval in _changes(cell, members, before, after):
         if np.isfinite(old.estimates).any() or not usable(before).any():  # a new estimand changes no old result
-            yield {"estimand": name, **shared, **_row(np.array(old), np.array(new), change, tolerance, same_status)}
+            judged = _judged(np.array(old), np.array(new), change, tolerance, same_status)
+            yield {"estimand": name, **shared, **judged, "interval": interval}
 
-    if tested is not None:
-        for name in tested:
+
+def _changes(
+    cell: Cell, members: tuple[Member, Member], before: pd.DataFrame, after: pd.DataFrame
+) -> Iterator[tuple[str, Sample, Sample, changes.Change, str]]:
+    """Each row's name, its results in the two runs, what changed, and the kinds of interval."""
+    if members[0].pair:
+        for name in (name for name in members[0].contrasted if name in members[1].contrasted):
             old, new = sample_of(before, name), sample_of(after, name)
-            yield from row(f"hausman_{name}", old, new, changes.of_contrast(old, new))
+            yield hausman_name(name), old, new, changes.of_contrast(old, new), ""
         return
-    estimands, tests = (dict.fromkeys(column_names(before, k) + column_names(after, k)) for k in ("estimate", "p"))
+    estimands, tests = (dict.fromkeys(stored_names([*before, *after], kind)) for kind in ("estimate", "p"))
     for name in estimands if estimands or tests else ["none"]:
         old, new = sample_of(before, name), sample_of(after, name)
-        yield from row(name, old, new, changes.of_estimand(old, new, cell.design.truth.get(name, math.nan)))
+        kinds = (
+            kinds_text(interval_kinds(*side, name).tolist()) for side in zip(members, (before, after), strict=True)
+        )
+        change = changes.of_estimand(old, new, cell.design.truth.get(name, math.nan))
+        yield name, old, new, change, " → ".join(dict.fromkeys(filter(None, kinds)))
     for name in tests:  # a p-value stands as an estimate without an error
         old, new = (Sample.wald(stored_column(f, f"p/{name}"), np.full(len(f), math.nan)) for f in (before, after))
-        yield from row(f"p-value of {name}", old, new, changes.of_p_values(old.estimates, new.estimates))
+        yield f"p-value of {name}", old, new, changes.of_p_values(old.estimates, new.estimates), ""
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _row(old: Floats, new: Floats, change: changes.Change, tolerance: float, same_status: bool) -> dict[str, Any]:
+def _judged(old: Floats, new: Floats, change: changes.Change, tolerance: float, same_status: bool) -> dict[str, Any]:
     """`old` and `new` hold estimates, standard errors and the ends of intervals, with NaN for a failed fit."""
     if not _close(old, new, tolerance):
         verdict = change.verdict
@@ -243,15 +235,10 @@ def _row(old: Floats, new: Floats, change: changes.Change, tolerance: float, sam
     largest = [
         np.max(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else math.nan for gaps in np.abs(new - old)[:2]
     ]
-    measures = {
-        f"{name}_change{suffix}": part
-        for name in _MEASURES
-        for suffix, part in zip(("", "_mcse"), change.measures.get(name, Measure()), strict=True)
-    }
     return {
         "max_change": largest[0],
         "max_se_change": largest[1],
-        **measures,
+        **as_columns({f"{name}_change": change.measures.get(name, Measure()) for name in _MEASURES}),
         "failed_change": int(np.isfinite(old[0]).sum() - np.isfinite(new[0]).sum()),
         "verdict": verdict,
         "reason": change.reason if verdict == "worse" else "",

@@ -9,19 +9,18 @@ from dataclasses import replace
 import pandas as pd
 
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, label_text, number
+from statedep.reports.render.text import digits_for, label_rows, number
 from statedep.reports.study.ranking import BEYOND, coverage_is_off, regions
-from statedep.reports.study.summary import MANY_FAILED, Summary
+from statedep.reports.study.rejections import RELIED_ON
+from statedep.reports.study.summary import MANY_FAILED, Summary, kinds_text
 from statedep.reports.study.tables import FAILING, OFF, varying
-
-_UNCLEAR = "unclear"
 
 
 def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> list[Table]:
     """For each estimand, up to `most` parts of the grid."""
     rows, marked = [], False
     for estimand, designs, measured in _ranked(summary, estimands):
-        marked |= bool(designs["best"].str.contains(FAILING).any())
+        marked |= bool(designs["best_fails_often"].any())
         for where, part in regions(designs, varying(designs, summary.labels)[0], "best", most):
             off = measured[measured.index.isin(part.index) & coverage_is_off(measured).to_numpy()]["estimator"]
             best = part["close"].iloc[0] if len(part) == 1 else _counted(part["best"], len(part))
@@ -45,9 +44,9 @@ def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> lis
 def best_by_design(summary: Summary, estimands: Sequence[str]) -> list[Table]:
     keys = varying(summary.estimates, summary.labels)[0]
     rows = [
-        [estimand, *map(label_text, labels), close]
+        [estimand, *row]
         for estimand, designs, _ in _ranked(summary, estimands)
-        for *labels, close in designs[[*keys, "close"]].astype(object).to_numpy()
+        for row in label_rows(designs, [*keys, "close"])
     ]
     if not (rows and keys):
         return []
@@ -58,17 +57,19 @@ def best_by_design(summary: Summary, estimands: Sequence[str]) -> list[Table]:
 
 def _ranked(summary: Summary, estimands: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
     """For each estimand, a row for each design with its `best` estimator or those `close`, and the measures."""
+    unclear = summary.our_word("unclear")
     for estimand in estimands:
         found = {cell: names for (cell, name), names in summary.contenders.items() if name == estimand and names}
-        measured = summary.estimates[summary.estimates["estimand"] == estimand]
-        failing = set(measured["estimator"][measured["many_failed"]].items())
-        named = [
-            [name + FAILING if (cell, name) in failing else name for name in names] for cell, names in found.items()
-        ]
         if found:
+            measured = summary.of(estimand)
+            failing = set(measured["estimator"][measured["many_failed"]].items())
+            marked = [[name + FAILING if (cell, name) in failing else name for name in found[cell]] for cell in found]
             designs = measured[~measured.index.duplicated()].loc[list(found), summary.labels]
-            best = [names[0] if len(names) == 1 else _UNCLEAR for names in named]
-            yield estimand, designs.assign(best=best, close=[" ≈ ".join(names) for names in named]), measured
+            designs["best"] = [names[0] if len(names) == 1 else unclear for names in marked]
+            designs["best_fails_often"] = [
+                not rest and (cell, best) in failing for cell, (best, *rest) in found.items()
+            ]
+            yield estimand, designs.assign(close=[" ≈ ".join(names) for names in marked]), measured
 
 
 def _counted(names: pd.Series, total: int) -> str:
@@ -81,25 +82,25 @@ def _counted(names: pd.Series, total: int) -> str:
 
 def range_table(summary: Summary, estimands: Sequence[str]) -> list[Table]:
     """Each estimator's least and greatest measure over the designs."""
-    frame, rows = summary.estimates, []
+    rows = []
     for estimand in estimands:
-        for estimator, own in frame[frame["estimand"] == estimand].groupby("estimator", sort=False):
+        for estimator, own in summary.of(estimand).groupby("estimator", sort=False):
             digits, off = digits_for(own["sd"].dropna().median()), int(coverage_is_off(own).sum())
             centre, spread = ("bias", "rmse") if own["truth"].notna().any() else ("mean", "sd")
             cells = [_span(own[centre], digits), _span(own[spread], digits), _span(own["coverage"], 3)]
             failing = int(own["many_failed"].sum())
             counts = [f"{off}{OFF}" if off else "0", f"{failing}{FAILING}" if failing else "0"]
             label = estimand if centre == "bias" else f"{estimand} (mean, SD)"
-            rows.append([label, str(estimator), *cells, _kinds(own["interval"]), *counts])
+            rows.append([label, str(estimator), *cells, kinds_text(set().union(*own["interval_kinds"])), *counts])
     header = ["estimand", "estimator", "bias", "RMSE", "coverage", "intervals", "off in", "failing in"]
-    title = f"Least and greatest over the {frame.index.nunique():,} designs"
+    title = f"Least and greatest over the {summary.estimates.index.nunique():,} designs"
     note = f"The last columns count designs: coverage is off, and over {MANY_FAILED:.0%} of fits failed."
     return [Table("ranges", title, header, rows, 2, note)] if rows else []
 
 
 def test_range_table(summary: Summary) -> list[Table]:
     """Each test's rejection rate over the designs; Hausman's with the influence variance."""
-    tests = summary.tests[summary.tests["variance"].isin(["", "influence"])]
+    tests = summary.tests[summary.tests["variance"].isin(RELIED_ON)]
     rows = [
         [estimator, test, *(number(value, 3) for value in own["rejection"].quantile([0, 0.5, 1]))]
         for (estimator, test), own in tests.groupby(["estimator", "test"], sort=False)
@@ -115,7 +116,3 @@ def failure_notes(summary: Summary) -> list[str]:
 def _span(values: pd.Series, digits: int) -> str:
     ends = (number(value, digits) for value in (values.min(), values.max()))
     return " to ".join(dict.fromkeys(ends))
-
-
-def _kinds(kinds: pd.Series) -> str:
-    return "+".join(sorted({kind for text in kinds for kind in text.split("+") if kind}))

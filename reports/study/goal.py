@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,21 +12,19 @@ from statedep.estimators.fit import Z95
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.reports.study.measures import MEASURES, Measure
-from statedep.reports.study.rejections import column_names, hausman_tests, own_tests
+from statedep.reports.study.rejections import RELIED_ON, hausman_tests, own_tests
 from statedep.reports.study.summary import measure, sample_of
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
-from statedep.sims.store.records import LIMIT_UNITS
+from statedep.sims.store.records import LIMIT_UNITS, stored_names
 
-HAUSMAN = "hausman_"
 _RATES = ("rejection", "coverage")
 _POSITIVE = ("sd", "rmse", "mae", "mean_se", "se_ratio", "length")
 _AGAINST_TRUTH = ("bias", "median_bias", "rmse", "mae", "coverage")
 _SPELLINGS = {"power": "rejection"}
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """A measure in one design, from the `used` of its replications that gave what it needs."""
 
     measure: Measure
@@ -36,15 +34,20 @@ class Reading:
 
 @dataclass(frozen=True)
 class Goal:
-    """`measure` of `estimand` is to be `target`. The estimand may be a test, whose measure is `rejection`."""
+    """`measure` of `estimand` is to be `target`. The estimand may be a test, whose measure is `rejection`.
+
+    Attributes:
+        contrasted: where `estimand` names a Hausman test, the estimand that it tests.
+    """
 
     measure: str
     target: float
     estimator: str
     estimand: str
+    contrasted: str = ""
 
     @classmethod
-    def read(cls, until: str | Mapping[str, float], estimator: str, estimand: str) -> "Goal":
+    def read(cls, until: str | Mapping[str, float], estimator: str, estimand: str, contrasted: str) -> "Goal":
         try:
             ((name, value),) = until.items() if isinstance(until, Mapping) else [until.split("=")]
             name, target = _SPELLINGS.get(name.strip(), name.strip()), float(value)
@@ -55,18 +58,23 @@ class Goal:
         require(math.isfinite(target), f"The value of {name} must be finite.")
         require(name not in _RATES or 0 < target < 1, f"{name} is a share, so its value must lie between 0 and 1.")
         require(name not in _POSITIVE or target > 0, f"The value of {name} must be positive.")
-        require(name == "rejection" or not estimand.startswith(HAUSMAN), "A test has only the measure 'rejection'.")
-        return cls(name, target, estimator, estimand)
+        require(name == "rejection" or not contrasted, "A test has only the measure 'rejection'.")
+        return cls(name, target, estimator, estimand, contrasted)
+
+    @property
+    def _subject(self) -> str:
+        """The name under which the measured member stores it."""
+        return self.contrasted or self.estimand
 
     def members(self, cell: Cell) -> tuple[Member, ...]:
         """Those of a cell that the goal needs. The last is the one that is measured."""
         own = cell.member(self.estimator)
         if own is None:
             raise unknown("estimator in this run", self.estimator, [member.name for member in cell.estimators])
-        if not self.estimand.startswith(HAUSMAN):
+        if not self.contrasted:
             return (own,)
         for test in cell.members:
-            if test.pair[1:] == (self.estimator,) and self.estimand.removeprefix(HAUSMAN) in test.content["estimands"]:
+            if test.pair[1:] == (self.estimator,) and self.contrasted in test.contrasted:
                 return *(member for member in cell.estimators if member.name in test.pair), test
         raise InputError(
             f"This run has no test {self.estimand} of {self.estimator}. Name the estimator under test, such as "
@@ -76,9 +84,9 @@ class Goal:
     def check(self, run: Run, cells: list[Cell]) -> None:
         """Refuse an estimand that the fits do not have, or a measure that it cannot have."""
         frames = [run.fits(cell, cell.members[-1]) for cell in cells]
-        estimands = {name for fits in frames for name in column_names(fits, "estimate")}
-        tests = {name for fits in frames for name in column_names(fits, "p")}
-        if (estimands or tests) and self.estimand.removeprefix(HAUSMAN) not in estimands | tests:
+        estimands = {name for fits in frames for name in stored_names(fits, "estimate")}
+        tests = {name for fits in frames for name in stored_names(fits, "p")}
+        if (estimands or tests) and self._subject not in estimands | tests:
             raise unknown(f"estimand or test of {self.estimator}", self.estimand, sorted(estimands | tests))
         require(self.measure == "rejection" or self.estimand not in tests, "A test has only the measure 'rejection'.")
         require(
@@ -90,12 +98,9 @@ class Goal:
         """As in `summary.csv` or `tests.csv`; a Hausman test has the influence variance."""
         member = cell.members[-1]
         fits = run.fits(cell, member)
-        if member.pair:
-            tests = hausman_tests(member, fits, {side.name: run.fits(cell, side) for side in cell.estimators})
-        else:
-            tests = own_tests(fits)
-        for p in tests:
-            if p.test == self.estimand and p.variance in ("", "influence"):
+        sides = {side.name: run.fits(cell, side) for side in cell.estimators if side.name in member.pair}
+        for p in hausman_tests(member, fits, sides) if member.pair else own_tests(fits):
+            if p.subject == self._subject and p.variance in RELIED_ON:
                 return Reading(p.rejection(0.05), len(p.values), len(fits))
         sample = sample_of(fits, self.estimand)
         used = sample.has_interval if self.measure in (*_RATES, "length") else np.isfinite(sample.estimates)
@@ -103,8 +108,8 @@ class Goal:
 
     def exact(self, run: Run, cell: Cell) -> float:
         """The measure if the estimate were normal around its N = ∞ limit, with its asymptotic SD at this n."""
-        limit: Mapping[str, Any] = run.limit(cell, cell.members[-1])
-        name, scale = self.estimand.removeprefix(HAUSMAN), math.sqrt(LIMIT_UNITS / cell.design.n)
+        limit = run.limit(cell, cell.members[-1])
+        name, scale = self._subject, math.sqrt(LIMIT_UNITS / cell.design.n)
         centre, se = limit.get(f"estimate/{name}", math.nan), limit.get(f"se/{name}", math.nan) * scale
         sandwich = limit.get(f"fact/sandwich/{name}", math.nan) * scale
         sd = sandwich if sandwich > 0 else se
@@ -142,7 +147,5 @@ class Goal:
         return Measure(self.straightened(value), error)
 
     def describe(self) -> str:
-        subject = f"{self.estimand} of {self.estimator}"
-        return (
-            f"the rejection rate for {subject}" if self.measure == "rejection" else f"the {self.measure} of {subject}"
-        )
+        what = "rejection rate for" if self.measure == "rejection" else f"{self.measure} of"
+        return f"the {what} {self.estimand} of {self.estimator}"

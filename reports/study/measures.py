@@ -1,6 +1,7 @@
 """Performance measures over replications, each with its Monte Carlo standard error."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,11 @@ MEASURES = (
     *("mean", "bias", "median", "median_bias", "sd", "rmse", "mae"),
     *("mean_se", "se_ratio", "coverage", "length", "rejection"),
 )
+
+
+def as_columns(measures: Mapping[str, Measure]) -> dict[str, float]:
+    """Each value under its name, followed by its error under `NAME_mcse`."""
+    return {name + end: part for name, pair in measures.items() for end, part in zip(("", "_mcse"), pair, strict=True)}
 
 
 class Sample(NamedTuple):

@@ -14,7 +14,7 @@ import pandas as pd
 from statedep.estimators.fit import Z95
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.style import GREY, GUIDE, Style
-from statedep.reports.render.text import label_text
+from statedep.reports.render.text import label_rows, label_text
 from statedep.reports.study.plots import styles_of
 from statedep.reports.study.ranking import coverage_is_off
 from statedep.reports.study.summary import Summary
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LABELS = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage", "mean": "mean", "sd": "SD"}
+_NESTING = {"grid": 0, "dgp": 1, "t": 3, "n": 4}
+"""Other keys are 2. The sample size runs innermost, so that each stretch shows an estimator converging."""
 _FEW_DESIGNS = 12
 """Up to this many get points with their Monte Carlo intervals, and more get step lines."""
 _PANEL, _GAP, _STRIP = 1.05, 0.16, 0.2
@@ -34,15 +36,12 @@ _PANEL, _GAP, _STRIP = 1.05, 0.16, 0.2
 def overview_plots(summary: Summary, estimands: Sequence[str]) -> Iterator[Plot]:
     styles = styles_of(summary)
     for estimand in estimands:
-        rows = summary.estimates[summary.estimates["estimand"] == estimand]
+        rows = summary.of(estimand)
         wanted = ("bias", "rmse", "coverage") if rows["truth"].notna().any() else ("mean", "sd")
         measures = [name for name in wanted if rows[name].notna().any()]
         if not measures:
             continue
-        # The sample size runs innermost, so that each stretch shows an estimator converging.
-        keys = sorted(
-            varying(rows, summary.labels)[0], key=lambda key: {"grid": 0, "dgp": 1, "t": 3, "n": 4}.get(key, 2)
-        )
+        keys = sorted(varying(rows, summary.labels)[0], key=lambda key: _NESTING.get(key, 2))
         designs = rows[~rows.index.duplicated()][keys]
         designs = designs.sort_values(keys, key=_sort_key, kind="stable") if keys else designs
         ranked = [summary.contenders.get((cell, estimand), []) for cell in designs.index]
@@ -83,17 +82,17 @@ def _figure(
 
     for level, measure in enumerate(reversed(measures)):
         axis = add(0.12 + strips + level * (_PANEL + _GAP), _PANEL)
-        _measure(axis, rows, measure, shown, len(designs))
+        _draw_measure(axis, rows, measure, shown, len(designs))
         for boundary in _boundaries(designs):
             axis.axvline(boundary, color="#DDDDDD", linewidth=0.6, zorder=0)
     if strips:
-        _keys(add(0.06, strips), designs, best, shown, (width - left - 0.1) / len(designs))
+        _key_strips(add(0.06, strips), designs, best, shown, (width - left - 0.1) / len(designs))
     handles = [Line2D([], [], **style._asdict()) for style in legend.values()]
     figure.legend(handles, legend, loc="upper center", ncols=across, borderaxespad=0.1, labelspacing=0.3)
     return figure
 
 
-def _measure(axis: Axes, rows: pd.DataFrame, measure: str, styles: Mapping[str, Style], count: int) -> None:
+def _draw_measure(axis: Axes, rows: pd.DataFrame, measure: str, styles: Mapping[str, Style], count: int) -> None:
     for position, (name, style) in enumerate(styles.items()):
         own = rows[rows["estimator"] == name].set_index("place").reindex(range(count))
         x, y = np.arange(count, dtype=np.float64), own[measure].to_numpy(dtype=np.float64)
@@ -130,7 +129,7 @@ def _spread_scale(axis: Axes, values: pd.Series) -> None:
         axis.set_ylim(bottom=0)
 
 
-def _runs(values: Sequence[Any]) -> Iterator[tuple[Any, int, int]]:
+def _stretches(values: Sequence[Any]) -> Iterator[tuple[Any, int, int]]:
     """Each stretch of equal values, with its start and its length."""
     start = 0
     for value, group in groupby(values):
@@ -138,36 +137,29 @@ def _runs(values: Sequence[Any]) -> Iterator[tuple[Any, int, int]]:
         start += length
 
 
-def _texts(designs: pd.DataFrame, keys: Sequence[str]) -> list[tuple[str, ...]]:
-    return [tuple(map(label_text, row)) for row in designs[list(keys)].astype(object).to_numpy()]
-
-
 def _boundaries(designs: pd.DataFrame) -> list[float]:
     """Between the blocks of the outer keys: the finest that leaves no more than 25."""
     for depth in range(len(designs.columns), 0, -1):
-        starts = [start - 0.5 for _, start, _ in _runs(_texts(designs, designs.columns[:depth]))]
+        starts = [start - 0.5 for _, start, _ in _stretches(label_rows(designs, designs.columns[:depth]))]
         if len(starts) <= 25:
             return starts[1:]
     return []
 
 
-def _keys(axis: Axes, designs: pd.DataFrame, best: list[str], styles: Mapping[str, Style], inches: float) -> None:
+def _key_strips(axis: Axes, designs: pd.DataFrame, best: list[str], styles: Mapping[str, Style], inches: float) -> None:
     """A strip for each key, the outermost at the bottom. `inches` is the width of one design."""
     names = [shorten(key.removeprefix("dgp.").rpartition(".")[2], 16, placeholder="…") or key[:16] for key in designs]
     for level, key in enumerate(designs.columns):
-        runs = [
-            (texts[-1], start, length) for texts, start, length in _runs(_texts(designs, designs.columns[: level + 1]))
-        ]
-        if all(0.07 * len(text) + 0.03 < length * inches for text, _, length in runs):
-            axis.broken_barh(
-                [(start - 0.5, length) for _, start, length in runs], (level, 1), color="#EEEEEE", ec="white"
-            )
-            for text, start, length in runs:
-                axis.text(start - 0.5 + length / 2, level + 0.45, text, ha="center", va="center", fontsize=8)
+        stretches = list(_stretches(label_rows(designs, designs.columns[: level + 1])))
+        if all(0.07 * len(texts[-1]) + 0.03 < length * inches for texts, _, length in stretches):
+            spans = [(start - 0.5, length) for _, start, length in stretches]
+            axis.broken_barh(spans, (level, 1), color="#EEEEEE", ec="white")
+            for texts, start, length in stretches:
+                axis.text(start - 0.5 + length / 2, level + 0.45, texts[-1], ha="center", va="center", fontsize=8)
         else:
             _steps(axis, designs[key], level)
     for name, style in styles.items():
-        spans = [(start - 0.5, length) for winner, start, length in _runs(best) if winner == name]
+        spans = [(start - 0.5, length) for winner, start, length in _stretches(best) if winner == name]
         axis.broken_barh(spans, (len(names) + 0.15, 0.7), color=style.color, linewidth=0)
     names += ["lowest RMSE"] if best else []
     axis.set(ylim=(0, len(names)))

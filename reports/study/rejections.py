@@ -12,18 +12,23 @@ from statedep.estimators.hausman import p_value
 from statedep.panels.arrays import Floats
 from statedep.reports.study.measures import Measure, mean
 from statedep.sims.experiment.cells import Member
+from statedep.sims.store.records import stored_names
+
+RELIED_ON = ("", "influence")
+"""The values of `variance` where only one result of each test is shown."""
 
 
 class PValues(NamedTuple):
     """One test's p-values in the replications where it could be tried; NaN for a negative variance.
 
     Attributes:
+        subject: the name of an estimator's own test, or the estimand of a Hausman test.
         variance: what a Hausman test uses: `replications`, `classical` or `influence`.
         negative: the replications whose difference of variances is not positive.
         drift: where the variance is taken across replications, each one's influence on its logarithm.
     """
 
-    test: str
+    subject: str
     variance: str
     values: Floats
     negative: int = 0
@@ -41,9 +46,8 @@ class PValues(NamedTuple):
         return Measure(float(rejected.mean()), min(mean(rejected - crowding * self.drift / 2).mcse, 0.5))
 
 
-def column_names(frame: pd.DataFrame, kind: str) -> list[str]:
-    """The names that have a `kind/NAME` column among stored fits."""
-    return [column.removeprefix(f"{kind}/") for column in frame.columns if column.startswith(f"{kind}/")]
+def hausman_name(estimand: str) -> str:
+    return f"hausman_{estimand}"
 
 
 def stored_column(fits: pd.DataFrame, name: str) -> Floats:
@@ -52,27 +56,27 @@ def stored_column(fits: pd.DataFrame, name: str) -> Floats:
 
 
 def own_tests(fits: pd.DataFrame) -> Iterator[PValues]:
-    for name in column_names(fits, "p"):
+    for name in stored_names(fits, "p"):
         yield PValues(name, "", fits[f"p/{name}"].dropna().to_numpy())
 
 
 def hausman_tests(member: Member, contrasts: pd.DataFrame, fits: Mapping[str, pd.DataFrame]) -> Iterator[PValues]:
     """The test of each estimand under the three variances of the difference."""
     sides = [fits[side].reindex(index=contrasts.index) for side in member.pair]
-    for name in column_names(contrasts, "estimate"):
+    for name in stored_names(contrasts, "estimate"):
         robust, efficient = (stored_column(side, f"estimate/{name}") for side in sides)
         usable = ~np.isnan(robust) & ~np.isnan(efficient)
         robust, efficient = robust[usable], efficient[usable]
-        difference, test = robust - efficient, f"hausman_{name}"
+        difference = robust - efficient
         if difference.size > 1:
             squares = (robust - robust.mean()) ** 2 - (efficient - efficient.mean()) ** 2
             negative = squares.mean() <= 0
             squares = (robust - robust.mean()) ** 2 if negative else squares
             if squares.mean() > 0:
                 values = p_value(difference, squares.sum() / (squares.size - 1))
-                yield PValues(test, "replications", values, int(negative) * values.size, squares / squares.mean())
+                yield PValues(name, "replications", values, int(negative) * values.size, squares / squares.mean())
         first, second, own = (stored_column(frame, f"se/{name}")[usable] ** 2 for frame in (*sides, contrasts))
         for kind, variance in (("classical", first - second), ("influence", own)):
             known = np.isfinite(variance)
             if known.any():
-                yield PValues(test, kind, p_value(difference[known], variance[known]), int(np.sum(variance <= 0)))
+                yield PValues(name, kind, p_value(difference[known], variance[known]), int(np.sum(variance <= 0)))

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from statedep.reports.render.page import Plots, Section, write_page
+from statedep.reports.render.folder import write_files
+from statedep.reports.render.page import Plots, Section, page_files
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.screen import Screen
 from statedep.reports.render.table import Table
@@ -63,12 +64,12 @@ def study_contents(run: Run, summary: Summary) -> Contents:
 
 def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = True, jobs: int = -1) -> None:
     """Write every table, figure and page."""
-    files = {"summary.csv": csv_text(summary.estimates), "tests.csv": csv_text(summary.tests), **contents.files}
+    files = {name: csv_text(frame) for name, frame in summary.exported().items()} | dict(contents.files)
     versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
     seeds = ", ".join(map(str, dict.fromkeys(cell.design.seed for cell in run.cells)))
     about = Section("About this run", [f"Designs: {len(run.cells)}. Seed: {seeds}. Computed with {versions}."])
     sections = [Section("Warnings", warnings_of(run, summary)), *contents.sections, about]
-    write_page(run.directory, f"statedep: {contents.title}", sections, files, plots, jobs)
+    write_files(run.directory, page_files(f"statedep: {contents.title}", sections, files, plots, jobs))
 
 
 def summary_tables(run: Run, summary: Summary, numbers: list[int], prefix: str = "") -> tuple[list[Table], list[Table]]:

@@ -61,7 +61,8 @@ class Solution:
 
     def to_json(self) -> str:
         answer = {"value": self.value, "lower": self.lower, "upper": self.upper, "exact": self.exact}
-        question = {"vary": self.vary, **vars(self.goal), "message": self.message}
+        asked = {key: value for key, value in vars(self.goal).items() if key != "contrasted"}
+        question = {"vary": self.vary, **asked, "message": self.message}
         curve = json.loads(self.curve.to_json(orient="records"))
         return json.dumps(answer | question | {"curve": curve}, indent=2, allow_nan=False)
 

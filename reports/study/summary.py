@@ -1,7 +1,7 @@
 """One pass over a run's stored fits: the summary, the tests, and small sketches to plot from."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 
 from statedep.estimators import names
 from statedep.estimators.fit import USABLE, Status
-from statedep.panels.arrays import Bools, Floats
-from statedep.reports.study.measures import MEASURES, Measure, Sample, performance
+from statedep.panels.arrays import Floats
+from statedep.reports.study.measures import MEASURES, Measure, Sample, as_columns, performance
 from statedep.reports.study.ranking import contenders
-from statedep.reports.study.rejections import PValues, column_names, hausman_tests, own_tests, stored_column
+from statedep.reports.study.rejections import PValues, hausman_name, hausman_tests, own_tests, stored_column
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
-from statedep.sims.store.records import LIMIT_UNITS
+from statedep.sims.store.records import LIMIT_UNITS, stored_names
 
 LEVELS = {"rejection": 0.05, "rejection_01": 0.01, "rejection_10": 0.10}
 P_GRID = np.concatenate([np.linspace(0, 0.1, 101), np.linspace(0.105, 1, 180)])
 _STATUSES = [str(status) for status in Status if status != Status.OK]
+_INTERNAL, _INTERNAL_OF_TESTS = ["interval_kinds", "sketch"], ["robust", "tested", "subject", "curve"]
 _SKETCH = 200
 _HIGHER_LAGS = ("lag2", "lag3")
 MANY_FAILED = 0.05
@@ -49,6 +50,9 @@ class Summary:
     """`estimates` and `tests` are indexed by the position of each row's cell in the run.
 
     Attributes:
+        estimates: `summary.csv`, with each row's `interval_kinds` as a set, and a headline estimand's `sketch`.
+        tests: `tests.csv`, with the `tested` estimator, any `robust` one, the test's `subject` as in `PValues`, and
+            the `curve` of its p-values' distribution function over `P_GRID`.
         contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
         hopeless: for each estimator that failed in every replication of a design, the first such design and why.
     """
@@ -56,10 +60,22 @@ class Summary:
     labels: list[str]
     estimates: pd.DataFrame
     tests: pd.DataFrame
-    sketches: dict[tuple[int, str, str], Sketch]
-    p_curves: dict[tuple[int, str, str, str], Floats]
     contenders: dict[tuple[int, str], list[str]]
     hopeless: dict[str, str]
+
+    def exported(self) -> dict[str, pd.DataFrame]:
+        """The frames as users get them, by the name of their file."""
+        return {
+            "summary.csv": self.estimates.drop(columns=_INTERNAL).reset_index(drop=True),
+            "tests.csv": self.tests.drop(columns=_INTERNAL_OF_TESTS).reset_index(drop=True),
+        }
+
+    def of(self, estimand: str) -> pd.DataFrame:
+        return self.estimates[self.estimates["estimand"] == estimand]
+
+    def our_word(self, word: str) -> str:
+        """For a word that stands among estimators' names: in parentheses, if an estimator has that name."""
+        return f"({word})" if (self.estimates["estimator"] == word).any() else word
 
     def stacked(self, columns: list[str]) -> pd.DataFrame:
         """These columns of the estimates, and below them those of the tests."""
@@ -90,31 +106,27 @@ def measure(cell: Cell, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]
     return performance(_succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan))
 
 
+def _as_stored(fits: pd.DataFrame, estimand: str) -> Sample:
+    return Sample(*(stored_column(fits, f"{kind}/{estimand}") for kind in ("estimate", "se", "lower", "upper")))
+
+
 def sample_of(fits: pd.DataFrame, estimand: str) -> Sample:
     """An estimand in every replication. A fit that stored no interval of its own has Wald's."""
-    wald = Sample.wald(*(stored_column(fits, f"{kind}/{estimand}") for kind in ("estimate", "se")))
-    if f"lower/{estimand}" not in fits:
-        return wald
-    own = _has_own_interval(fits, estimand)
-    lower, upper = (stored_column(fits, f"{kind}/{estimand}") for kind in ("lower", "upper"))
-    return wald._replace(lower=np.where(own, lower, wald.lower), upper=np.where(own, upper, wald.upper))
+    stored = _as_stored(fits, estimand)
+    return Sample(*np.where(stored.has_interval, stored, Sample.wald(stored.estimates, stored.errors)))
 
 
-def interval_kind(member: Member, fits: pd.DataFrame, estimand: str) -> str:
-    """Such as `wald` or `profile`, and `profile+wald` where the replications have both."""
-    return "+".join(sorted(set(_interval_kinds(member, fits, estimand).tolist()) - {""}))
-
-
-def _interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> NDArray[np.str_]:
+def interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> NDArray[np.str_]:
     """For each replication: `wald`, the estimator's `interval` option, `own` if it has none, or "" for no interval."""
     option = member.content.get("interval")
     own = option if option in ("profile", "bootstrap") else "own"
-    kinds = np.where(_has_own_interval(fits, estimand), own, "wald")
+    kinds = np.where(_as_stored(fits, estimand).has_interval, own, "wald")
     return np.where(sample_of(fits, estimand).has_interval, kinds, "")
 
 
-def _has_own_interval(fits: pd.DataFrame, estimand: str) -> Bools:
-    return ~np.isnan(stored_column(fits, f"lower/{estimand}")) & ~np.isnan(stored_column(fits, f"upper/{estimand}"))
+def kinds_text(kinds: Iterable[str], between: str = "+") -> str:
+    """Such as `wald` or `profile`, and `profile+wald` where there are both."""
+    return between.join(sorted(set(kinds) - {""}))
 
 
 def _succeeded(fits: pd.DataFrame, estimand: str) -> Sample:
@@ -122,51 +134,46 @@ def _succeeded(fits: pd.DataFrame, estimand: str) -> Sample:
     return sample.only(np.isfinite(sample.estimates))
 
 
-def estimates_of(fits: pd.DataFrame, estimand: str) -> tuple[Floats, Floats]:
-    """An estimand's estimates and standard errors in the replications that have an estimate."""
-    sample = _succeeded(fits, estimand)
-    return sample.estimates, sample.errors
-
-
 def summarise(run: Run) -> Summary:
-    labels, rows, tests, sketches, curves, ranks = label_names(run.cells), [], [], {}, {}, {}
+    rows, tests, ranks = [], [], {}
     hopeless: dict[str, str] = {}
     for number, cell in enumerate(run.cells):
         head = {"cell": number, **cell.labels, "requested": cell.replications}
-        for_tests: dict[str, pd.DataFrame] = {}
+        sides: dict[str, pd.DataFrame] = {}
         to_rank: dict[str, dict[str, Floats]] = {}
         for member in cell.members:
-            fits = run.fits(cell, member)
-            found = hausman_tests(member, fits, for_tests) if member.pair else own_tests(fits)
-            name = " vs ".join(member.pair) or member.name
-            for p in found:
-                tests.append(head | {"estimator": name} | _test_row(p, len(fits)))
-                curves[number, name, p.test, p.variance] = np.searchsorted(np.sort(p.values), P_GRID, "right") / len(
-                    p.values
-                )
+            name, fits = member.name, run.fits(cell, member)
+            found = hausman_tests(member, fits, sides) if member.pair else own_tests(fits)
+            tests += [head | _test_row(member, p, len(fits)) for p in found]
             if member.pair:
                 continue
             if len(fits) and not usable(fits).any():
                 hopeless.setdefault(name, f"{cell.describe()} ({fits['status'].iloc[0]}). {fits['message'].iloc[0]}")
-            rows += [head | row for row in _estimand_rows(run, cell, member, fits)]
-            for estimand in headline(cell, column_names(fits, "estimate")):
-                by_replication = np.full(cell.replications, math.nan)
-                by_replication[fits.index] = stored_column(fits, f"estimate/{estimand}")
-                to_rank.setdefault(estimand, {})[name] = by_replication
-                if sketch := _sketch(_succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)):
-                    sketches[number, name, estimand] = sketch
-            tested = {e for pair in cell.members if name in pair.pair for e in pair.content["estimands"]}
-            for_tests[name] = fits[[c for c in fits.columns if c.partition("/")[2] in tested]].copy()
+            shown = headline(cell, stored_names(fits, "estimate"))
+            rows += [head | row for row in _estimand_rows(run, cell, member, fits, shown)]
+            for estimand in shown:
+                by_replication = fits[f"estimate/{estimand}"].reindex(range(cell.replications))
+                to_rank.setdefault(estimand, {})[name] = by_replication.to_numpy(dtype=np.float64, copy=True)
+            # Only what the Hausman tests need stays in memory.
+            tested = {estimand for test in cell.members if name in test.pair for estimand in test.contrasted}
+            sides[name] = fits.filter([f"{kind}/{each}" for each in tested for kind in ("estimate", "se")]).copy()
             del fits
         for estimand, by_estimator in to_rank.items():
             ranks[number, estimand] = contenders(by_estimator, cell.design.truth.get(estimand, math.nan))
-    counts, others = ["replications", "failed"], [name for name in ["requested"] if name not in labels]
-    columns = ["estimator", "estimand", "truth", *counts, *_with_errors(MEASURES), "limit", "limit_sd", *_STATUSES]
-    test_columns = ["estimator", "test", "variance", *counts, "negative", *_with_errors(tuple(LEVELS))]
-    estimates = pd.DataFrame(rows, columns=["cell", *labels, *columns, *others, "interval", "with_interval"])
-    estimates["many_failed"] = estimates["failed"] > MANY_FAILED * estimates["replications"]
-    test_frame = pd.DataFrame(tests, columns=["cell", *labels, *test_columns, *others])
-    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), sketches, curves, ranks, hopeless)
+
+    labels = label_names(run.cells)
+    counts, requested = ["replications", "failed"], [] if "requested" in labels else ["requested"]
+    measures, rates = (as_columns(dict.fromkeys(group, Measure())) for group in (MEASURES, LEVELS))
+    columns = ["estimator", "estimand", "truth", *counts, *measures, "limit", "limit_sd", *_STATUSES, *requested]
+    estimates = pd.DataFrame(rows, columns=["cell", *labels, *columns, "interval", "with_interval", *_INTERNAL])
+    estimates["many_failed"] = many_failed(estimates)
+    columns = ["estimator", "test", "variance", *counts, "negative", *rates, *requested]
+    test_frame = pd.DataFrame(tests, columns=["cell", *labels, *columns, *_INTERNAL_OF_TESTS])
+    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), ranks, hopeless)
+
+
+def many_failed(rows: pd.DataFrame) -> pd.Series:
+    return rows["failed"] > MANY_FAILED * rows["replications"]
 
 
 def long_estimates(run: Run) -> pd.DataFrame:
@@ -176,59 +183,62 @@ def long_estimates(run: Run) -> pd.DataFrame:
         for member in cell.estimators:
             fits = run.fits(cell, member).reset_index()
             for estimand in _estimands(cell, fits):
-                sample = sample_of(fits, estimand)
+                estimate, se, lower, upper = sample_of(fits, estimand)
                 part = {"estimator": member.name, "estimand": estimand, "replication": fits["replication"]}
-                part |= {"estimate": sample.estimates, "se": sample.errors}
-                part |= {"status": fits["status"], "message": fits["message"]}
-                part |= {
-                    "lower": sample.lower,
-                    "upper": sample.upper,
-                    "interval": _interval_kinds(member, fits, estimand),
-                }
+                part |= {"estimate": estimate, "se": se, "status": fits["status"], "message": fits["message"]}
+                part |= {"lower": lower, "upper": upper, "interval": interval_kinds(member, fits, estimand)}
                 frames.append(pd.DataFrame(cell.labels | part))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
-def _with_errors(measures: tuple[str, ...]) -> list[str]:
-    return [name + suffix for name in measures for suffix in ("", "_mcse")]
-
-
-def _flat(measures: dict[str, Measure]) -> dict[str, float]:
-    return dict(zip(_with_errors(tuple(measures)), (part for pair in measures.values() for part in pair), strict=True))
-
-
 def _estimands(cell: Cell, fits: pd.DataFrame) -> list[str]:
     """An estimator that never succeeded still gets rows, so that its failures are counted."""
-    found = column_names(fits, "estimate")
-    if found or column_names(fits, "p"):
+    found = stored_names(fits, "estimate")
+    if found or stored_names(fits, "p"):
         return found
     return headline(cell, [name for name in cell.design.truth if name not in _HIGHER_LAGS]) or ["none"]
 
 
-def _estimand_rows(run: Run, cell: Cell, member: Member, fits: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _estimand_rows(
+    run: Run, cell: Cell, member: Member, fits: pd.DataFrame, shown: list[str]
+) -> Iterator[dict[str, Any]]:
     counts, limit = fits["status"].value_counts(), run.limit(cell, member)
     statuses = {status: int(counts.get(status, 0)) for status in _STATUSES}
     for estimand in _estimands(cell, fits):
         sample, truth = _succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)
+        kinds = set(interval_kinds(member, fits, estimand).tolist())
         yield {
             "estimator": member.name,
             "estimand": estimand,
             "truth": truth,
             "replications": len(fits),
             "failed": len(fits) - len(sample.estimates),
-            **_flat(performance(sample, truth)),
+            **as_columns(performance(sample, truth)),
             "limit": limit.get(f"estimate/{estimand}", math.nan),
             "limit_sd": limit.get(f"fact/sandwich/{estimand}", math.nan) * math.sqrt(LIMIT_UNITS / cell.design.n),
             **statuses,
-            "interval": interval_kind(member, fits, estimand),
+            "interval": kinds_text(kinds),
             "with_interval": int(sample.has_interval.sum()),
+            "interval_kinds": kinds,
+            "sketch": _sketch(sample, truth) if estimand in shown else None,
         }
 
 
-def _test_row(p: PValues, replications: int) -> dict[str, Any]:
-    counts = {"replications": replications, "failed": replications - len(p.values), "negative": p.negative}
-    rates = {name: p.rejection(level) for name, level in LEVELS.items()}
-    return {"test": p.test, "variance": p.variance, **counts, **_flat(rates)}
+def _test_row(member: Member, p: PValues, replications: int) -> dict[str, Any]:
+    robust, tested = member.pair or ("", member.name)
+    return {
+        "estimator": member.label,
+        "test": hausman_name(p.subject) if member.pair else p.subject,
+        "variance": p.variance,
+        "replications": replications,
+        "failed": replications - len(p.values),
+        "negative": p.negative,
+        **as_columns({name: p.rejection(level) for name, level in LEVELS.items()}),
+        "robust": robust,
+        "tested": tested,
+        "subject": p.subject,
+        "curve": np.searchsorted(np.sort(p.values), P_GRID, "right") / len(p.values),
+    }
 
 
 def _sketch(sample: Sample, truth: float) -> Sketch | None:

@@ -1,18 +1,21 @@
 """The tables of a study's summary."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, label_text, number, with_error
+from statedep.reports.render.text import digits_for, label_rows, label_text, number, with_error
 from statedep.reports.study.ranking import coverage_is_off
-from statedep.reports.study.summary import MANY_FAILED, Summary, headline
+from statedep.reports.study.summary import MANY_FAILED, Summary, headline, many_failed
 from statedep.sims.experiment.cells import Cell
 
 OFF, FAILING = "†", "‡"
 """The marks of coverage that is off, and of a row in which many fits failed."""
 _FAILURES = ["not_converged", "separation", "no_information", "not_identified", "error"]
+_Column = tuple[str, list[str]]
+"""A heading and its cells. Headings may repeat, since a user's test can have any name."""
 
 
 def varying(frame: pd.DataFrame, labels: list[str]) -> tuple[list[str], str]:
@@ -36,7 +39,6 @@ def leading(summary: Summary, cells: tuple[Cell, ...], numbers: list[int]) -> li
 def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix: str = "") -> Table:
     """Bias and RMSE, with the limit beside the mean where the process has exact probabilities."""
     frame = frame[frame["estimand"] == estimand]
-    keys, fixed = varying(frame, labels)
     digits, off = max(digits_for(frame["sd"].dropna().median() * 10), 4), coverage_is_off(frame)
     coverage = _paired(frame, "coverage", 3)
     columns = {
@@ -66,35 +68,37 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
         note += f" {FAILING} Over {MANY_FAILED:.0%} of fits failed, so the measures describe a selected sample."
     if frame["limit"].notna().any():
         note += " N=∞ is the fit on exact probabilities, and its SD is the asymptotic one at this n."
-    return _table(f"{prefix}{estimand}", f"Estimates of {estimand}", frame, [*keys, "estimator"], fixed, columns, note)
+    table = _table(prefix + estimand, f"Estimates of {estimand}", frame, labels, list(columns.items()), note)
+    return replace(table, spare=("N=∞ SD", "mean SE", "mean", "N=∞", "SD"))
 
 
 def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:
     """Rejection rates at 5%: a Hausman test's three variances side by side, and other tests side by side."""
-    for name, title, across in (("hausman", "Hausman tests", "variance"), ("tests", "Specification tests", "test")):
-        part = frame[(frame["variance"] != "") == (name == "hausman")]
-        if not len(part):
-            continue
-        keys, fixed = varying(part, labels)
-        down = ["estimator", "test"] if name == "hausman" else ["estimator"]
-        rows, columns = part.reset_index().drop_duplicates(["cell", *down]).set_index("cell"), {}
-        for column, own in part.groupby(across, sort=False):
-            aligned = rows[down].reset_index().merge(own.reset_index(), how="left")
-            heading = "across" if (name, column) == ("hausman", "replications") else str(column)
-            columns[heading] = _paired(aligned, "rejection", 3)
-            if aligned["negative"].any():
-                columns[f"negative ({heading})"] = [number(count, 0) for count in aligned["negative"]]
-        note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
-        if name == "hausman":
-            rows["test"] = rows["test"].str.removeprefix("hausman_")
-            note += (
-                " The variance of the difference is taken across replications, from each sample's two variances"
-                " (classical), or from influence functions. Where it is negative, the classical test does not reject,"
-                " and the test across replications uses the robust estimator's variance alone."
-            )
-        if (rows["failed"] > MANY_FAILED * rows["replications"]).any():
-            note += f" {FAILING} Over {MANY_FAILED:.0%} of samples could not be tested, and are left out."
-        yield _table(prefix + name, title, rows, [*keys, *down], fixed, columns, note)
+    note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
+    if len(part := frame[frame["variance"] != ""]):
+        part = part.assign(test=part["subject"], heading=part["variance"].replace("replications", "across"))
+        variances = (
+            " The variance of the difference is taken across replications, from each sample's two variances"
+            " (classical), or from influence functions. Where it is negative, the classical test does not reject,"
+            " and the test across replications uses the robust estimator's variance alone."
+        )
+        table = _rejection_table(f"{prefix}hausman", "Hausman tests", part, labels, note + variances, "test")
+        yield replace(table, spare=("negative (across)", "negative (classical)", "across"))
+    if len(part := frame[frame["variance"] == ""]):
+        yield _rejection_table(f"{prefix}tests", "Specification tests", part.assign(heading=part["test"]), labels, note)
+
+
+def _rejection_table(name: str, title: str, tests: pd.DataFrame, labels: list[str], note: str, *down: str) -> Table:
+    """A row for each design, estimator and value of `down`, and a column for each `heading`."""
+    rows, columns = tests.reset_index().drop_duplicates(["cell", "estimator", *down]).set_index("cell"), []
+    for heading, own in tests.groupby("heading", sort=False):
+        aligned = rows[["estimator", *down]].reset_index().merge(own.reset_index(), how="left")
+        columns.append((str(heading), _paired(aligned, "rejection", 3)))
+        if aligned["negative"].any():
+            columns.append((f"negative ({heading})", _plain(aligned, "negative", 0)))
+    if many_failed(rows).any():
+        note += f" {FAILING} Over {MANY_FAILED:.0%} of samples could not be tested, and are left out."
+    return _table(name, title, rows, labels, columns, note, *down)
 
 
 def status_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:
@@ -103,11 +107,9 @@ def status_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> I
     keys, _ = varying(fits, labels)
     shown = [status for status in ("boundary", *_FAILURES) if fits[status].any()]
     if shown:
-        fits = fits[fits[shown].any(axis=1)]
-        columns = ["replications", *shown]
-        rows = [[*map(label_text, row)] for row in fits[[*keys, "estimator", *columns]].astype(object).to_numpy()]
+        header = [*keys, "estimator", "replications", *shown]
+        rows = label_rows(fits[fits[shown].any(axis=1)], header)
         note = "Boundary fits count in the measures, and the others as failed. `statedep replay` refits any of them."
-        header = [*keys, "estimator", *columns]
         yield Table(f"{prefix}statuses", "Fits that did not end ok", header, rows, len(keys) + 1, note, sortable=True)
 
 
@@ -120,17 +122,18 @@ def _paired(frame: pd.DataFrame, name: str, digits: int = 4) -> list[str]:
 
 
 def _table(
-    name: str, title: str, frame: pd.DataFrame, keys: list[str], fixed: str, columns: dict[str, list[str]], note: str
+    name: str, title: str, frame: pd.DataFrame, labels: list[str], columns: list[_Column], note: str, *down: str
 ) -> Table:
+    keys, fixed = varying(frame, labels)
+    keys += ["estimator", *down]
     counts = frame["replications"].unique()
     if len(counts) > 1:
-        columns["replications"] = list(frame["replications"].map(str))
+        columns.append(("replications", list(frame["replications"].map(str))))
     else:
         fixed = ", ".join(filter(None, [fixed, f"{counts[0]:,} replications"]))
     if frame["failed"].any():
-        many = frame["failed"] > MANY_FAILED * frame["replications"]
-        columns["failed"] = list(frame["failed"].map(str) + many.map({True: FAILING, False: ""}))
-    filled = {key: list(frame[key].map(label_text)) for key in keys}
-    filled |= {label: list(values) for label, values in columns.items() if any(values)}
-    rows = list(zip(*filled.values(), strict=True))
-    return Table(name, f"{title} ({fixed})" if fixed else title, list(filled), rows, len(keys), note, sortable=True)
+        columns.append(("failed", list(frame["failed"].map(str) + many_failed(frame).map({True: FAILING, False: ""}))))
+    filled = [(key, list(frame[key].map(label_text))) for key in keys] + [pair for pair in columns if any(pair[1])]
+    header, cells = zip(*filled, strict=True)
+    rows = list(zip(*cells, strict=True))
+    return Table(name, f"{title} ({fixed})" if fixed else title, header, rows, len(keys), note, sortable=True)

@@ -10,9 +10,10 @@ from statedep.estimators.fit import Z95
 from statedep.reports.render.facets import MAX_PANELS, draw_panes
 from statedep.reports.render.pane import Limits, Pane
 from statedep.reports.render.plot import Plot
-from statedep.reports.render.style import DASHES, MARKERS, Style, estimator_styles, ordered_style
+from statedep.reports.render.style import DASHES, GUIDE, MARKERS, Style, estimator_styles, ordered_style
 from statedep.reports.render.text import label_text
-from statedep.reports.study.plots import describe, styles_of
+from statedep.reports.study.plots import described, styles_of
+from statedep.reports.study.rejections import RELIED_ON
 from statedep.reports.study.summary import Summary
 from statedep.reports.study.tables import varying
 
@@ -25,18 +26,16 @@ _RANGES: dict[str, Limits] = {"rejection": (0, 1.04), "coverage": (-0.03, 1.04),
 def study_trends(summary: Summary, estimands: list[str]) -> Iterator[Plot]:
     styles, measures = styles_of(summary), {"bias": "bias", "rmse": "RMSE", "rejection": "power against 0"}
     for estimand in estimands:
-        rows = summary.estimates[summary.estimates["estimand"] == estimand]
-        yield from trends(rows, summary.labels, "estimator", measures, estimand, styles)
-    tests = summary.tests[summary.tests["variance"].isin(["", "influence"])]
-    if len(tests):
-        tests = tests.assign(series=tests["estimator"] + ": " + tests["test"])
-        lines = {}
-        for member, own in tests.drop_duplicates("series").groupby("estimator", sort=False):
-            colour = styles[str(member).rpartition(" vs ")[2]].color
-            for place, name in enumerate(own["series"]):
-                rounds, marker = divmod(place, len(MARKERS))
-                lines[name] = Style(colour, DASHES[(marker + rounds) % len(DASHES)], MARKERS[marker])
-        yield from trends(tests, summary.labels, "series", {"rejection": "rejection at 5%"}, "tests", lines)
+        yield from trends(summary.of(estimand), summary.labels, "estimator", measures, estimand, styles)
+    tests, lines = summary.tests[summary.tests["variance"].isin(RELIED_ON)], {}
+    tests = tests.assign(series=[f"{row.estimator}: {row.test}" for row in tests.itertuples()])
+    for _, own in tests.drop_duplicates("series").groupby("estimator", sort=False):
+        for place, row in enumerate(own.itertuples()):
+            rounds, marker = divmod(place, len(MARKERS))
+            lines[row.series] = Style(
+                styles[row.tested].color, DASHES[(marker + rounds) % len(DASHES)], MARKERS[marker]
+            )
+    yield from trends(tests, summary.labels, "series", {"rejection": "rejection at 5%"}, "tests", lines)
 
 
 def trends(
@@ -82,26 +81,22 @@ def _lines(
     if coloured is None or len(frame[others].drop_duplicates()) <= _FEW_SETTINGS:
         legend = {name: styles[name] for name in frame[series].unique()}
         lines = [legend[name] for name in frame[series]]
-        return frame.assign(row=_described(frame, others), style=lines, bars=True), legend
+        return frame.assign(row=described(frame, others), style=lines, bars=True), legend
 
     dashed = [key for key in reversed(by_count) if key != coloured and 1 < counts[key] <= len(DASHES)][:1]
-    colours, dashes = _described(frame.sort_values(coloured), [coloured]), _described(frame, dashed)
+    colours, dashes = described(frame.sort_values(coloured), [coloured]), described(frame, dashed)
     colour_names, dash_names = list(dict.fromkeys(colours)), list(dict.fromkeys(dashes))
     by_colour = {name: ordered_style(place, len(colour_names)) for place, name in enumerate(colour_names)}
     by_dash = dict(zip(dash_names, DASHES, strict=False))
     lines = [
         by_colour[colour]._replace(linestyle=by_dash[dash], linewidth=0.9)
-        for colour, dash in zip(_described(frame, [coloured]), dashes, strict=True)
+        for colour, dash in zip(described(frame, [coloured]), dashes, strict=True)
     ]
-    rest = _described(frame, [key for key in others if key != coloured and key not in dashed])
+    rest = described(frame, [key for key in others if key != coloured and key not in dashed])
     rows = [", ".join(filter(None, pair)) for pair in zip(frame[series], rest, strict=True)]
     legend = {name or f"no {coloured}": style for name, style in by_colour.items()}
     legend |= {name or f"no {key}": Style("black", dash) for key in dashed for name, dash in by_dash.items()}
     return frame.assign(row=rows, style=lines, bars=False), legend
-
-
-def _described(frame: pd.DataFrame, keys: list[str]) -> list[str]:
-    return [describe(keys, row) for row in frame[keys].astype(object).to_numpy()]
 
 
 def _places(column: pd.Series) -> tuple[np.ndarray, dict[float, str] | None]:
@@ -121,7 +116,7 @@ def _pane(row: str, data: pd.DataFrame, measure: str, label: str, ticks: dict[fl
         margin = 0.05 * (max(ticks) - min(ticks))
         pane.xlim = min(ticks) - margin, max(ticks) + margin
     if measure in _NOMINAL:
-        pane.level(_NOMINAL[measure])
+        pane.levels[_NOMINAL[measure]] = GUIDE
     points = data[["x", measure, f"{measure}_mcse"]].to_numpy(dtype=np.float64)
     for style in dict.fromkeys(data["style"]):
         own = points[[style == other for other in data["style"]]]

@@ -62,6 +62,16 @@ class Member:
     def key(self) -> str:
         return f"{self.name}-{digest(self.content)[:8]}"
 
+    @property
+    def label(self) -> str:
+        """As tables name it."""
+        return " vs ".join(self.pair) or self.name
+
+    @property
+    def contrasted(self) -> list[str]:
+        """The estimands of a Hausman contrast."""
+        return list(self.content["estimands"]) if self.pair else []
+
 
 @dataclass(frozen=True)
 class Cell:

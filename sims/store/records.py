@@ -1,7 +1,7 @@
 """What is stored of each fit, as the columns of a chunk."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -57,6 +57,11 @@ def record(replication: int, sample: int, fit: Fit, seconds: float) -> dict[str,
     """One fit's row."""
     row: dict[str, Any] = as_table([replication], [sample], [fit], [seconds]).to_pylist()[0]
     return row
+
+
+def stored_names(columns: Iterable[str], kind: str) -> list[str]:
+    """The estimands, tests or facts that have a `kind/NAME` column."""
+    return [column.removeprefix(f"{kind}/") for column in columns if column.startswith(f"{kind}/")]
 
 
 def _numbers(fits: Sequence[Fit]) -> dict[str, Any]:

@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
-from statedep.reports.study.rejections import column_names, own_tests
+from statedep.reports.study.rejections import own_tests
 from statedep.reports.study.summary import headline, measure
 from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.running.runner import complete
 from statedep.sims.store.directory import Run
+from statedep.sims.store.records import stored_names
 from statedep.system.progress import notify
 
 
@@ -35,7 +36,7 @@ def _largest_error(run: Run, cell: Cell) -> float:
     errors = [math.inf] if cell.replications < 20 else []  # too few to trust an estimate of the error
     for member in cell.estimators:
         fits = run.fits(cell, member)
-        estimands = headline(cell, column_names(fits, "estimate"))
+        estimands = headline(cell, stored_names(fits, "estimate"))
         errors += [measure(cell, fits, name)[cell.target["measure"]].mcse for name in estimands]
         errors += [p.rejection(0.05).mcse for p in own_tests(fits) if cell.target["measure"] == "rejection"]
     return max((error for error in errors if not math.isnan(error)), default=0.0)

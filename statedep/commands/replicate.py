@@ -8,7 +8,7 @@ from statedep.commands.run import completed, run_directory
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
 from statedep.reports.papers import scorecard
-from statedep.reports.papers.view import Inputs, paper_module
+from statedep.reports.papers.view import Inputs, load_paper
 from statedep.sims.config.overrides import from_keywords, parse
 from statedep.sims.config.papers import paper_experiment
 from statedep.sims.running.interrupts import interruptible
@@ -39,13 +39,11 @@ def replicate(
     papers = [name for name in known if name in named or not named]
     overrides = parse(argument for argument in arguments if argument not in named) + from_keywords(settings)
     experiment = paper_experiment({name: scorecard.about(name)["experiment"] for name in papers}, overrides)
-    modules = {name: paper_module(name) for name in papers}
     place = None if data is None else Path(data)
-    read = {name: module.read(place, download) for name, module in modules.items() if hasattr(module, "read")}
+    read = {name: load_paper(name).read(place, download) for name in papers}
     directory = run_directory(out, papers[0] if len(papers) == 1 else "papers", experiment)
     with completed(directory, experiment, papers, overwrite) as stored:
-        for name, module in modules.items():
-            inputs = Inputs(read.get(name), experiment, stored)
-            for title, frame in module.compute(inputs).items() if hasattr(module, "compute") else ():
+        for name in papers:
+            for title, frame in load_paper(name).compute(Inputs(read[name], experiment, stored)).items():
                 stored.save_table(name, title, frame)
         return report_run(stored, experiment, full, show)

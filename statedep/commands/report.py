@@ -84,5 +84,5 @@ def report_run(run: Run, experiment: Experiment | None = None, full: bool = Fals
     except BrokenPipeError:
         pass  # the reader has seen enough, as `head` does, and the report is still wanted
     write_report(run, summary, contents, plots, jobs)
-    estimates, tests = (frame.reset_index(drop=True) for frame in (summary.estimates, summary.tests))
+    estimates, tests = summary.exported().values()
     return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {})

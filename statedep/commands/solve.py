@@ -13,8 +13,9 @@ from statedep.commands.root_search import Axis, exact_start, search
 from statedep.commands.run import completed, experiment_from, run_directory
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
-from statedep.reports.study.goal import HAUSMAN, Goal, Reading
+from statedep.reports.study.goal import Goal, Reading
 from statedep.reports.study.measures import Measure
+from statedep.reports.study.rejections import hausman_name
 from statedep.reports.study.report import write_report
 from statedep.reports.study.solution import Solution
 from statedep.reports.study.summary import summarise
@@ -55,13 +56,13 @@ def solve(
     given = {override.key: override.values[0] for override in parse(overrides) + from_keywords(settings)}
     require(vary.partition(".")[0] not in _NO_DESIGN, f"'{vary}' is not a part of the design, so it cannot be varied.")
     require(vary not in given, f"'{vary}' is varied, so it cannot be set as well.")
-    estimator, estimand, defaults = _subject(estimator, estimand, given)
+    estimator, tested, defaults = _subject(estimator, estimand, given)
     designs = _Designs([f"replications={REPLICATIONS}", *defaults, *overrides], config_dir, settings, vary)
     axis = designs.axis(between)
     grid = axis.grid()
     first = designs.experiment(grid).cells[0]
     require(first.replications >= _LEAST_REPLICATIONS, f"Solving needs at least {_LEAST_REPLICATIONS} replications.")
-    goal = Goal.read(until, estimator or first.estimators[0].name, estimand)
+    goal = Goal.read(until, estimator or first.estimators[0].name, hausman_name(tested) if tested else estimand, tested)
     directory = run_directory(out, f"solve-{first.labels['dgp']}", designs.experiment(grid, goal))
 
     trials = _Trials(designs, goal, directory, overwrite)
@@ -81,24 +82,25 @@ def solve(
 
 
 def _subject(estimator: str | None, estimand: str, given: Mapping[str, Any]) -> tuple[str | None, str, list[str]]:
-    """The estimator and the estimand, and the overrides that put what they need into the run.
+    """The estimator, the estimand of its Hausman test if one is meant, and the overrides that these need.
 
     A Hausman test is `re_mixture` with `hausman_lag`, or `fe_cml vs re_mixture` with `lag`, as tables name it.
     """
+    bare = estimand.removeprefix(hausman_name(""))
     if estimator is None:
-        require(not estimand.startswith(HAUSMAN), "Name the estimator that the Hausman test is of.")
-        return None, estimand, []
+        require(bare == estimand, "Name the estimator that the Hausman test is of.")
+        return None, "", []
     require(isinstance(estimator, str), "'estimator' is a name. Pass your own function or object in 'estimators'.")
     robust, _, estimator = (part.strip() for part in estimator.rpartition(" vs "))
-    names, defaults = [estimator], []
-    if robust or estimand.startswith(HAUSMAN):
-        robust, tested = robust or given.get("hausman.robust") or "fe_cml", estimand.removeprefix(HAUSMAN)
-        names, estimand = [robust, estimator], HAUSMAN + tested
+    names, tested, defaults = [estimator], "", []
+    if robust or bare != estimand:
+        robust, tested = robust or given.get("hausman.robust") or "fe_cml", bare
+        names = [robust, estimator]
         defaults = [f"hausman.robust={robust}"]
         defaults += [] if tested in ("lag", "ame") else [f"hausman.estimands=['{tested}']"]
     if not {"estimators", "experiment"} & set(given):
         defaults.append(f"estimators=[{','.join(dict.fromkeys(names))}]")
-    return estimator, estimand, defaults
+    return estimator, tested, defaults
 
 
 @dataclass(frozen=True)

@@ -30,9 +30,7 @@ def agreement_plot(paper: str, title: str, scorecard: pd.DataFrame) -> Plot | No
     """None if the run has no value to compare."""
     rows = scorecard[scorecard["counted"] & (scorecard["verdict"] != "no data")]
     outcome = outcomes(rows).replace("match", "other match")
-    points = rows[["published", "ours"]].assign(
-        outcome=outcome.mask(rows["sharp"] & (rows["verdict"] == "match"), "sharp match")
-    )
+    points = rows.assign(outcome=outcome.mask(rows["sharp"] & (rows["verdict"] == "match"), "sharp match"))
     return Plot(f"{paper}-overview", title, partial(_draw, points)) if len(points) else None
 
 

@@ -1,7 +1,7 @@
 """The files in `conf/papers`: each paper's tables as printed, and our remarks on their cells."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,6 +57,10 @@ class Published:
     columns: Sequence[str]
     rows: Mapping[str, Mapping[str, Figure]]
 
+    def cells(self) -> Iterator[tuple[str, str, Figure]]:
+        """Each figure after its row and its column, in reading order."""
+        return ((row, column, figure) for row, figures in self.rows.items() for column, figure in figures.items())
+
 
 def paper_names() -> list[str]:
     return sorted((path.stem for path in (SHIPPED / "papers").glob("*.yaml")), key=lambda name: about(name)["order"])
@@ -69,17 +73,12 @@ def about(paper: str) -> dict[str, Any]:
 
 def published_tables(paper: str) -> list[Published]:
     content = yaml.load(_text(paper), getattr(yaml, "CBaseLoader", yaml.BaseLoader))  # it keeps numbers as text
-    return [
-        Published(
-            name,
-            table["title"],
-            table.get("stub", ""),
-            table.get("note", ""),
-            table["columns"],
-            {row: _figures(table, row, table.get("runs", content.get("runs", "1"))) for row in table["rows"]},
-        )
-        for name, table in content["tables"].items()
-    ]
+    tables = []
+    for name, table in content["tables"].items():
+        rows = {row: _figures(table, row, table.get("runs", content.get("runs", "1"))) for row in table["rows"]}
+        stub, note = table.get("stub", ""), table.get("note", "")
+        tables.append(Published(name, table["title"], stub, note, table["columns"], rows))
+    return tables
 
 
 def _text(paper: str) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -23,17 +24,9 @@ _LEGEND = {
 def count(scorecard: pd.DataFrame) -> dict[str, int]:
     """The counted figures by verdict, with `sharp` a part of `match`, and `differs` split in two."""
     counted = scorecard[scorecard["counted"]]
-    verdict, outcome = counted["verdict"], outcomes(counted)
-    chosen = {
-        "match": verdict == "match",
-        "sharp": (verdict == "match") & counted["sharp"],
-        "misprint": verdict == "misprint",
-        "differs": verdict == "differs",
-        "explained": outcome == "explained",
-        "open": outcome == "open",
-        "no data": verdict == "no data",
-    }
-    sizes = {name: int(rows.sum()) for name, rows in chosen.items()}
+    found = Counter(counted["verdict"]) | Counter(outcomes(counted))
+    found["sharp"] = int((counted["sharp"] & (counted["verdict"] == "match")).sum())
+    sizes = {name: found[name] for name in ("match", "sharp", "misprint", "differs", "explained", "open", "no data")}
     return sizes | {"total": len(counted), "not counted": len(scorecard) - len(counted)}
 
 
@@ -58,26 +51,23 @@ def side_by_side(paper: str, table: Published, ours: Values, scorecard: pd.DataF
     rows: list[list[str]] = []
     reasons = {}
     for row, figures in table.rows.items():
-        lines: dict[str, list[str]] = {"ours": [], "paper": [], "variant": []}
+        cells = []
         for position, column in enumerate(table.columns, start=2):
-            value = ours.get((table.name, row, column), NO_VALUE)
-            texts = _texts(value, judged[row, column]) if column in figures else (_shown(value, ""), "", "")
-            for line, text in zip(lines.values(), texts, strict=True):
-                line.append(text)
-            if (
-                column in figures
-                and value.known
-                and (judged[row, column]["verdict"] != "match" or figures[column].note)
-            ):
-                reasons[len(rows), position] = _reason(judged[row, column])
-        rows += [[row, side, *line] for side, line in lines.items() if any(line)]
+            value, record = ours.get((table.name, row, column), NO_VALUE), judged.get((row, column))
+            cells.append(_texts(value, record) if record else (_shown(value, ""), "", ""))
+            if record and value.known and (record["verdict"] != "match" or figures[column].note):
+                reasons[len(rows), position] = _reason(record)
+        lines = zip(("ours", "paper", "variant"), zip(*cells, strict=True), strict=True)
+        rows += [[row, side, *line] for side, line in lines if any(line)]
+    quoted = {j for j, (_, side, *_) in enumerate(rows) if side != "ours"}
 
     present = set(scored["outcome"])
     notes = [table.note, *(f"{MARKS[outcome]} {text}" for outcome, text in _LEGEND.items() if outcome in present)]
     lacking = (place for place, record in judged.items() if record["verdict"] == "no data")
     notes += dict.fromkeys(table.rows[row][column].absent for row, column in lacking)
     name, title = slug(f"{paper}-{table.name}").lower(), f"{table.name}. {table.title}"
-    return Table(name, title, [table.stub, "", *table.columns], rows, 2, " ".join(filter(None, notes)), reasons=reasons)
+    header = [table.stub, "", *table.columns]
+    return Table(name, title, header, rows, 2, " ".join(filter(None, notes)), reasons, quoted=quoted)
 
 
 def explanations(scorecard: pd.DataFrame) -> Iterator[tuple[str, str, str, list[str]]]:

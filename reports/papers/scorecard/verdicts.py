@@ -18,7 +18,6 @@ COLUMNS = [
 THRESHOLD = 3.5
 SHARPNESS = 0.2
 """An agreement is sharp if this relative error in our value, up or down, would end it."""
-VARIANT_NOT_RUN = "This run has no value for that variant."
 
 
 class Value(NamedTuple):
@@ -46,8 +45,9 @@ class Value(NamedTuple):
         return self.comparable and not math.isnan(self.value)
 
 
-Values = Mapping[tuple[str, str, str], Value]
-"""By table, row and column."""
+Place = tuple[str, str, str]
+"""A table, a row and a column."""
+Values = Mapping[Place, Value]
 
 NO_VALUE = Value(math.nan)
 
@@ -64,12 +64,11 @@ def score(paper: str, tables: Sequence[Published], ours: Values, variants: Mappi
     """The scorecard's rows for one paper."""
     records = []
     for table in tables:
-        for row, figures in table.rows.items():
-            for column, figure in figures.items():
-                place = table.name, row, column
-                variant = variants[figure.variant].get(place, NO_VALUE) if figure.variant else NO_VALUE
-                labels = {"paper": paper, "table": table.name, "row": row, "column": column}
-                records.append(labels | judge(figure, ours.get(place, NO_VALUE), variant))
+        for row, column, figure in table.cells():
+            place = table.name, row, column
+            variant = variants[figure.variant].get(place, NO_VALUE) if figure.variant else NO_VALUE
+            labels = {"paper": paper, "table": table.name, "row": row, "column": column}
+            records.append(labels | judge(figure, ours.get(place, NO_VALUE), variant))
     return pd.DataFrame(records, columns=COLUMNS)
 
 
@@ -81,7 +80,7 @@ def judge(figure: Figure, ours: Value, variant: Value = NO_VALUE) -> dict[str, A
         verdict = "misprint" if figure.corrected else "match"
         verdict = verdict if agrees else "differs"
         sharp = agrees and (exact or not _survives_error(figure, ours))
-    record = {
+    return {
         "published": _as_number(figure.printed),
         "ours": ours.value,
         "z": z,
@@ -90,14 +89,10 @@ def judge(figure: Figure, ours: Value, variant: Value = NO_VALUE) -> dict[str, A
         "printed": figure.printed,
         "counted": not figure.uncounted,
         "sharp": sharp,
-    }
-    if not variant.known:
-        return record | {"variant": "", "variant_ours": math.nan, "variant_z": math.nan, "evidence": ""}
-    return record | {
-        "variant": figure.variant,
-        "variant_ours": variant.value,
-        "variant_z": compare(figure, variant).z,
-        "evidence": figure.evidence,
+        "variant": figure.variant if variant.known else "",
+        "variant_ours": variant.value if variant.known else math.nan,
+        "variant_z": compare(figure, variant).z if variant.known else math.nan,
+        "evidence": figure.evidence if variant.known else "",
     }
 
 
@@ -161,7 +156,7 @@ def _on_the_variant(figure: Figure, variant: Value) -> str:
     if not figure.variant:
         return ""
     if not variant.known:
-        return VARIANT_NOT_RUN
+        return "This run has no value for that variant."
     return "" if compare(figure, variant).agrees else "The variant does not give this figure, which stays open."
 
 
