@@ -1,74 +1,94 @@
 """What the built-in estimators have in common."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
+from statedep.estimators.capabilities import Capabilities
 from statedep.estimators.fit import Fit, FitError, Outcome, Status
-from statedep.estimators.intervals.options import IntervalOptions
-from statedep.estimators.options import require
+from statedep.estimators.intervals.bootstrap import LEAST_DRAWS
+from statedep.estimators.intervals.choice import NO_LIKELIHOOD, Interval, with_intervals
+from statedep.estimators.intervals.doubts import with_doubts
+from statedep.estimators.model import Model
+from statedep.estimators.options import Options, require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
+from statedep.panels.estimation import EstimationSample, Unidentified
 from statedep.panels.feedback import require_exogenous
-from statedep.panels.panel import Panel
-from statedep.panels.samples import Samples, only_outcomes
-
-Gaps = Literal["restart", "first", "stop"]
-"""What a dynamic model does with the outcome after a gap.
-
-`restart`: it follows from the last one seen, by summing over those between or by an equation of its own.
-`first`: it counts as a first outcome, which is biased. `stop`: it is left out, with all that follows.
-"""
+from statedep.panels.panel import AnyPanel, Panel
+from statedep.panels.samples import Samples
 
 
 @dataclass(frozen=True)
-class Estimator(IntervalOptions):
-    """Options with `fit(panel) -> Fit`. A family implements `check` and `estimate`.
+class Estimator(Options, Capabilities):
+    """Options with `fit(panel) -> Fit`. A family declares its `Capabilities`, and implements `check` and `estimate`.
 
     A family that can fit many samples at once also has `together` and `estimate_all`, and its `estimate` is the
     case of one sample.
 
     Attributes:
+        interval: how the 95% intervals are found. That changes neither the estimates nor their standard errors.
+        interval_for: the estimands that get that interval; all by default. The others keep Wald's.
+        interval_draws, interval_seed: the bootstrap's number of resamples, and their seed.
         covariates: the covariates to use; all of the panel's by default.
     """
 
+    interval: Interval = field(default="wald", kw_only=True)
+    interval_for: tuple[str, ...] | None = field(default=None, kw_only=True)
+    interval_draws: int = field(default=399, kw_only=True)
+    interval_seed: int = field(default=1, kw_only=True)
     covariates: tuple[str, ...] | None = None
-    reads_counts: ClassVar[bool] = True
 
-    @property
-    def takes_lag_terms(self) -> bool:
-        """Whether it knows that a covariate such as `lag:z` holds the last outcome."""
-        return False
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(LEAST_DRAWS <= self.interval_draws <= 10**6, "'interval_draws' must be from 39 to 1,000,000.")
+        require(self.interval_seed >= 0, "'interval_seed' cannot be negative.")
+        require(self.interval_for != (), "'interval_for' names no estimand. Leave it out to mean all.")
+        require(self.interval != "profile" or self.has_likelihood, NO_LIKELIHOOD)
 
-    def recovered(self, panel: Panel) -> Panel:
+    def for_resamples(self) -> Self:
+        """The estimator without the work that leaves its estimates as they are."""
+        return replace(self, interval="wald", interval_for=None)
+
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         """The panel with those outcomes restored whose missing covariates this estimator does not need."""
         return complete_periods(panel)
 
     def check(self, panel: Panel) -> None:
         """Raise InputError if no panel of this shape can be fitted. It must not look at outcomes."""
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         """The fit to a panel that passed `check`. Raises FitError where this sample gives none."""
         raise NotImplementedError
 
-    def admit(self, panel: Panel) -> Panel:
-        """The panel with this estimator's covariates. Raises InputError if it cannot be fitted."""
-        panel = panel.select(self.covariates)
-        if not self.takes_lag_terms:
-            require_no_lag_terms(panel)
-        if panel.real and panel.covariates and not panel.terms:  # a reader has checked the others
-            panel.remember(require_exogenous, lambda: _require_exogenous(panel))
-        self.check(panel)
-        return panel
+    def fitted_model(self, fit: Fit, panel: Panel) -> Model | None:
+        """The whole model that a usable fit describes, if it does."""
+        return fit.model
 
-    def fit(self, panel: Panel) -> Fit:
-        """The fit to a panel. A sample that gives no estimate returns a named status."""
-        panel = self.admit(panel)
-        return self.finished(flag_impossible(fit_what_remains(panel, self.recovered, self.estimate), panel), panel)
+    def admit(self, panel: Panel) -> EstimationSample:
+        """The panel with this estimator's covariates. Raises InputError if it cannot be fitted."""
+        sample = EstimationSample.of(panel).select(self.covariates)
+        if not self.takes_lag_terms:
+            require_no_lag_terms(sample)
+        if sample.unidentified == "drop" and sample.covariates and not sample.terms:  # a reader has checked the others
+            sample.remember(require_exogenous, lambda: _require_exogenous(sample))
+        self.check(sample)
+        return sample
+
+    def fit(self, panel: Panel, unidentified: Unidentified | None = None) -> Fit:
+        """The fit to a panel. A sample that gives no estimate returns a named status.
+
+        So does one with collinear or perfectly predicting regressors, unless `unidentified="drop"` leaves those out.
+        """
+        sample = self.admit(EstimationSample.of(panel, unidentified))
+        fit = flag_impossible(fit_what_remains(sample, self.recovered, self.estimate), sample)
+        fit = with_intervals(self, with_doubts(fit), sample)
+        # The likelihood holds the data and cannot be pickled.
+        fit = replace(fit, likelihood=None, model=self.fitted_model(fit, sample) if fit.usable else None)
+        return fit.apart_from(panel) if panel.covariates else fit
 
     def together(self, samples: Samples) -> Bools:
         """Which of these samples without covariates `estimate_all` can take in one call."""
@@ -79,8 +99,8 @@ class Estimator(IntervalOptions):
         raise NotImplementedError
 
     def fit_together(self, samples: Samples) -> dict[int, Fit]:
-        """By sample, what `fit` gives, for those that can be fitted in one pass. The caller fits the others."""
-        if not _is_unchanged(type(self)) or self.interval != "wald" or not only_outcomes(samples.table):
+        """By sample, what `fit` gives but for the `model`, for those that can be fitted in one pass."""
+        if not _is_unchanged(type(self)) or self.interval != "wald" or not samples.table.only_outcomes:
             return {}
         numbers = np.flatnonzero(self.together(samples)).tolist()
         if not numbers:
@@ -90,10 +110,11 @@ class Estimator(IntervalOptions):
             outcomes = self.estimate_all(samples.take(numbers))
         except FitError:
             return {}
-        fits = (
-            Fit(status=found.status, message=str(found)) if isinstance(found, FitError) else found for found in outcomes
-        )
-        return {number: self.finished(flag_impossible(fit, table)) for number, fit in zip(numbers, fits, strict=True)}
+        fits = {}
+        for number, found in zip(numbers, outcomes, strict=True):
+            fit = Fit(status=found.status, message=str(found)) if isinstance(found, FitError) else found
+            fits[number] = with_doubts(flag_impossible(replace(fit, likelihood=None) if fit.likelihood else fit, table))
+        return fits
 
 
 def _is_unchanged(family: type[Estimator]) -> bool:
@@ -160,12 +181,3 @@ def have_moves(samples: Samples) -> Bools:
     y, before = samples.table.y, samples.table.lagged
     up, down = (((before == start) & (y == 1 - start)).any(axis=1) for start in (0, 1))
     return samples.have(up) & samples.have(down)
-
-
-def across_gaps(panel: Panel, gaps: Gaps, estimate: Callable[[Panel], Fit]) -> Fit:
-    """A dynamic random-effects fit, with a message where it stops at a gap or starts afresh after one."""
-    if gaps == "restart" or panel.observed.all() or not panel.gaps:
-        return estimate(panel)
-    if gaps == "stop":
-        return estimate(panel.until_gap()).remarked("What follows a unit's first gap is left out.")
-    return estimate(panel).remarked(f"The {panel.gaps:,.0f} outcomes after a gap count as first ones, which is biased.")

@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand, distinct_name, vocabulary
+from statedep.estimators.model import Model
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import StatedepError, unknown
+from statedep.panels.panel import Panel
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +73,9 @@ class Fit:
         cautions: by estimand, why a value cannot be taken as it stands. Reports mark it wherever it is shown.
         likelihood: returns what `interval=profile` needs, an `intervals.likelihood.Likelihood`. A family sets it,
             and `Estimator.fit` removes it.
+        estimands: what each name in `estimates` means.
+        model: the fitted model, where the fit describes a whole process. Fixed effects leave the effects open.
+        weakly_identified: the data hardly tell its state dependence or its types, as the message explains.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -86,10 +92,22 @@ class Fit:
     interval: str = "wald"
     cautions: Mapping[str, str] = field(default_factory=dict)
     likelihood: Callable[[], Any] | None = None
+    estimands: Mapping[str, Estimand] = field(default_factory=dict)
+    model: Model | None = None
+    weakly_identified: bool = False
 
     @property
     def usable(self) -> bool:
         return self.status in USABLE
+
+    def has(self, estimand: Estimand) -> bool:
+        """Whether it estimates this, and not only something of the same name."""
+        found = self.estimands.get(estimand.name)
+        return found is estimand or found == estimand
+
+    @property
+    def by_estimand(self) -> dict[Estimand, float]:
+        return {estimand: self.estimates[name] for name, estimand in self.estimands.items()}
 
     @cached_property
     def se(self) -> dict[str, float]:
@@ -117,13 +135,30 @@ class Fit:
         """The fit with one more sentence in its message."""
         return replace(self, message=f"{self.message} {remark}".strip()) if remark else self
 
+    def cautioned(self, cautions: Mapping[str, str]) -> Fit:
+        """The fit with these cautions too, by name. They replace earlier ones on the same estimates."""
+        return replace(self, cautions={**self.cautions, **cautions}) if cautions else self
+
+    def typed(self, panel: Panel) -> Fit:
+        """The fit with an estimand for every estimate. Where a user's code gave only a name, that is looked up."""
+        if self.estimands.keys() == self.estimates.keys():
+            return self
+        known = {**vocabulary(panel), **self.estimands}
+        return replace(self, estimands={name: known.get(name) or Estimand(name) for name in self.estimates})
+
     def renamed(self, names: Mapping[str, str]) -> Fit:
         """The fit with some estimands under new names."""
-        by_estimand: dict[str, Any] = {
+        by_name: dict[str, Any] = {
             part: {names.get(name, name): value for name, value in getattr(self, part).items()}
-            for part in ("estimates", "intervals", "cautions")
+            for part in ("estimates", "intervals", "cautions", "estimands")
         }
-        return replace(self, **by_estimand)
+        return replace(self, **by_name)
+
+    def apart_from(self, panel: Panel) -> Fit:
+        """The fit under names that can stand beside those of other fits, and of true values, on this panel."""
+        meanings = vocabulary(panel)
+        names = {name: distinct_name(each, meanings) for name, each in self.estimands.items() if name in meanings}
+        return self if list(names) == list(names.values()) else self.renamed(names)
 
     def position(self, estimand: str) -> int:
         """The place of an estimand in `covariance` and `influence`."""
@@ -153,7 +188,7 @@ Outcome = Fit | FitError
 """What one of many samples gives. A failure is handed back, not raised, so that it leaves the others alone."""
 
 
-def only(outcomes: Sequence[Outcome]) -> Fit:
+def single_fit(outcomes: Sequence[Outcome]) -> Fit:
     """The fit to a single sample. Raises its failure."""
     (outcome,) = outcomes
     if isinstance(outcome, FitError):
@@ -161,7 +196,7 @@ def only(outcomes: Sequence[Outcome]) -> Fit:
     return outcome
 
 
-def offered(outcomes: list[Outcome], likelihood: Callable[[], Any]) -> list[Outcome]:
+def with_likelihood(outcomes: list[Outcome], likelihood: Callable[[], Any]) -> list[Outcome]:
     """The outcomes; that of a single sample with its likelihood. Profiles are made one sample at a time."""
     if len(outcomes) == 1 and isinstance(outcomes[0], Fit):
         return [replace(outcomes[0], likelihood=likelihood)]

@@ -1,4 +1,4 @@
-"""Hausman tests of an efficient estimator against a robust one (Aguirregabiria and Carro, 52 and 53)."""
+"""Hausman tests of an efficient estimator against a robust one (Aguirregabiria and Carro, equations 52 and 53)."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,11 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
+from statedep.estimators.capabilities import Capabilities
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit
-from statedep.estimators.inference import spreads
+from statedep.estimators.inference import sandwich_covariances
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
+
+BENCHMARK = "fe_cml"
+"""The default of `hausman.robust`."""
 
 
 def contrast(panel: Panel, robust: Fit, efficient: Fit, estimands: Sequence[str]) -> Fit:
@@ -39,7 +44,7 @@ def contrasts(samples: Samples, robust: Sequence[Fit], efficient: Sequence[Fit],
         covariances: Any = [None] * len(numbers)
         if has_influence:
             ours, theirs = (_influence([fits[number] for number in numbers], names) for fits in (robust, efficient))
-            covariances = spreads(samples.take(numbers), ours - theirs)
+            covariances = sandwich_covariances(samples.take(numbers), ours - theirs)
         for number, covariance in zip(numbers, covariances, strict=True):
             one, other = robust[number].estimates, efficient[number].estimates
             found[number] = Fit({name: one[name] - other[name] for name in names}, covariance)
@@ -58,15 +63,28 @@ def p_value(difference: ArrayLike, variance: ArrayLike) -> Floats:
     return np.asarray(chdtrc(1, np.square(difference) / positive))
 
 
+def benchmark(estimators: Mapping[str, Any], asked: str | None) -> str | None:
+    """The name of the estimator to test the others against. The default means the conditional logit by any name."""
+    named = estimators.get(BENCHMARK)
+    if asked != BENCHMARK or (named and (named.benchmark_rank == 1 or named.robust_to_effects is None)):
+        return asked
+    usual = [name for name, estimator in estimators.items() if estimator.benchmark_rank == 1]
+    if usual:
+        return max(usual, key=lambda name: (estimators[name].lags, estimators[name] == type(estimators[name])()))
+    return None if named and not named.robust_to_effects else asked
+
+
 def pairs(
-    estimators: Mapping[str, Any], robust: str | None, estimands: tuple[str, ...]
+    estimators: Mapping[str, Capabilities],
+    robust: str | None,
+    estimands: Sequence[str],
+    meanings: Mapping[str, Estimand],
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Each estimator to test against the `robust` one, with the estimands on a common scale."""
     if robust is None or robust not in estimators:
         return
-    link = getattr(estimators[robust], "link", "logit")
+    effects = tuple(name for name in estimands if name in meanings and meanings[name].is_effect)
     for name, estimator in estimators.items():
-        same_link = getattr(estimator, "link", "logit") == link
-        shared = tuple(estimand for estimand in estimands if same_link or estimand.startswith("ame"))
-        if name != robust and shared and getattr(estimator, "takes_hausman", True):
+        shared = tuple(estimands) if estimator.link == estimators[robust].link else effects
+        if name != robust and shared and estimator.takes_hausman:
             yield name, shared

@@ -5,3 +5,5 @@ MAX_PERIODS = 1000
 MAX_OBSERVATIONS = 5 * 10**7
 MAX_LEVELS = 100
 MAX_REGRESSORS = 2000
+POPULATION = 0.99e9
+"""A panel of this many units stands for a population."""

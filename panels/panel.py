@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
+AnyPanel = TypeVar("AnyPanel", bound="Panel")
 
 
 class Recorded(NamedTuple):
@@ -52,12 +53,6 @@ class Panel:
         recorded: where a covariate is missing. `y` leaves those outcomes out, until an estimator asks for them.
         later: outcomes in further periods, in which every unit lacks a covariate. They serve a model without any.
         one_way: the outcome's categories, where the data have several and units pass through them in one order.
-        real: estimators drop the regressors that they cannot identify, and fit the rest.
-        dropped: the regressors that an estimator has dropped.
-        decided: the outcomes that those predicted perfectly. They serve only as lags.
-        real_covariates: the covariates are those of real data, so estimators drop the collinear ones as they did
-            there. Perfect prediction still fails the fit.
-        had_time_effects: a period dummy is among the dropped regressors.
     """
 
     y: Outcomes
@@ -75,18 +70,17 @@ class Panel:
     recorded: Recorded | None = None
     later: Outcomes | None = None
     one_way: tuple[str, ...] = ()
-    real: bool = False
-    dropped: frozenset[str] = frozenset()
-    decided: Bools | None = None
-    real_covariates: bool = False
-    had_time_effects: bool = False
-    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    real: InitVar[bool] = False
+    """How release 0.2 spelt `fit(panel, unidentified="drop")`."""
+    _memo: dict[object, Any] = field(default_factory=dict, init=False)
 
     # Reading builds on the Panel, so the package's __init__ supplies these.
     read: ClassVar[Callable[..., Panel]]
     from_frame: ClassVar[Callable[..., Panel]]
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, real: bool) -> None:
+        if real:
+            vars(self)["real"] = True
         # Every estimator in a replication reads the same arrays.
         for array in (self.y, self.x, self.counts, self.weights):
             array.flags.writeable = False
@@ -136,7 +130,7 @@ class Panel:
             return panel._with_outcomes(np.where(panel.known, outcomes, MISSING))
         return panel._with_outcomes(outcomes) if incomplete or panel.lag_terms else panel
 
-    def _merged(self) -> Panel:
+    def _merged(self) -> Self:
         """The same units, with equal histories merged where no weight or cluster tells them apart."""
         y, place = distinct_rows(self.y)
         weights, clusters = np.full(len(y), self.weights[0]), self.clusters
@@ -156,7 +150,7 @@ class Panel:
             unit_rows=None if self.unit_rows is None else place[self.unit_rows],
         )
 
-    def _with_outcomes(self, y: ArrayLike) -> Panel:
+    def _with_outcomes(self, y: ArrayLike) -> Self:
         """The panel with other periods observed, and the covariates that go with them."""
         outcomes = np.asarray(y, dtype=np.int8)
         x = np.nan_to_num(self.recorded.x) if self.recorded else self.x.copy()
@@ -259,14 +253,14 @@ class Panel:
             if name not in self.lag_terms and np.all(self.x[cells[:, t], t, self.covariates.index(name)] == 1)
         }
 
-    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def remember(self, key: object, compute: Callable[[], T]) -> T:
         """`compute()`, once for each key: how estimators share work on one sample."""
         if key not in self._memo:
             self._memo[key] = compute()
         result: T = self._memo[key]
         return result
 
-    def select(self, covariates: Sequence[str] | None) -> Panel:
+    def select(self, covariates: Sequence[str] | None) -> Self:
         """The panel with only these covariates (all for None). Its rows stay the same."""
         if covariates is None or tuple(covariates) == self.covariates:
             return self
@@ -275,7 +269,7 @@ class Panel:
                 raise unknown("covariate", name, self.covariates)
         return self.remember(("select", *covariates), lambda: self._selected(tuple(covariates)))
 
-    def _selected(self, covariates: tuple[str, ...]) -> Panel:
+    def _selected(self, covariates: tuple[str, ...]) -> Self:
         if not covariates:
             y = self.recorded.y if self.recorded else self.y
             y, times = (y, self.times) if self.later is None else (np.hstack([y, self.later]), ())
@@ -287,15 +281,7 @@ class Panel:
         panel = replace(self, x=self.x[:, :, columns], covariates=covariates, terms=terms, recorded=recorded)
         return panel._with_outcomes(np.where(panel.known & ~self.known, recorded.y, self.y)) if recorded else panel
 
-    def without(self, regressors: Collection[str], decided: Bools | None = None) -> Panel:
-        """The panel after an estimator has dropped some regressors, and the outcomes that they decide."""
-        if self.decided is not None:
-            decided = self.decided if decided is None else decided | self.decided
-        kept = replace(self, later=None).select([name for name in self.covariates if name not in regressors])
-        timed = self.had_time_effects or any(name in self.period_dummies for name in regressors)
-        return replace(kept, dropped=self.dropped | set(regressors), decided=decided, had_time_effects=timed)
-
-    def with_starts(self, lags: int) -> Panel:
+    def with_starts(self, lags: int) -> Self:
         """For a model that takes a stretch's first `lags` outcomes as given: with those that lack covariates too."""
         if not self.recorded:
             return self
@@ -305,7 +291,7 @@ class Panel:
             kept[:, :-1] |= spare[:, :-1] & kept[:, 1:]
         return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
 
-    def with_all_outcomes(self, lags: int | None = None) -> Panel:
+    def with_all_outcomes(self, lags: int | None = None) -> Self:
         """With the outcomes that lack covariates too. A missing covariate is 0 in `x`, so heed `known`.
 
         With `lags`, only those between a unit's complete periods, and this many before the first.
@@ -317,16 +303,16 @@ class Panel:
         kept = inside(self.observed) | self.with_starts(lags).observed
         return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
 
-    def keep(self, cells: Bools) -> Panel:
+    def keep(self, cells: Bools) -> Self:
         """The panel with the outcomes outside these cells missing. Its rows stay the same."""
         recorded = self.recorded and self.recorded._replace(y=np.where(cells, self.recorded.y, np.int8(MISSING)))
         return replace(self, recorded=recorded, later=None)._with_outcomes(np.where(cells, self.y, MISSING))
 
-    def until_gap(self) -> Panel:
+    def until_gap(self) -> Self:
         """The panel without what follows each unit's first gap. Its rows stay the same."""
         return self.keep(np.cumsum(self.observed & ~self.has_lag, axis=1) <= 1)
 
-    def take(self, rows: Ints, periods: Ints | None = None) -> Panel:
+    def take(self, rows: Ints, periods: Ints | None = None) -> Self:
         """These rows, which may repeat. `periods`, a row for each, says which periods it takes."""
         place = rows if periods is None else (rows[:, None], periods)
         return replace(
@@ -342,10 +328,9 @@ class Panel:
             terms=self.terms and self.terms.map(lambda array: array[place]),
             recorded=self.recorded and Recorded(self.recorded.y[place], self.recorded.x[place]),
             later=self.later[rows] if self.later is not None and periods is None else None,
-            decided=None if self.decided is None else self.decided[place],
         )
 
-    def recounted(self, counts: Floats) -> Panel:
+    def recounted(self, counts: Floats) -> Self:
         """The panel with other numbers of units in its rows, and without the rows that have none."""
         rows = np.flatnonzero(counts)
         return replace(self.take(rows), counts=np.asarray(counts[rows], dtype=np.float64))
@@ -355,7 +340,7 @@ class Panel:
         """The number of times that a unit is observed again after a missing period."""
         return float(self.counts @ np.maximum((self.observed & ~self.has_lag).sum(axis=1) - 1, 0))
 
-    def expand(self) -> Panel:
+    def expand(self) -> Self:
         """The panel with one row for each unit."""
         if np.any(self.counts != np.round(self.counts)):
             raise InputError("A panel with fractional counts has no single units to list.")

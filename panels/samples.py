@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import distinct_rows, group
 from statedep.panels.panel import Panel
 
@@ -29,7 +30,7 @@ class Samples:
         edges: where each sample's entries begin, and where the last one's end.
     """
 
-    table: Panel
+    table: EstimationSample
     rows: Ints
     counts: Floats
     edges: Ints
@@ -39,7 +40,7 @@ class Samples:
         """A panel is the case of one sample."""
         if isinstance(data, Samples):
             return data
-        rows = len(data.y)
+        data, rows = EstimationSample.of(data), len(data.y)
         one = cls(data, np.arange(rows), data.counts, np.array([0, rows]))
         # The panel keeps these for all its estimators.
         known = {"mass": data.mass, "variance_mass": data.variance_mass, "weights": data.weights}
@@ -50,7 +51,7 @@ class Samples:
     def recounted(cls, panel: Panel, counts: Floats) -> Samples:
         """A sample for each row of `counts`, which has a column for each of the panel's rows."""
         sample, rows = np.nonzero(counts)
-        return cls._over(panel, rows, counts[sample, rows], np.count_nonzero(counts, axis=1))
+        return cls._over(EstimationSample.of(panel), rows, counts[sample, rows], np.count_nonzero(counts, axis=1))
 
     @classmethod
     def gathered(cls, panels: Sequence[Panel]) -> Samples | None:
@@ -62,18 +63,19 @@ class Samples:
             return None
         y, rows = distinct_rows(np.concatenate([panel.y for panel in panels]))
         counts = np.concatenate([panel.counts for panel in panels])
-        table = Panel(y, np.zeros((*y.shape, 0)), (), np.ones(len(y)), np.ones(len(y)), panels[0].alternatives)
+        ones = np.ones(len(y))
+        table = EstimationSample(y, np.zeros((*y.shape, 0)), (), ones, ones, panels[0].alternatives)
         return cls._over(table, rows, counts, [len(panel.y) for panel in panels])
 
     @classmethod
-    def _over(cls, table: Panel, rows: Ints, counts: Floats, sizes: Any) -> Samples:
+    def _over(cls, table: EstimationSample, rows: Ints, counts: Floats, sizes: Any) -> Samples:
         used, places = group(rows)
         return cls(table.take(used), places, counts, np.append(0, np.cumsum(sizes)))
 
     def __len__(self) -> int:
         return len(self.edges) - 1
 
-    def __getitem__(self, number: int) -> Panel:
+    def __getitem__(self, number: int) -> EstimationSample:
         """One sample as a Panel."""
         if self.counts is self.table.counts:
             return self.table
@@ -149,11 +151,9 @@ class Samples:
         return np.asarray(self.largest(self.table.weights) > -self.largest(-self.table.weights))
 
 
-def only_outcomes(panel: Panel) -> bool:
-    """Whether the panel has no covariates, and keeps no trace of any."""
-    traces = panel.recorded, panel.later, panel.decided
-    return not (panel.covariates or panel.dropped) and traces[0] is traces[1] is traces[2] is None
-
-
 def _is_bare(panel: Panel) -> bool:
-    return only_outcomes(panel) and panel.clusters is None and not (panel.real or panel.one_way) and len(panel.y) > 0
+    """Whether it holds histories and their counts alone, and asks for nothing to be dropped."""
+    if isinstance(panel, EstimationSample) and not (panel.only_outcomes and panel.unidentified != "drop"):
+        return False
+    plain = panel.recorded is panel.later is panel.clusters is None
+    return plain and not (panel.covariates or panel.one_way) and len(panel.y) > 0

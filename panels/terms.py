@@ -13,6 +13,11 @@ Values = Mapping[str, Floats | float]
 """By covariate: rows by periods, or one number for every cell."""
 
 
+def lag_term(factor: str) -> str:
+    """The name of the covariate that is the last outcome times `factor`."""
+    return f"lag:{factor}"
+
+
 class Variable(NamedTuple):
     """How the covariates move with one variable. Those that it does not name stay as they are.
 
@@ -44,6 +49,11 @@ class Terms:
 
     variables: tuple[Variable, ...] = ()
     with_lag: Values = field(default_factory=dict)
+
+    @property
+    def lag_factors(self) -> dict[str, str]:
+        """For each covariate in `with_lag`, the name of its z."""
+        return {term: term.removeprefix(lag_term("")) for term in self.with_lag}
 
     def select(self, covariates: Collection[str]) -> "Terms":
         def kept(values: Values) -> Values:

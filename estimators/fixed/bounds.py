@@ -21,7 +21,7 @@ from scipy.special import chndtrix
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.within import Within
-from statedep.estimators.inference import Estimands, average, spread
+from statedep.estimators.inference import Estimates, average, sandwich_covariance
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.terms.effects import Move
 from statedep.panels.arrays import Floats, Ints, sum_by
@@ -68,16 +68,16 @@ class Bounds:
         """The largest half-width plus two errors at known slopes, as a share of the most that an effect can be."""
         slopes = self.design.basis @ self.theta
         most = [np.abs(m.high.dot(slopes[m.columns])) @ self.share / 4 if m.low is None else 1.0 for m in self.moves]
-        errors = np.sqrt(spread(self.design.panel, self.direct).diagonal())
+        errors = np.sqrt(sandwich_covariance(self.design.panel, self.direct).diagonal())
         return float(np.max((self.half_widths + 2 * errors) / np.maximum(most, 1e-300), initial=0.0))
 
     @cached_property
-    def midpoints(self) -> Estimands:
+    def midpoints(self) -> Estimates:
         jacobian, values = np.zeros((len(self.moves), self.theta.size)), self.terms @ self.share
         for j, step in enumerate(STEP * np.eye(self.theta.size) if self.moves else ()):
             terms = [term @ self.share for term, _ in self._each(self.theta + step)]
             jacobian[:, j] = (terms - values) / STEP
-        return Estimands([move.name for move in self.moves], self.values, jacobian, self.direct)
+        return Estimates([move.estimand for move in self.moves], self.values, jacobian, self.direct)
 
     def _terms(self, theta: Floats) -> tuple[Floats, Floats]:
         terms, errors = np.empty((2, len(self.moves), len(self.y)))
@@ -112,7 +112,7 @@ class Bounds:
             return fit
         first, covariance = self.theta.size, fit.covariance.copy()
         # A dummy's effect uses the outcomes themselves, so it is correlated with the score and needs the sandwich.
-        robust = spread(self.design.panel, fit.influence)
+        robust = sandwich_covariance(self.design.panel, fit.influence)
         covariance[first:], covariance[:, first:] = robust[first:], robust[:, first:]
         fit, intervals, cautions = replace(fit, covariance=covariance), {}, {}
         for name, half in zip(self.midpoints.names, self.half_widths.tolist(), strict=True):

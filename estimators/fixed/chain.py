@@ -5,13 +5,13 @@ The first state, the number of visits to each state and the last outcome are the
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Literal
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import Estimand, Kind
 from statedep.panels.arrays import Ints
 
 FREE_OF_BETA, IMPOSSIBLE = -1, -2
@@ -26,25 +26,31 @@ class Chain:
         labels: of the parameters.
         parameter: for a move from p to q, the place of its parameter, FREE_OF_BETA or IMPOSSIBLE.
         outcome: what is observed on entering each state.
+        coefficients: what the labels mean; by default functions of past outcomes.
     """
 
     labels: tuple[str, ...]
     parameter: tuple[tuple[int, ...], ...]
     outcome: tuple[int, ...]
+    coefficients: tuple[Estimand, ...] = field(default=(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        known = self.coefficients or tuple(Estimand(label, Kind.HISTORY) for label in self.labels)
+        object.__setattr__(self, "coefficients", known)
 
     @classmethod
     def duration(cls, longest: int = 1) -> "Chain":
-        """Equation (3). State d is a spell of d ones, and the last one of `longest` or more; 1 gives (5)."""
+        """Aguirregabiria and Carro's duration model. State d is a spell of d ones; the last, of `longest` or more."""
         table = np.full((longest + 1, longest + 1), IMPOSSIBLE)
         table[:, 0] = FREE_OF_BETA
         for spell in range(longest + 1):
             table[spell, min(spell + 1, longest)] = spell - 1
-        labels = tuple(names.after_spell(spell) for spell in range(1, longest + 1))
-        return cls(labels, tuple(map(tuple, table.tolist())), (0, *[1] * longest))
+        slopes = tuple(map(Estimand.after_spell, range(1, longest + 1)))
+        return cls(tuple(map(str, slopes)), tuple(map(tuple, table.tolist())), (0, *[1] * longest), slopes)
 
     @classmethod
     def multinomial(cls, alternatives: Sequence[str], form: Switching = "free", base: int = 0) -> "Chain":
-        """Equation (2), with a habit for each alternative (the base's 0 if `restricted`) or every switching cost."""
+        """The multinomial logit, with a habit for each alternative (the base's 0 if `restricted`) or each switch."""
         table = np.full((len(alternatives),) * 2, FREE_OF_BETA)
         labels: list[str] = []
         for (p, before), (q, after) in product(enumerate(alternatives), repeat=2):

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from statedep.estimators import names
 from statedep.estimators.base import require_moves
-from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, offered, only
+from statedep.estimators.estimands import AME, ATE01, ATE11, LAG, PI01, PI11, Estimand
+from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, single_fit, with_likelihood
 from statedep.estimators.fixed.strata import alternation, loglik, search, stratum_weights, summarise
-from statedep.estimators.inference import Estimands, StandardErrors, infer_all, join, require_maximum, wald
+from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join, require_maximum, wald
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
@@ -18,7 +18,7 @@ from statedep.panels.histories import group
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
-NAMES = ("lag", "ame", "pi11", "pi01", "ate11", "ate01")
+ESTIMANDS = (LAG, AME, PI11, PI01, ATE11, ATE01)
 LONGEST_WINDOW = 10
 _NO_INFORMATION = (
     "No unit informs the conditional likelihood: that takes four consecutive periods "
@@ -88,27 +88,30 @@ class Stretches:
         direct = (totals - counted[:, None] * values[samples.owners]) / size[samples.owners]
         return values, slope[:, :, None], direct
 
-    def horizon_effect(self, lag: Floats | float, horizon: int, members: Bools | None = None) -> Estimands:
-        """(40): (exp(lag) - 1)^n times the chance, given the stratum, that the first 2n + 1 outcomes alternate."""
+    def horizon_effect(self, lag: Floats | float, horizon: int, members: Bools | None = None) -> Estimates:
+        """(exp(lag) - 1)^n times the chance, given the stratum, that the first 2n + 1 outcomes alternate.
+
+        This is Aguirregabiria and Carro's equation 40.
+        """
         lags = np.ravel(lag)[self.owners]
         chance, slope = alternation(self.strata, lags, horizon)
         factor = np.expm1(lags)[:, None]
         slopes = factor ** (horizon - 1) * (factor * slope + horizon * np.exp(lags)[:, None] * chance)
         found = self.mean(factor**horizon * chance, slopes, 2 * horizon + 1, members)
-        return _shaped_like(lag, Estimands([names.at_horizon(horizon)], *found))
+        return _shaped_like(lag, Estimates([Estimand.at_horizon(horizon)], *found))
 
-    def at(self, lag: Floats | float, horizons: int) -> tuple[Floats, Estimands]:
+    def at(self, lag: Floats | float, horizons: int) -> tuple[Floats, Estimates]:
         """Each stratum's mean and variance of pairs, and all the estimands."""
         moments, weights, slopes = stratum_weights(self.strata, np.ravel(lag)[self.owners])
         values, jacobian, direct = self.mean(weights, slopes, 3)
         values[:, 0], jacobian[:, 0] = lag, 1.0
-        estimands = _shaped_like(lag, Estimands(NAMES, values, jacobian, direct))
+        estimands = _shaped_like(lag, Estimates(ESTIMANDS, values, jacobian, direct))
         if horizons > 1:
             estimands = join(self.samples, estimands, *(self.horizon_effect(lag, n) for n in range(2, horizons + 1)))
         return moments, estimands
 
 
-def _shaped_like(lag: Floats | float, estimands: Estimands) -> Estimands:
+def _shaped_like(lag: Floats | float, estimands: Estimates) -> Estimates:
     if np.ndim(lag):
         return estimands
     return estimands._replace(values=estimands.values[0], jacobian=estimands.jacobian[0])
@@ -116,11 +119,11 @@ def _shaped_like(lag: Floats | float, estimands: Estimands) -> Estimands:
 
 def fit_chamberlain(panel: Panel, se: StandardErrors, horizons: int = 1, overidentification: bool = False) -> Fit:
     """`fit_chamberlain_all` for one sample."""
-    return only(fit_chamberlain_all(Samples.of(panel), se, horizons, overidentification))
+    return single_fit(fit_chamberlain_all(Samples.of(panel), se, horizons, overidentification))
 
 
 def fit_chamberlain_all(samples: Samples, se: StandardErrors, horizons: int, overidentification: bool) -> list[Outcome]:
-    """Maximise (27) with each stretch of consecutive periods as a stratum, then average as in (45)."""
+    """Aguirregabiria and Carro's likelihood (equation 27) over stretches of periods, and their averages (45)."""
     require_moves(samples.table)
     stretches = Stretches(samples)
     data = stretches.likelihoods()
@@ -146,14 +149,14 @@ def fit_chamberlain_all(samples: Samples, se: StandardErrors, horizons: int, ove
     def likelihood() -> Likelihood:
         return Likelihood(lags, partial(loglik, data=data[0]), lambda theta: stretches.at(theta[0], horizons)[1])
 
-    return offered(outcomes, likelihood)
+    return with_likelihood(outcomes, likelihood)
 
 
 def _failure(optimum: Optimum) -> FitError | None:
     if optimum.hessian[0, 0] == 0:
         return FitError(Status.NO_INFORMATION, _NO_INFORMATION)
     try:
-        require_maximum(optimum, NAMES[:1])
+        require_maximum(optimum, [LAG])
     except FitError as failure:
         return failure
     return None

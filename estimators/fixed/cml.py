@@ -1,7 +1,9 @@
 """The fixed-effects logit."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
+
+import numpy as np
 
 from statedep.estimators.base import Estimator, have_moves, require_binary, require_periods
 from statedep.estimators.fit import Fit, Outcome
@@ -13,7 +15,8 @@ from statedep.estimators.inference import StandardErrors
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import unknown
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel, Panel
 from statedep.panels.samples import Samples
 
 
@@ -37,8 +40,10 @@ class FeCml(Estimator):
     overidentification: bool = False
     exact: tuple[str, ...] | None = None
     bandwidth: float = 2.0
-    has_likelihood: ClassVar[bool] = True
-    prefers_profile: ClassVar[bool] = True
+    robust_to_effects = True
+    benchmark_rank = 1
+    has_likelihood = True
+    prefers_profile = True
 
     def validate(self) -> None:
         require(self.horizons >= 1, "'horizons' must be at least 1.")
@@ -58,13 +63,19 @@ class FeCml(Estimator):
         for name in set(self.exact or ()) - set(panel.covariates):
             raise unknown("covariate", name, panel.covariates)
 
+    def suits(self, panel: Panel) -> bool:
+        """Covariates that vary over time have to be matched, which leaves few units."""
+        seen = panel.observed[:, :, None]
+        highest, lowest = np.where(seen, panel.x, -np.inf).max(axis=1), np.where(seen, panel.x, np.inf).min(axis=1)
+        return not (highest > lowest).any()
+
     def for_resamples(self) -> Self:
         return replace(super().for_resamples(), overidentification=False)
 
-    def recovered(self, panel: Panel) -> Panel:
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_starts(self.lags)
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         return without_constants(panel, self.lags, self._estimate)
 
     def together(self, samples: Samples) -> Bools:
@@ -73,7 +84,7 @@ class FeCml(Estimator):
     def estimate_all(self, samples: Samples) -> list[Outcome]:
         return fit_chamberlain_all(samples, self.se, self.horizons, self.overidentification)
 
-    def _estimate(self, panel: Panel) -> Fit:
+    def _estimate(self, panel: EstimationSample) -> Fit:
         if not self.lags:
             return fit_static(panel, self.se)
         if panel.covariates:

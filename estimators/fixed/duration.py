@@ -3,18 +3,19 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from statedep.estimators import names
 from statedep.estimators.base import Estimator, require_binary, require_moves, require_no_covariates, require_periods
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.chain import Chain
 from statedep.estimators.fixed.lattice import Conditional
-from statedep.estimators.inference import Estimands, average, join
+from statedep.estimators.inference import Estimates, average, join
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import cut, distinct_rows, spell_lengths, windows
 from statedep.panels.panel import Panel
 
@@ -32,7 +33,8 @@ class FeDuration(Estimator):
 
     longest: int = 2
     initial_spell: Literal["unknown", "fresh"] = "unknown"
-    has_likelihood: ClassVar[bool] = True
+    robust_to_effects = True
+    has_likelihood = True
 
     def validate(self) -> None:
         require(2 <= self.longest <= 5, f"'longest' must be from 2 to 5, not {self.longest}. With 1 it is fe_cml.")
@@ -47,7 +49,7 @@ class FeDuration(Estimator):
         least = self.skipped + shortest_panel(self.longest, self.initial_spell == "fresh")
         require_periods(panel, least, f"the duration model with initial_spell={self.initial_spell}")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         require_moves(panel)
         chain = Chain.duration(self.longest)
         row, start, length = panel.stretches
@@ -56,8 +58,8 @@ class FeDuration(Estimator):
         spells = spell_lengths(np.pad(y, ((0, 0), (0, 1))))[:, 1:]
         states = np.where(y < 0, -1, np.minimum(spells, self.longest)).astype(np.int64)[:, self.skipped :]
 
-        def estimands(theta: Floats) -> Estimands:
-            slopes = Estimands(chain.labels, theta, np.eye(theta.size))
+        def estimands(theta: Floats) -> Estimates:
+            slopes = Estimates(chain.coefficients, theta, np.eye(theta.size))
             return join(panel, slopes, *_effects(panel, chain, theta, row[long], states))
 
         return Conditional(chain, row[long], states).fit(panel, estimands)
@@ -79,8 +81,8 @@ def shortest_panel(longest: int, fresh: bool) -> int:
 def window_weights(longest: int, theta: Any) -> tuple[Ints, Any]:
     """Every short path of states, with its weight in the effects of changing the spell: 0→1, 0→2 and 1→2.
 
-    With `longest` = 2 and a first state of 0, these are (51), (76) and (77) averaged within strata. From a
-    first state of 1 the weights are not unique, and these have the same mean as the paper's.
+    With `longest` = 2 and a first state of 0, these are Aguirregabiria and Carro's equations 51, 76 and 77, averaged
+    within strata. From a first state of 1 the weights are not unique, and these have the paper's mean.
     """
     states, features, place = _window_paths(longest)
     odds = np.exp(np.append(0.0, theta))
@@ -115,7 +117,7 @@ def _chance(path: tuple[int, ...], spell: int, odds: Any) -> Any:
     return later * (1 - odds[state] / odds[spell])
 
 
-def _effects(panel: Panel, chain: Chain, theta: Floats, row: Ints, states: Ints) -> list[Estimands]:
+def _effects(panel: EstimationSample, chain: Chain, theta: Floats, row: Ints, states: Ints) -> list[Estimates]:
     """Means over units, and within a unit over all its overlapping windows."""
     paths, weights = window_weights(chain.size - 1, theta)
     owner, seen = windows(states, paths.shape[1])
@@ -129,4 +131,4 @@ def _effects(panel: Panel, chain: Chain, theta: Floats, row: Ints, states: Ints)
     # A complex step differentiates to rounding error.
     slopes = [window_weights(chain.size - 1, theta + 1e-30j * unit)[1].imag * 1e30 for unit in np.eye(theta.size)]
     jacobian = np.stack([shares @ slope for slope in slopes], axis=1) / shares.sum()
-    return [Estimands([names.spell_effect(*change) for change in CHANGES], values, jacobian, direct)]
+    return [Estimates([Estimand.spell_effect(*change) for change in CHANGES], values, jacobian, direct)]

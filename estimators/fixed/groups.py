@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from statedep.estimators.fit import FitError, Status
 from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
 
@@ -82,9 +83,9 @@ class Groups:
         return cells, seen
 
 
-def explained(panel: Panel, lags: int) -> Bools:
-    """Where an outcome is observed together with this many before it, and no dropped regressor decides it."""
-    used = panel.observed.copy() if panel.decided is None else panel.observed & ~panel.decided
+def explained(panel: EstimationSample, lags: int) -> Bools:
+    """Where an outcome is observed together with this many before it, and no dropped regressor predicts it."""
+    used = panel.explainable.copy()
     for distance in range(1, lags + 1):
         used[:, distance:] &= panel.observed[:, :-distance]
     used[:, :lags] = False

@@ -13,7 +13,7 @@ import numpy as np
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import FREE_OF_BETA, IMPOSSIBLE, Chain
 from statedep.estimators.fixed.recursion import Sets, unite
-from statedep.estimators.inference import Estimands, infer, require_maximum
+from statedep.estimators.inference import Estimates, infer, require_maximum
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
@@ -122,10 +122,10 @@ class Conditional:
                     Status.NO_INFORMATION, f"No unit's history informs the conditional likelihood of {listed}."
                 )
         optimum = maximise(lambda theta: self.objective(theta, stratum_mass, feature_totals), start)
-        require_maximum(optimum, self.chain.labels)
+        require_maximum(optimum, self.chain.coefficients)
         return optimum
 
-    def fit(self, panel: Panel, estimands: Callable[[Floats], Estimands], **fields: Any) -> Fit:
+    def fit(self, panel: Panel, estimands: Callable[[Floats], Estimates], **fields: Any) -> Fit:
         """The fit of `estimands`, a function of the chain's parameters. `fields` go to the Fit."""
         optimum, rows = self.maximise(panel.mass), len(panel.y)
         _, mean, covariance = self.moments(optimum.theta)

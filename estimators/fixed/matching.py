@@ -5,17 +5,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit, log_expit
 
-from statedep.estimators import names
 from statedep.estimators.base import require_moves
+from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import Stretches
 from statedep.estimators.fixed.pairs import BLOCK, find_pairs
-from statedep.estimators.inference import Estimands, average, infer, join, require_maximum
+from statedep.estimators.inference import Estimates, average, infer, join, require_maximum
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.rank import require_full_rank, whitening
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, sum_by
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
 DISCRETE = 10
@@ -24,7 +25,7 @@ LEAST_UNITS = 30
 """The effect at a constant x is reported where at least this many units keep that x."""
 
 
-def fit_matching(panel: Panel, exact: Sequence[str] | None, bandwidth: float) -> Fit:
+def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth: float) -> Fit:
     require_moves(panel)
     _refuse_clocks(panel)
     values = panel.x[panel.observed & panel.known]
@@ -36,7 +37,7 @@ def fit_matching(panel: Panel, exact: Sequence[str] | None, bandwidth: float) ->
     pairs = find_pairs(panel, widths)
     if not len(pairs.row):
         raise FitError(Status.NO_INFORMATION, "No unit switches between two periods whose following covariates match.")
-    labels = ("lag", *panel.covariates)
+    labels = (LAG, *map(Estimand.slope, panel.covariates))
     scale = np.sqrt(np.mean(pairs.contrast**2, axis=0))
     contrast, mass = pairs.contrast / np.where(scale > 0, scale, 1.0), pairs.weight * panel.mass[pairs.row]
     require_full_rank(contrast, labels, "matching")
@@ -58,9 +59,9 @@ def fit_matching(panel: Panel, exact: Sequence[str] | None, bandwidth: float) ->
         require_overlap(panel, pairs.contrast, labels, pairs.row)
     require_maximum(optimum, labels)
 
-    def estimands(point: Floats) -> Estimands:
+    def estimands(point: Floats) -> Estimates:
         theta = basis @ point
-        parts = [Estimands(labels, theta, np.eye(theta.size)), _period_effects(panel, theta)]
+        parts = [Estimates(labels, theta, np.eye(theta.size)), _period_effects(panel, theta)]
         found = join(panel, *parts, *(_constant_effects(panel, theta) if discrete.all() else ()))
         return found._replace(jacobian=found.jacobian @ basis)
 
@@ -122,8 +123,8 @@ def _refuse_clocks(panel: Panel) -> None:
         )
 
 
-def _period_effects(panel: Panel, theta: Floats) -> Estimands:
-    """Proposition 4: `ame` in each period from the third on, and over all of them.
+def _period_effects(panel: Panel, theta: Floats) -> Estimates:
+    """`ame` in each period from the third on, and over all of them (Aguirregabiria and Carro, Proposition 4).
 
     With d = (x_t - x_{t-1}) · slopes, the last three outcomes weigh exp(-d) - 1 for 001, exp(d) - 1
     for 110, exp(lag + d) - 1 for 010 and exp(lag - d) - 1 for 101. The paper's (49) misprints 010.
@@ -141,16 +142,16 @@ def _period_effects(panel: Panel, theta: Floats) -> Estimands:
     mean, direct = average(panel, weight.sum(axis=1, keepdims=True), usable.sum(axis=1, dtype=np.float64))
     periods = np.flatnonzero(usable.any(axis=0) & (panel.periods <= BLOCK))
     means = panel.mass @ weight[:, periods] / size[periods]
-    return Estimands(
-        ["ame", *(names.at_period("ame", int(t) + 2) for t in periods)],
+    return Estimates(
+        [AME.over(np.flatnonzero(usable.any(axis=0)) + 2), *map(AME.at_period, (periods + 2).tolist())],
         np.append(mean, means),
         np.vstack([slopes.sum(axis=0) / size.sum(), slopes[periods] / size[periods, None]]),
         np.hstack([direct, (weight[:, periods] - usable[:, periods] * means) / size[periods]]),
     )
 
 
-def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimands]:
-    """AME(x) of (15) and (36): among units whose x never moves, the model has no covariates."""
+def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimates]:
+    """Their AME(x), equations 15 and 36: among units whose x never moves, the model has no covariates."""
     known = panel.observed & panel.known
     first = panel.x[np.arange(len(panel.y)), known.argmax(axis=1)]
     stretches = Stretches(panel)
@@ -160,4 +161,5 @@ def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimands]:
         if panel.counts @ members >= LEAST_UNITS:
             effect = stretches.horizon_effect(theta[0], 1, members)
             jacobian = np.pad(effect.jacobian, ((0, 0), (0, theta.size - 1)))
-            yield effect._replace(names=[names.at_point("ame", panel.covariates, point)], jacobian=jacobian)
+            at = dict(zip(panel.covariates, point, strict=True))
+            yield effect._replace(estimands=[AME.at_point(at)], jacobian=jacobian)

@@ -3,24 +3,26 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from statedep.estimators.base import Estimator, require_no_covariates, require_periods
+from statedep.estimators.estimands import Estimand, Kind
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import Chain, Switching
 from statedep.estimators.fixed.lattice import Conditional
-from statedep.estimators.inference import Estimands
+from statedep.estimators.inference import Estimates
 from statedep.estimators.intervals.bootstrap import bootstrap_covariance
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import unknown
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import cut, windows
 from statedep.panels.panel import Panel
 
 MAX_ALTERNATIVES = 12
-EFFECTS = ("stay", "ate", "persistence", "heterogeneity")
+EFFECTS = {"stay": Kind.OTHER, "ate": Kind.DYNAMIC_EFFECT, "persistence": Kind.OTHER, "heterogeneity": Kind.OTHER}
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,9 @@ class FeMultinomial(Estimator):
     bootstrap: int = 0
     seed: int = 1
     jobs: int = -1
-    takes_hausman: ClassVar[bool] = False
-    has_likelihood: ClassVar[bool] = True
+    robust_to_effects = True
+    takes_hausman = False
+    has_likelihood = True
 
     def validate(self) -> None:
         require(self.window is None or self.window >= 4, "'window' must be at least 4 periods.")
@@ -62,7 +65,7 @@ class FeMultinomial(Estimator):
         if self.base is not None and str(self.base) not in panel.alternatives:
             raise unknown("alternative", self.base, panel.alternatives)
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         base = 0 if self.base is None else panel.alternatives.index(str(self.base))
         chain = Chain.multinomial(
             panel.alternatives, self.habits if len(panel.alternatives) > 2 else "restricted", base
@@ -79,10 +82,13 @@ class FeMultinomial(Estimator):
 class ChoiceHistories:
     """What the estimates need of a panel, by row, so that a resample only changes the rows' masses."""
 
-    def __init__(self, panel: Panel, chain: Chain, window: int | None) -> None:
+    def __init__(self, panel: EstimationSample, chain: Chain, window: int | None) -> None:
         row, start, length = panel.stretches
         row, y = windows(panel.y, window) if window else (row, cut(panel.y, row, start, length, int(length.max())))
-        self.chain, self.labels = chain, panel.alternatives
+        effects = (
+            Estimand(f"{effect}_{label}", EFFECTS[effect]) for effect, label in product(EFFECTS, panel.alternatives)
+        )
+        self.chain, self.labels = chain, [*chain.coefficients, *effects]
         self.conditional = Conditional(chain, row, y.astype(np.int64))
         owner, triples = windows(y, 3)
         if not len(owner):
@@ -96,7 +102,7 @@ class ChoiceHistories:
         """The estimates where the panel's rows have these masses."""
         return self.estimands(self.conditional.maximise(mass, start).theta, mass).values
 
-    def estimands(self, theta: Floats, mass: Floats, linearise: bool = False) -> Estimands:
+    def estimands(self, theta: Floats, mass: Floats, linearise: bool = False) -> Estimates:
         """The average probabilities of staying, Π_jj, from all three-period stretches, and the split of persistence.
 
         They are equation 30 and section 5.3 of Aguirregabiria and Carro.
@@ -111,10 +117,9 @@ class ChoiceHistories:
         before, after = (part[:, None] == np.arange(size) for part in np.divmod(np.arange(size**2), size))
         stay, share, origins = triples @ weights / triples.sum(), pairs @ after / pairs.sum(), pairs @ before
         repeat = pairs @ (before & after) / np.where(origins > 0, origins, np.nan)
-        labels = [*self.chain.labels, *(f"{effect}_{label}" for effect, label in product(EFFECTS, self.labels))]
         values = np.concatenate([theta, stay, stay - share, repeat - share, repeat - stay])
         if not linearise:
-            return Estimands(labels, values, np.empty(0))
+            return Estimates(self.labels, values, np.empty(0))
         slope = np.einsum("c,cj,cjp->jp", triples / triples.sum(), weights, exponents)
         rows = len(mass)
         d_stay = sum_by(self.triple_rows, (weights - stay)[self.triples], rows) / triples.sum()
@@ -123,7 +128,7 @@ class ChoiceHistories:
         direct = np.hstack(
             [np.zeros((rows, theta.size)), d_stay, d_stay - d_share, d_repeat - d_share, d_repeat - d_stay]
         )
-        return Estimands(labels, values, np.vstack([np.eye(theta.size), slope, slope, 0 * slope, -slope]), direct)
+        return Estimates(self.labels, values, np.vstack([np.eye(theta.size), slope, slope, 0 * slope, -slope]), direct)
 
 
 def stay_weights(chain: Chain, theta: Floats) -> tuple[Floats, Floats]:

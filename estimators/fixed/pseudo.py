@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -18,7 +18,8 @@ from statedep.estimators.inference import infer
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import maximise
 from statedep.panels.arrays import Floats, sum_by
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel, Panel
 
 
 @dataclass(frozen=True)
@@ -30,20 +31,21 @@ class FePseudo(Estimator):
     with the run's own intercept, or ½ without covariates. The errors allow for that first step.
     """
 
-    has_likelihood: ClassVar[bool] = True
+    robust_to_effects = True
+    has_likelihood = True
 
     @property
     def takes_lag_terms(self) -> bool:
         return True
 
-    def recovered(self, panel: Panel) -> Panel:
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_starts(1)
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the pseudo-conditional logit")
         require_periods(panel, 3, "the pseudo-conditional logit")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         require_moves(panel)
         return without_constants(panel, 1, _fit)
 
@@ -56,7 +58,7 @@ class FirstStep(NamedTuple):
     influence: Floats
 
 
-def _fit(panel: Panel) -> Fit:
+def _fit(panel: EstimationSample) -> Fit:
     used = explained(panel, 1)
     design = Within.of(panel, 1, used, Groups.runs(used).moving(panel))
     movers, lagged, first = design.movers, design.order == 1, _first_step(design)

@@ -14,10 +14,10 @@ from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Optimum, Search, newton
 from statedep.panels.arrays import Floats, sum_by
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
 
 
-def fit_static(panel: Panel, se: StandardErrors) -> Fit:
+def fit_static(panel: EstimationSample, se: StandardErrors) -> Fit:
     used = explained(panel, 0)
     design = Within.of(panel, 0, used, Groups.of(used).moving(panel))
     optimum, scores = maximise_static(design)
@@ -43,7 +43,7 @@ def fit_static(panel: Panel, se: StandardErrors) -> Fit:
 def maximise_static(design: Within) -> tuple[Optimum, Floats]:
     """The optimum, and each row's score there."""
     histories = _histories(design)
-    optimum = Optimum(*_search(np.zeros(len(design.names)), histories))
+    optimum = Optimum(*_search(np.zeros(len(design.coefficients)), histories))
     design.require_maximum(optimum, lags_too=False)
     return optimum, sum_by(design.movers.row, histories.scores, len(design.used))
 

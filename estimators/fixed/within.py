@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.groups import Groups, explained
-from statedep.estimators.inference import Estimands, require_maximum
+from statedep.estimators.inference import Estimates, require_maximum
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
 from statedep.estimators.terms.separation import Separated, require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
 
 ABSORBER = "the fixed effect of the units that move"
 LARGEST_INDEX = 100.0
@@ -30,28 +30,28 @@ class Within:
         used: the cells whose outcome the model explains.
         movers: the groups of cells that inform the slopes.
         values: columns by cells, scaled for a search. Those of order 0 are centred on each row's `means`.
-        basis: the slopes of `names` are `basis @ theta`.
+        basis: the slopes of `coefficients` are `basis @ theta`.
     """
 
-    panel: Panel
+    panel: EstimationSample
     lags: int
     used: Bools
     movers: Groups
-    names: tuple[str, ...]
+    coefficients: tuple[Estimand, ...]
     order: Ints
     values: Floats
     means: Floats
     basis: Floats
 
     @classmethod
-    def of(cls, panel: Panel, lags: int, used: Bools, movers: Groups) -> "Within":
+    def of(cls, panel: EstimationSample, lags: int, used: Bools, movers: Groups) -> "Within":
         """Raises Collinear unless the movers tell the columns apart."""
-        labels = (*map(names.of_lag, range(1, lags + 1)), *panel.covariates)
+        labels = (*map(Estimand.lag, range(1, lags + 1)), *map(Estimand.slope, panel.covariates))
         order = np.array([*range(1, lags + 1), *(name in panel.lag_terms for name in panel.covariates)], dtype=np.int64)
         values = np.ones((len(labels), *used.shape))
         values[lags:] = np.moveaxis(panel.x, 2, 0)
         for name, factor in panel.terms.with_lag.items() if panel.terms else ():
-            values[labels.index(name)] = np.nan_to_num(factor)
+            values[lags + panel.covariates.index(name)] = np.nan_to_num(factor)
         values *= used
         rounding = 1e-12 * np.maximum(values.max(axis=(1, 2)), -values.min(axis=(1, 2)))
         means = values @ np.ones(panel.periods) / np.maximum(used.sum(axis=1), 1)
@@ -69,7 +69,7 @@ class Within:
         scale = np.sqrt(columns**2 @ mass / mass.sum())
         scale[scale <= rounding] = np.inf
         columns /= scale[:, None]
-        require_full_rank(columns.T, self.names, ABSORBER)
+        require_full_rank(columns.T, self.coefficients, ABSORBER)
         basis = np.diag(1 / scale)
         for order in (0, 1):
             block = np.flatnonzero(self.order == order)
@@ -89,8 +89,9 @@ class Within:
         return float(self.panel.counts[np.unique(self.movers.row)].sum())
 
     def moves(self, cells: Ints) -> list[Move]:
-        """The effects to report, at these cells."""
-        return list(moves(self.panel, *np.divmod(cells, self.panel.periods), self.names))
+        """The effects to report, at these cells. They average over all that are `used`."""
+        found, periods = moves(self.panel, *np.divmod(cells, self.panel.periods), self.coefficients), self.used.any(0)
+        return [move._replace(estimand=move.estimand.over(np.flatnonzero(periods))) for move in found]
 
     def earlier(self, cells: Ints, order: int) -> Floats:
         """The outcome `order` periods before these cells."""
@@ -119,13 +120,13 @@ class Within:
         plain, lag = self.levels(theta)
         return np.exp(np.clip([plain, plain + lag], -LARGEST_INDEX, LARGEST_INDEX))
 
-    def slopes(self, theta: Floats) -> Estimands:
-        return Estimands(self.names, self.basis @ theta, self.basis)
+    def slopes(self, theta: Floats) -> Estimates:
+        return Estimates(self.coefficients, self.basis @ theta, self.basis)
 
     def require_overlap(self, lags_too: bool, reach: int | None = None) -> None:
-        """On real data, raise Separated if regressors rank the movers' ones above their zeros within `reach` cells."""
+        """`require_overlap` for regressors that rank the movers' ones above their zeros within `reach` cells."""
         movers, kept = self.movers, (self.order == 0) | lags_too
-        if not (self.panel.real and kept.any()):
+        if not (self.panel.unidentified == "drop" and kept.any()):
             return
         y, pairs = self.outcomes, []
         self._require_both_outcomes_in_each_period()
@@ -135,7 +136,7 @@ class Within:
         later, before = np.concatenate(pairs, axis=1)
         columns = np.linalg.solve(self.basis.T, self.regressors(movers.cells))[kept]
         signed = (columns[:, later] - columns[:, before]) * (2.0 * y[later] - 1)
-        labels = [name for name, keep in zip(self.names, kept, strict=True) if keep]
+        labels = [name for name, keep in zip(self.coefficients, kept, strict=True) if keep]
         size = np.sqrt(np.mean(signed**2, axis=1, keepdims=True))
         require_full_rank((signed / np.maximum(size, 1e-300)).T, labels, ABSORBER)
         require_overlap(self.panel, signed.T, labels, movers.repeat(movers.row)[later])
@@ -155,18 +156,20 @@ class Within:
                 unmarked.tolist(),
             )  # the next one becomes the base
         if marked:
-            raise Separated(marked, panel.observed & np.isin(np.arange(panel.periods), periods))
+            raise Separated(
+                list(map(Estimand.slope, marked)), panel.observed & np.isin(np.arange(panel.periods), periods)
+            )
 
     def require_maximum(self, optimum: Optimum, lags_too: bool) -> None:
         """Fail the fit unless the search found a maximum. Only a failure pays for comparing all pairs of cells."""
         try:
-            require_maximum(optimum, self.names)
+            require_maximum(optimum, self.coefficients)
         except FitError:
             self.require_overlap(lags_too)
             raise
 
 
-def without_constants(panel: Panel, lags: int, estimate: Callable[[Panel], Fit]) -> Fit:
+def without_constants(panel: EstimationSample, lags: int, estimate: Callable[[EstimationSample], Fit]) -> Fit:
     """`estimate` without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
     absorbed = _constants(panel, explained(panel, lags)) if panel.covariates else []
     remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
@@ -178,7 +181,7 @@ def without_constants(panel: Panel, lags: int, estimate: Callable[[Panel], Fit])
     return replace(fit, message=f"{remark} {fit.message}".strip())
 
 
-def _constants(panel: Panel, used: Bools) -> list[str]:
+def _constants(panel: EstimationSample, used: Bools) -> list[str]:
     first = panel.x[np.arange(len(used)), used.argmax(axis=1)]
     still = [
         name for j, name in enumerate(panel.covariates) if not np.any((panel.x[:, :, j] != first[:, j, None]) & used)

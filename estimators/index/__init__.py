@@ -2,7 +2,6 @@
 
 from statedep.estimators.index.build import Index, build_index
 from statedep.estimators.index.columns import Column
-from statedep.estimators.index.initial import Initial
-from statedep.estimators.terms.rank import require_full_rank
+from statedep.estimators.index.spec import IndexSpec
 
-__all__ = ["Column", "Index", "Initial", "build_index", "require_full_rank"]
+__all__ = ["Column", "Index", "IndexSpec", "build_index"]

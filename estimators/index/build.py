@@ -6,26 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from statedep.estimators import names
 from statedep.estimators.base import require_moves
+from statedep.estimators.estimands import AME, INITIAL, INTERCEPT, LAG, MAIN, Estimand, Kind
 from statedep.estimators.fit import FitError, Status
+from statedep.estimators.gaps import gap_remark
 from statedep.estimators.index.columns import (
-    INITIAL,
-    MAIN,
     Auxiliary,
     Column,
     auxiliary,
+    history_columns,
     informative,
     main_columns,
     own_covariates,
     own_equation,
 )
-from statedep.estimators.index.gaps import Roles, assign_roles, known_covariates
-from statedep.estimators.index.initial import Initial, MeanOver, first_outcomes, takes_all, unit_means
+from statedep.estimators.index.initial import first_outcomes, takes_all, unit_means
+from statedep.estimators.index.roles import Roles, assign_roles, known_covariates
+from statedep.estimators.index.spec import IndexSpec
 from statedep.estimators.terms.effects import moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints, where_marked
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 
@@ -40,8 +42,9 @@ class Index:
         initial: where the outcome follows the initial-condition equation.
         main: where the outcome has its lags, if the model has any: effects average over these.
         unseen: the periods inside gaps whose outcomes the likelihood sums over.
-        mixing: what nearly collinear columns were multiplied by to make them orthogonal.
         remark: how the outcomes after gaps were treated.
+        has_history: it has further functions of past outcomes, beside which `ame` has no meaning.
+        mixing: what nearly collinear columns were multiplied by to make them orthogonal.
     """
 
     columns: tuple[Column, ...]
@@ -51,17 +54,18 @@ class Index:
     main: Bools
     unseen: Bools
     auxiliaries: tuple[Auxiliary, ...] = ()
-    mixing: Floats | None = None
     remark: str = ""
+    has_history: bool = False
+    mixing: Floats | None = None
 
     @cached_property
     def auxiliary(self) -> Bools:
         """Where the outcome follows an auxiliary equation."""
         return np.any([np.zeros_like(self.main), *(equation.cells for equation in self.auxiliaries)], axis=0)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(column.name for column in self.columns)
+    @cached_property
+    def coefficients(self) -> tuple[Estimand, ...]:
+        return tuple(column.estimand for column in self.columns)
 
     @cached_property
     def to_slopes(self) -> Floats:
@@ -72,7 +76,7 @@ class Index:
     @cached_property
     def shifts(self) -> Floats:
         """What centring added to the intercept (row 0) and to the first period's (1), for each parameter."""
-        centres = [[column.centre * (column.equation == name) for column in self.columns] for name in (MAIN, INITIAL)]
+        centres = [[c.centre * (c.estimand.equation == name) for c in self.columns] for name in (MAIN, INITIAL)]
         return np.array(centres) @ self.to_slopes
 
     def lag_step(self, order: int, row: Ints, period: Ints) -> Floats:
@@ -83,134 +87,98 @@ class Index:
                 step[..., j] = (column.values * column.cells)[row, period]
         return step @ self.to_slopes
 
-    def moves(self, panel: Panel, row: Ints, period: Ints) -> Iterator[tuple[str, Floats | None, Floats]]:
-        """Each effect's name, and its `low` and `high` (see `Move`) as changes in the regressors of these cells."""
-        sources = list(dict.fromkeys(column.source for column in self.columns if column.source))
-        if sources == ["lag"] and self.mixing is None:  # most replications, in which the general route would show
+    def moves(self, panel: Panel, row: Ints, period: Ints) -> Iterator[tuple[Estimand, Floats | None, Floats]]:
+        """Each effect, and its `low` and `high` (see `Move`) as changes in the regressors of these cells."""
+        carried = [column.source for column in self.columns]
+        sources = list(dict.fromkeys(filter(None, carried)))
+        if sources == [LAG] and self.mixing is None and not self.has_history:  # most replications: this is quicker
             step, now = np.eye(1, len(self.columns)), self.regressors[row, period, :1]
-            yield "ame", -now * step, (1 - now) * step
+            yield AME.over(np.flatnonzero(np.bincount(period))), -now * step, (1 - now) * step
             return
         flat = row * panel.periods + period
         for move in moves(panel, row, period, sources):
-            if move.name == "ame" and "history" in sources:
+            if self.has_history and move.estimand == AME:
                 continue
             places = {sources[j]: place for place, j in enumerate(move.columns)}
-            carriers = [j for j, column in enumerate(self.columns) if column.source in places]
+            carriers = {j: places[source] for j, source in enumerate(carried) if source in places}
             within = np.column_stack([self.columns[j].cells.take(flat) for j in carriers])
-            taken, matrix = [places[str(self.columns[j].source)] for j in carriers], self.to_slopes[carriers]
+            taken, matrix = list(carriers.values()), self.to_slopes[list(carriers)]
             low = None if move.low is None else (move.low.take(taken, axis=1) * within).dot(matrix)
-            yield move.name, low, (move.high.take(taken, axis=1) * within).dot(matrix)
+            yield move.estimand, low, (move.high.take(taken, axis=1) * within).dot(matrix)
 
 
-def build_index(
-    panel: Panel,
-    lags: int,
-    initial: Initial = "exogenous",
-    by_period: Sequence[str] = (),
-    means: Sequence[str] = (),
-    centred: bool = True,
-    extra: Sequence[Column] = (),
-    mean_over: MeanOver = "later",
-    bridge: bool = False,
-) -> Index:
-    """The index of a binary panel. Fails the fit where the sample cannot identify the slopes.
-
-    Covariates in `by_period` get a slope for each period, and so does `intercept`. Those in `means`
-    also enter through their unit means. `centred` must be off where a shift is not an intercept.
-    With `bridge` the outcomes after a gap follow from the last one seen; otherwise they count as first ones.
-    """
+def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:
+    """The index of a binary panel. Fails the fit where the sample cannot identify the slopes."""
+    lags = spec.lags
     if lags:
         require_moves(panel)
-    irregular = bridge and lags > 0 and bool(panel.recorded or (not panel.observed.all() and panel.gaps))
+    irregular = (
+        spec.gaps == "continue" and lags > 0 and bool(panel.recorded or (not panel.observed.all() and panel.gaps))
+    )
     x = known_covariates(panel, fill=irregular) if panel.covariates else panel.x
-    timed = bool(by_period) or not centred
-    inside = _inside(panel, x, timed) if irregular else None
-    roles = assign_roles(panel, lags, initial == "tied", inside)
-    if panel.decided is not None:
-        roles = roles.within(~panel.decided)
+    timed = bool(spec.by_period) or spec.loadings
+    roles = assign_roles(panel, lags, spec.initial == "tied", _inside(panel, x, timed) if irregular else None)
+    if panel.perfectly_predicted is not None:
+        roles = roles.within(~panel.perfectly_predicted)
     if not lags and not 0 < np.count_nonzero(panel.y[roles.usual] == 1) < np.count_nonzero(roles.usual):
         raise FitError(Status.NO_INFORMATION, "The outcome never varies.")
     if not roles.main.any():
         raise FitError(Status.NO_INFORMATION, f"No unit has {lags + 1} consecutive periods with their covariates.")
 
-    cells, conditioned = roles.usual | roles.unseen, lags * (initial == "wooldridge")
-    free = lags > 0 and initial in ("free", "heckman")
-    own = roles.first == 1 if free else np.zeros(cells.shape, dtype=np.bool_)
-    starts = first_outcomes(panel, conditioned) if conditioned else {}
-    units = unit_means(panel, means, conditioned if mean_over == "later" else 0)
-    columns = [Column(names.of_lag(j), 1.0, cells, names.of_lag(j), lag=j) for j in range(1, lags + 1)]
-    columns += extra
-    columns += [Column(name, value[:, None], cells) for name, value in starts.items() if name not in panel.dropped]
-    if panel.covariates or by_period:
-        further = list(main_columns(panel, x, cells, by_period, units))
-        further = _needed(panel, further, units, takes_all(panel, means), roles.usual)
-        further += own_equation(panel, INITIAL, own, own_covariates(panel, x, units, own)) if free else []
-        columns += [column.standardised(centred and not by_period) for column in further]
+    cells = roles.usual | roles.unseen
+    own = roles.first == 1 if spec.free_start else np.zeros(cells.shape, dtype=np.bool_)
+    starts = {key: value[:, None] for key, value in first_outcomes(panel, spec.conditioned).items()}
+    units = unit_means(panel, spec.means, spec.conditioned if spec.mean_over == "later" else 0)
+    columns = [Column(Estimand.lag(j), 1.0, cells, lag=j) for j in range(1, lags + 1)]
+    columns += history_columns(panel, spec.history, spec.decay)
+    columns += [Column(key, value, cells) for key, value in starts.items() if key not in panel.dropped]
+    if panel.covariates or spec.by_period:
+        further = list(main_columns(panel, x, cells, spec.by_period, units))
+        further = _needed(panel, further, takes_all(panel, spec.means), roles.usual)
+        further += own_equation(panel, INITIAL, own, own_covariates(panel, x, units, own)) if spec.free_start else []
+        columns += [column.standardised(not timed) for column in further]
 
-    auxiliaries: tuple[Auxiliary, ...] = ()
-    if irregular or (free and lags > 1):
-        timed |= bool(panel.period_dummies) or panel.had_time_effects
-        auxiliaries = tuple(_auxiliaries(panel, lags, roles, free, x, starts, units, timed))
-    used = roles.usual | own
-    for equation in auxiliaries:
-        columns, used = columns + equation.columns, used | equation.cells
-    sign = (2.0 * panel.y - 1.0) * used
-    index = Index(tuple(columns), _regressors(panel, columns), sign, own, roles.main, roles.unseen, auxiliaries)
-    if irregular:
-        index = replace(index, remark=_remark(panel, roles, used))
+    used, auxiliaries = roles.usual | own, []
+    if irregular or (spec.free_start and lags > 1):
+        for name, among in _without_lags(roles, spec).items():
+            terms = starts | own_covariates(panel, x, units, among)
+            terms = {key: values for key, values in terms.items() if key.covariate not in panel.period_dummies}
+            if equation := auxiliary(panel, name, among, lags, terms, timed or panel.time_effects):
+                auxiliaries.append(equation)
+                columns, used = columns + equation.columns, used | equation.cells
+    resumed = roles.resumed > 0
+    remark = gap_remark(panel, roles.unseen, resumed & used, resumed & ~used) if irregular else ""
+    sign, regressors = (2.0 * panel.y - 1.0) * used, _regressors(panel, columns)
+    index = Index(
+        tuple(columns), regressors, sign, own, roles.main, roles.unseen, tuple(auxiliaries), remark, bool(spec.history)
+    )
     if len(columns) <= min(lags, 1):
         return index
-    return _identified(panel, index, [column.name for column in columns[lags + len(extra) :]])
+    return _identified(panel, index, index.coefficients[lags + len(spec.history) :])
 
 
-def _inside(panel: Panel, x: Floats, timed: bool) -> Bools:
+def _inside(panel: EstimationSample, x: Floats, timed: bool) -> Bools:
     """Where the index is known. A period that has a parameter of its own must have outcomes to estimate it."""
     known = np.asarray(~np.isnan(x).any(axis=2))
     if timed:
         return known & panel.has_lag.any(axis=0)
-    return known & panel.observed.any(axis=0) if panel.period_dummies or panel.had_time_effects else known
+    return known & panel.observed.any(axis=0) if panel.time_effects else known
 
 
-def _remark(panel: Panel, roles: Roles, used: Bools) -> str:
-    resumed = roles.resumed > 0
-    parts = {
-        "The likelihood sums over {} unseen outcomes inside gaps.": roles.unseen,
-        "{} outcomes that follow a gap or lack a covariate have an equation of their own.": resumed & used,
-        "{} outcomes that follow a gap or lack a covariate are taken as given.": resumed & ~used,
-    }
-    return " ".join(
-        text.format(f"{panel.counts @ cells.sum(axis=1):,.0f}") for text, cells in parts.items() if cells.any()
-    )
-
-
-def _needed(panel: Panel, columns: list[Column], units: dict[str, Floats], every: bool, cells: Bools) -> list[Column]:
+def _needed(panel: EstimationSample, columns: list[Column], every: bool, cells: Bools) -> list[Column]:
     """Without those that were dropped, and those that the user did not name and that add nothing."""
-    columns = [column for column in columns if column.name not in panel.dropped]
-    offered = [c for c in columns if c.name in units and not c.source and (every or c.name.startswith("first"))]
-    given = [column for column in columns if all(column is not other for other in offered)]
-    kept = given + informative([column for column in given if not column.lag], offered, cells)
-    return [column for column in columns if any(column is other for other in kept)]
+    unnamed = (Kind.FIRST_VALUE, Kind.UNIT_MEAN) if every else (Kind.FIRST_VALUE,)
+    columns = [column for column in columns if column.estimand not in panel.dropped]
+    given = [column for column in columns if column.estimand.kind not in unnamed and not column.lag]
+    useful = {c.estimand for c in informative(given, [c for c in columns if c.estimand.kind in unnamed], cells)}
+    return [column for column in columns if column.estimand.kind not in unnamed or column.estimand in useful]
 
 
-def _auxiliaries(
-    panel: Panel,
-    lags: int,
-    roles: Roles,
-    free: bool,
-    x: Floats,
-    starts: dict[str, Floats],
-    units: dict[str, Floats],
-    timed: bool,
-) -> Iterator[Auxiliary]:
-    """The equations of the outcomes after a gap, and of the second and third outcomes of a `free` start."""
-    parts = {f"initial{place}": roles.first == place for place in range(2, lags + 1) if free}
-    parts |= {f"gap{place}".removesuffix("1"): roles.resumed == place for place in range(1, lags + 1)}
-    for name, cells in parts.items():
-        if cells.any():
-            terms = {key: value[:, None] for key, value in starts.items()} | own_covariates(panel, x, units, cells)
-            terms = {key: values for key, values in terms.items() if key not in panel.period_dummies}
-            if equation := auxiliary(panel, name, cells, lags, terms, timed):
-                yield equation
+def _without_lags(roles: Roles, spec: IndexSpec) -> dict[str, Bools]:
+    """By auxiliary equation: the second and third outcomes of a `free` start, and the outcomes after a gap."""
+    parts = {f"initial{place}": roles.first == place for place in range(2, spec.lags + 1) if spec.free_start}
+    parts |= {f"gap{place if place > 1 else ''}": roles.resumed == place for place in range(1, spec.lags + 1)}
+    return {name: cells for name, cells in parts.items() if cells.any()}
 
 
 def _regressors(panel: Panel, columns: Sequence[Column]) -> Floats:
@@ -221,25 +189,24 @@ def _regressors(panel: Panel, columns: Sequence[Column]) -> Floats:
     return regressors
 
 
-def _identified(panel: Panel, index: Index, optional: list[str]) -> Index:
+def _identified(panel: EstimationSample, index: Index, optional: Sequence[Estimand]) -> Index:
     """The index, once the sample is seen to identify it, with nearly collinear columns made orthogonal."""
-    used, labels = index.sign != 0, list(index.names)
-    rows = where_marked(index.regressors, used)
-    require_full_rank(rows - rows.mean(axis=0), labels, "the intercept", optional)
-    if panel.real and (panel.covariates or index.auxiliaries):
+    rows = where_marked(index.regressors, index.sign != 0)
+    require_full_rank(rows - rows.mean(axis=0), index.coefficients, "the intercept", optional)
+    if panel.unidentified == "drop" and (panel.covariates or index.auxiliaries):
         _require_overlap(panel, index, optional)
     mixing = whitening(rows) if panel.covariates else None
     return index if mixing is None else replace(index, regressors=index.regressors @ mixing, mixing=mixing)
 
 
-def _require_overlap(panel: Panel, index: Index, optional: list[str]) -> None:
+def _require_overlap(panel: EstimationSample, index: Index, optional: Sequence[Estimand]) -> None:
     starts = index.sign[index.initial]
     varied = starts.size > 0 and starts.min() < starts.max()  # a start that never varies is a boundary, not a fault
     row, period = np.nonzero((index.sign != 0) & (varied | ~index.initial))
     own = index.initial[row, period]
-    kept = [j for j, column in enumerate(index.columns) if varied or column.equation != INITIAL]
-    intercepts = {"the intercept": ~own, "initial_intercept": own} if varied else {"the intercept": ~own}
+    kept = [j for j, each in enumerate(index.coefficients) if varied or each.equation != INITIAL]
+    intercepts = {INTERCEPT: ~own, INTERCEPT.in_equation(INITIAL): own} if varied else {INTERCEPT: ~own}
     signed = np.column_stack([*intercepts.values(), index.regressors[row, period][:, kept]])
-    labels = [*intercepts, *(index.names[j] for j in kept)]
+    labels = [*intercepts, *(index.coefficients[j] for j in kept)]
     signed *= index.sign[row, period, None]
-    require_overlap(panel, signed, labels, row, period, [*optional, "initial_intercept"])
+    require_overlap(panel, signed, labels, row, period, [*optional, INTERCEPT.in_equation(INITIAL)])

@@ -6,13 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import (
+    GEOMETRIC,
+    INTERCEPT,
+    LAG,
+    LOADING,
+    MAIN,
+    RENEWAL,
+    SHIFT,
+    Estimand,
+    Kind,
+)
 from statedep.estimators.terms.rank import independent
 from statedep.panels.arrays import Bools, Floats
-from statedep.panels.histories import earlier
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.histories import earlier, experience, spell_lengths
 
-MAIN, INITIAL = "main", "initial"
+Terms = Mapping[Estimand, Floats | Bools]
 _EVENTS = 5
 """An auxiliary equation takes a coefficient for every this many cases of its rarer outcome."""
 
@@ -21,20 +31,26 @@ class Column(NamedTuple):
     """A regressor: `values` (rows by periods, or what broadcasts to that) where `cells` holds, and 0 elsewhere.
 
     Attributes:
-        source: the covariate or lag whose slope it carries in the main equation, if any.
+        estimand: its coefficient. Those of auxiliary equations are not reported.
         centre, scale: what was subtracted and divided by, so that a search does not depend on units.
         lag: if not 0, `values` are multiplied by the outcome this many periods before.
-        equation: MAIN, INITIAL, or an auxiliary one, whose coefficients are not reported.
     """
 
-    name: str
+    estimand: Estimand
     values: Floats | Bools | float
     cells: Bools
-    source: str | None = None
     centre: float = 0.0
     scale: float = 1.0
     lag: int = 0
-    equation: str = MAIN
+
+    @property
+    def source(self) -> Estimand | None:
+        """The covariate's slope or the lag's that it carries in the main equation, if any."""
+        if self.estimand.equation != MAIN:
+            return None
+        if self.estimand.kind == Kind.SLOPE:
+            return Estimand.slope(self.estimand.variable)
+        return self.estimand if self.lag else None
 
     def at(self, cells: Bools) -> Floats:
         values = np.empty(cells.shape)
@@ -51,8 +67,19 @@ class Column(NamedTuple):
         return self._replace(centre=centre, scale=math.sqrt((sample * sample).sum() / sample.size) or 1.0)
 
 
+def history_columns(panel: EstimationSample, history: Sequence[Estimand], decay: float) -> Iterator[Column]:
+    """Heckman's (1981, equation 3.3) terms beyond the first lag."""
+    for term in history:
+        if term.kind == Kind.LAG:
+            yield Column(term, earlier(panel.y == 1, term.order) * 1.0, panel.has_lag)
+        elif term == RENEWAL:
+            yield Column(term, spell_lengths(panel.y), panel.has_lag)
+        else:
+            yield Column(term, experience(panel.y, decay if term == GEOMETRIC else 1.0), panel.has_lag)
+
+
 def main_columns(
-    panel: Panel, x: Floats, cells: Bools, by_period: Sequence[str], units: Mapping[str, Floats]
+    panel: EstimationSample, x: Floats, cells: Bools, by_period: Sequence[str], units: Mapping[Estimand, Floats]
 ) -> Iterator[Column]:
     """The covariates, each followed by what `units` has of it, and the period effects of `by_period`."""
     periods = [t for t in range(panel.periods) if cells[:, t].any()] if by_period else []
@@ -60,29 +87,31 @@ def main_columns(
     for j, name in enumerate(panel.covariates):
         values, lag = np.where(np.isnan(x[:, :, j]), 0.0, x[:, :, j]), int(name in panel.lag_terms)
         if name in by_period:
-            yield from (Column(names.at_period(name, t), values, slices[t], name, lag=lag) for t in periods)
+            yield from (Column(Estimand.slope(name).at_period(t), values, slices[t], lag=lag) for t in periods)
         else:
-            yield Column(name, values, cells, name, lag=lag)
-        yield from (Column(key, units[key][:, None], cells) for key in units if key.partition("_")[2] == name)
+            yield Column(Estimand.slope(name), values, cells, lag=lag)
+        yield from (Column(key, units[key][:, None], cells) for key in units if key.variable == name)
     if "intercept" in by_period:
-        yield from (Column(names.at_period("shift", t), 1.0, slices[t]) for t in periods[1:])
+        yield from (Column(SHIFT.at_period(t), 1.0, slices[t]) for t in periods[1:])
 
 
-def own_covariates(panel: Panel, x: Floats, units: Mapping[str, Floats], cells: Bools) -> dict[str, Floats | Bools]:
+def own_covariates(
+    panel: EstimationSample, x: Floats, units: Mapping[Estimand, Floats], cells: Bools
+) -> dict[Estimand, Floats | Bools]:
     """What an equation of its own can use. A covariate that is missing there is 0, beside a dummy that says so."""
-    found: dict[str, Floats | Bools] = {}
+    found: dict[Estimand, Floats | Bools] = {}
     for name, values in zip(panel.covariates, np.moveaxis(x, 2, 0), strict=True):
         if name not in panel.lag_terms:
-            found[name], absent = np.nan_to_num(values), np.isnan(values)
+            found[Estimand.slope(name)], absent = np.nan_to_num(values), np.isnan(values)
             if absent[cells].any():
-                found[f"no_{name}"] = absent
+                found[Estimand.missing_dummy(name)] = absent
     return found | {name: values[:, None] for name, values in units.items()}
 
 
-def own_equation(panel: Panel, equation: str, cells: Bools, terms: Mapping[str, Floats | Bools]) -> list[Column]:
+def own_equation(panel: EstimationSample, equation: str, cells: Bools, terms: Terms) -> list[Column]:
     """The terms as columns, without those that these cells cannot tell from the others, such as a period dummy."""
-    columns = [Column(f"{equation}_{name}", values, cells, equation=equation) for name, values in terms.items()]
-    return informative([], [column for column in columns if column.name not in panel.dropped], cells)
+    columns = [Column(term.in_equation(equation), values, cells) for term, values in terms.items()]
+    return informative([], [column for column in columns if column.estimand not in panel.dropped], cells)
 
 
 def informative(given: Sequence[Column], candidates: Sequence[Column], cells: Bools) -> list[Column]:
@@ -109,7 +138,7 @@ class Auxiliary(NamedTuple):
 
 
 def auxiliary(
-    panel: Panel, name: str, cells: Bools, lags: int, covariates: Mapping[str, Floats | Bools], timed: bool
+    panel: EstimationSample, name: str, cells: Bools, lags: int, covariates: Terms, timed: bool
 ) -> Auxiliary | None:
     """An intercept and the last outcome seen; with cases enough also a loading, earlier outcomes and covariates.
 
@@ -125,27 +154,27 @@ def auxiliary(
     def cases(part: Bools) -> float:
         return float(min(panel.counts @ (part & one).sum(axis=1), panel.counts @ (part & ~one).sum(axis=1)))
 
-    if not cells.any() or f"{name}_intercept" in panel.dropped:
+    if not cells.any() or INTERCEPT.in_equation(name) in panel.dropped:
         return None
-    basic: dict[str, Floats | Bools] = {"lag": seen[0]}
-    further: dict[str, Floats | Bools] = {names.of_lag(order + 1): seen[order] for order in range(1, lags)}
+    basic: dict[Estimand, Floats | Bools] = {LAG: seen[0]}
+    further: dict[Estimand, Floats | Bools] = {Estimand.lag(order + 1): seen[order] for order in range(1, lags)}
     for label, part in (("adjacent", distance == 1), ("long", distance > 2)):
         groups = [cells & side & last for side in (part, ~part) for last in (seen[0], ~seen[0])]
         if min(map(cases, groups)) >= _EVENTS:
-            further |= {label: part, f"{label}_lag": part & seen[0]}
+            further |= {Estimand(label): part, Estimand(f"{label}_lag"): part & seen[0]}
     for t in range(panel.periods) if timed else ():
         if cases(cells & (period := np.arange(panel.periods) == t)) >= _EVENTS:
-            further[names.at_period("shift", t)] = period
+            further[SHIFT.at_period(t)] = period
     columns = own_equation(panel, name, cells, basic | further | dict(covariates))
     room = int(cases(cells) // _EVENTS) - 2  # the intercept and the loading
-    loaded = room >= 4 and f"{name}_loading" not in panel.dropped
-    intercept = Column(f"{name}_intercept", 1.0, cells, equation=name)
+    loaded = room >= 4 and LOADING.in_equation(name) not in panel.dropped
+    intercept = Column(INTERCEPT.in_equation(name), 1.0, cells)
     return Auxiliary(
         name, cells, [intercept, *(column.standardised(True) for column in columns[: max(room, 1)])], loaded
     )
 
 
-def _last_seen(panel: Panel, lags: int) -> tuple[list[Bools], np.ndarray]:
+def _last_seen(panel: EstimationSample, lags: int) -> tuple[list[Bools], np.ndarray]:
     """Whether the last outcomes seen before each period were ones, and how long ago the last was."""
     periods = np.arange(panel.periods)
     latest = earlier(np.maximum.accumulate((periods + 1) * panel.observed, axis=1), 1) - 1

@@ -1,39 +1,27 @@
 """What stands in for the time before the sample: first outcomes, and the covariates' means and first values."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.index.gaps import first_run, known_covariates
+from statedep.estimators.estimands import Estimand
+from statedep.estimators.gaps import first_run
+from statedep.estimators.index.roles import known_covariates
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
-
-Initial = Literal["free", "heckman", "tied", "exogenous", "wooldridge"]
-"""How a dynamic model treats a unit's first outcomes, which have no observed lag.
-
-`free`, also called `heckman`: each has an equation of its own. `tied`: the usual one, with lags of 0.
-`exogenous`: they are taken as given. `wooldridge`: they are given, and regressors in the later periods.
-"""
-MeanOver = Literal["later", "all"]
-"""The periods in a covariate's mean under Wooldridge's condition.
-
-`later` leaves the first out, and adds its value as a regressor. `all` is the form that Rabe-Hesketh and
-Skrondal (2013) showed to be biased.
-"""
 
 _TRAIT = 0.1
 """A covariate is a trait if less than this share of its variance, period means aside, is within units."""
 
 
-def first_outcomes(panel: Panel, lags: int) -> dict[str, Floats]:
+def first_outcomes(panel: Panel, lags: int) -> dict[Estimand, Floats]:
     """Each row's `first_outcome`, and with more lags `first_outcome2`, ..."""
     return {
-        f"first_outcome{_ordinal(place)}": (_at_start(panel, panel.y, lags, place) == 1) * 1.0 for place in range(lags)
+        Estimand.first_outcome(place + 1): (_at_start(panel, panel.y, lags, place) == 1) * 1.0 for place in range(lags)
     }
 
 
-def unit_means(panel: Panel, means: Sequence[str], given: int) -> dict[str, Floats]:
+def unit_means(panel: Panel, means: Sequence[str], given: int) -> dict[Estimand, Floats]:
     """Each row's `mean_x` over the periods after its `given` first ones, and x in those: `first_x`, `first2_x`, ..."""
     if not means:
         return {}
@@ -44,10 +32,10 @@ def unit_means(panel: Panel, means: Sequence[str], given: int) -> dict[str, Floa
     for name in averaged(panel, means):
         values = x[:, :, panel.covariates.index(name)]
         cells = later & ~np.isnan(values)
-        found[f"mean_{name}"] = mean = np.sum(values, axis=1, where=cells) / np.maximum(cells.sum(axis=1), 1)
+        found[Estimand.unit_mean(name)] = mean = np.sum(values, axis=1, where=cells) / np.maximum(cells.sum(axis=1), 1)
         for place in range(given):
             start = _at_start(panel, values, given, place)
-            found[f"first{_ordinal(place)}_{name}"] = np.where(np.isnan(start), mean, start)
+            found[Estimand.first_value(name, place + 1)] = np.where(np.isnan(start), mean, start)
     return found
 
 
@@ -90,7 +78,3 @@ def _at_start(panel: Panel, values: np.ndarray, lags: int, place: int) -> np.nda
     start = panel.observed.argmax(axis=1) if lags == 1 else first_run(panel.observed, lags)
     period = np.minimum(start + place, panel.periods - 1)
     return np.asarray(values[np.arange(len(period)), period])
-
-
-def _ordinal(place: int) -> str:
-    return str(place + 1) if place else ""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.inference import Estimands
+from statedep.estimators.estimands import Estimand
+from statedep.estimators.inference import Estimates
 from statedep.estimators.numerics.maximise import Derivatives
 from statedep.panels.arrays import Floats, Ints
 
@@ -21,18 +22,18 @@ class Likelihood(NamedTuple):
         loosened: moves parameters off a boundary, where they have no gradient and a search would leave them.
         rivals: given parameters that maximise loglik + pull · estimand, the estimand and the pull: other starts
             or larger models that may do better, each with its start as `theta`.
-        alone: like `estimands` given a name, where leaving out the others saves time.
+        alone: like `estimands` given one of them, where leaving out the others saves time.
         rows: those of the panel that the fit used, if not all.
         wider: the model to profile, at its maximum, where that is not the fitted one.
     """
 
     theta: Floats
     objective: Callable[[Floats], Derivatives]
-    estimands: Callable[[Floats], Estimands]
+    estimands: Callable[[Floats], Estimates]
     lower: Floats | float = -np.inf
     upper: Floats | float = np.inf
     loosened: Callable[[Floats], Floats] = np.copy
-    rivals: Callable[[Floats, str, float], Iterable["Likelihood"]] | None = None
-    alone: Callable[[Floats, str], Estimands] | None = None
+    rivals: Callable[[Floats, Estimand, float], Iterable["Likelihood"]] | None = None
+    alone: Callable[[Floats, Estimand], Estimates] | None = None
     rows: Ints | None = None
     wider: "Likelihood | None" = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.fit import Z95, Fit
-from statedep.estimators.inference import SINGULAR, Estimands, spread
+from statedep.estimators.inference import SINGULAR, Estimates, sandwich_covariance
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.intervals.trace import Trace
 from statedep.panels.arrays import Bools, Floats
@@ -39,7 +39,7 @@ def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Seq
     """The fit with profile intervals for `names`.
 
     The deviance's critical value is scaled by the inflation (Rao and Scott). The error from averaging is added
-    to each side as errors add, so that in a large sample the interval is the fit's own Wald interval.
+    to each side in quadrature, so that in a large sample the interval is the fit's own Wald interval.
     """
     sources = _sources(fit, panel, likelihood)
     likelihood = likelihood.wider or likelihood
@@ -53,7 +53,9 @@ def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Seq
         inflation, direct, correlation = sources[name]
         ends = []
         for side in (-1, 1):
-            trace = Trace(name, top, centre, side * units[name] / math.sqrt(inflation), weights.get(name))
+            trace = Trace(
+                fit.estimands[name], top, centre, side * units[name] / math.sqrt(inflation), weights.get(name)
+            )
             with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
                 end = trace.end(likelihood, Z95 * math.sqrt(inflation))
             # An estimate from fewer types than the profile's may lie beyond its end.
@@ -88,12 +90,16 @@ def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Source
     influence = fit.influence[:, [fit.position(name) for name in estimands.names]]
     if likelihood.rows is not None:
         panel, influence = panel.take(likelihood.rows), influence[likelihood.rows]
-    sandwich = np.allclose(spread(panel, influence).diagonal()[total > 0], total[total > 0], rtol=1e-6, atol=0)
+    sandwich = np.allclose(
+        sandwich_covariance(panel, influence).diagonal()[total > 0], total[total > 0], rtol=1e-6, atol=0
+    )
     direct, shared = np.zeros((2, total.size))
     if estimands.direct is not None:
-        direct = spread(panel, estimands.direct).diagonal()
+        direct = sandwich_covariance(panel, estimands.direct).diagonal()
         if sandwich:  # other errors take the two as uncorrelated
-            shared = np.nan_to_num(total - direct - spread(panel, influence - estimands.direct).diagonal()) / 2
+            shared = (
+                np.nan_to_num(total - direct - sandwich_covariance(panel, influence - estimands.direct).diagonal()) / 2
+            )
 
     inside = (theta > likelihood.lower) & (theta < likelihood.upper) & (theta == likelihood.loosened(theta))
     own = total - direct - 2 * shared
@@ -108,21 +114,21 @@ def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Source
     return {name: Sources(*row) for name, row in zip(estimands.names, rows, strict=True)}
 
 
-def _units(fit: Fit, likelihood: Likelihood, at_top: Estimands) -> dict[str, float]:
+def _units(fit: Fit, likelihood: Likelihood, at_top: Estimates) -> dict[str, float]:
     """A first step for each estimand: its standard error, or on a boundary the one just inside."""
     errors = np.array([fit.se.get(name, 0.0) for name in at_top.names])
     units = dict(zip(at_top.names, np.where(at_top.jacobian.any(axis=1), errors, 0.0).tolist(), strict=True))
     if not (errors > 0).all():
         inside = likelihood.loosened(likelihood.theta)
-        names, _, jacobian, _ = likelihood.estimands(inside)
-        variances = _curvature_variances(likelihood.objective(inside)[2], jacobian, np.ones(inside.size, np.bool_))
-        for name, variance in zip(names, variances, strict=True):
+        found, every = likelihood.estimands(inside), np.ones(inside.size, np.bool_)
+        variances = _curvature_variances(likelihood.objective(inside)[2], found.jacobian, every)
+        for name, variance in zip(found.names, variances, strict=True):
             if not units.get(name, 0.0) > 0:
                 units[name] = min(math.sqrt(variance), LARGEST_UNIT)
     return units
 
 
-def _linear_weights(likelihood: Likelihood, at_top: Estimands) -> dict[str, Floats]:
+def _linear_weights(likelihood: Likelihood, at_top: Estimates) -> dict[str, Floats]:
     """The estimands that are linear in the parameters, as slopes are. Tracing them needs no further effects."""
     theta = likelihood.theta
     moved = np.clip(theta + 0.1 * np.sin(1 + np.arange(theta.size)), likelihood.lower, likelihood.upper)

@@ -6,8 +6,7 @@ import numpy as np
 
 from statedep.estimators.fit import Fit, SpecTest
 from statedep.estimators.hausman import contrast
-from statedep.estimators.intervals.bootstrap import attempted
-from statedep.estimators.intervals.options import IntervalOptions
+from statedep.estimators.intervals.bootstrap import Fitter, attempted
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
@@ -34,8 +33,8 @@ def sign_flipped(observed: SpecTest, parts: Floats, draws: int, rng: np.random.G
 
 def bootstrap_hausman(
     panel: Panel,
-    robust: IntervalOptions,
-    efficient: IntervalOptions,
+    robust: Fitter,
+    efficient: Fitter,
     estimands: Sequence[str],
     draw: Callable[[np.random.Generator], Panel],
     samples: int = 199,

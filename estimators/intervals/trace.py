@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.panels.arrays import Floats
@@ -57,7 +58,7 @@ class Trace:
         weights: for an estimand that is linear in the leading parameters, their weights.
     """
 
-    name: str
+    estimand: Estimand
     top: float
     centre: float
     unit: float
@@ -110,7 +111,7 @@ class Trace:
         if not np.array_equal(loosened, point.theta):
             yield self._search(likelihood, loosened, point.target)
         if likelihood.rivals is not None:
-            for rival in likelihood.rivals(point.theta, self.name, point.slope / self.unit):
+            for rival in likelihood.rivals(point.theta, self.estimand, point.slope / self.unit):
                 yield self._search(rival, rival.theta, point.target)
 
     def _search(self, likelihood: Likelihood, start: Floats, target: float) -> Point:
@@ -145,10 +146,10 @@ class Trace:
 
         def measure(theta: Floats) -> tuple[float, Floats]:
             alone = likelihood.alone
-            names, values, jacobian, _ = alone(theta, self.name) if alone else likelihood.estimands(theta)
-            if self.name not in names:
+            found, values, jacobian, _ = alone(theta, self.estimand) if alone else likelihood.estimands(theta)
+            if self.estimand not in found:
                 return math.nan, np.zeros(size)
-            place = names.index(self.name)
+            place = found.index(self.estimand)
             return float(values[place] - self.centre) / self.unit, jacobian[place] / self.unit
 
         return measure

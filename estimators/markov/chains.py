@@ -5,10 +5,9 @@ period's; for order 2 the second's after a 0 and after a 1; then one for each st
 order 2 is 2 · y_{t-1} + y_{t-2}, as in Graham's pi_{y_{t-1} y_{t-2}}.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from statedep.estimators.estimands import AME, LAMBDA, Estimand, Kind
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 
 EQUATIONS = {1: ("P", "G", "H"), 2: ("P", "P0", "P1", "pi00", "pi01", "pi10", "pi11")}
@@ -70,7 +69,9 @@ def survivor(transitions: Floats, state: int, spells: int) -> Floats:
     return np.cumprod(np.stack(chances, axis=-1), axis=-1, dtype=np.float64)
 
 
-def implied(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, Floats]:
+def implied(
+    shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None
+) -> dict[Estimand, Floats]:
     """What mixtures without covariates imply, on average and for their first `named` types; NaN where undefined.
 
     `shares` is by mixtures and types, and `chains` by mixtures, types and equations.
@@ -85,39 +86,29 @@ def implied(shares: Floats, chains: Floats, order: int, spells: int, named: int 
     transitions, types = chains[:, :, initial_equations(order) :], shares.shape[1]
     enter, stay = moves(transitions)
     effect, level = stay - enter, long_run(transitions)
-    values = {"ame": mean(effect)} if order == 1 else {}
-    values |= {"lambda": mean(effect), "long_run": mean(level)}
+    values = {AME: mean(effect)} if order == 1 else {}
+    values |= {LAMBDA: mean(effect), Estimand("long_run"): mean(level)}
     if types > 1:
-        values["effect_sd"] = np.sqrt(covariance(effect, effect))
+        values[Estimand("effect_sd")] = np.sqrt(covariance(effect, effect))
     if order == 1 and types > 2:
         product = covariance(enter, enter) * covariance(stay, stay)
-        values["corr_gh"] = covariance(enter, stay) / np.sqrt(np.where(product > 0, product, np.nan))
+        values[Estimand("corr_gh")] = covariance(enter, stay) / np.sqrt(np.where(product > 0, product, np.nan))
     for label, state in (("1" * order, 2**order - 1), ("0" * order, 0)) if spells else ():
-        chances = survivor(transitions, state, spells)
-        values |= {f"survivor{label}_s{s + 1}": mean(chances[:, :, s]) for s in range(spells)}
+        chances, kind = survivor(transitions, state, spells), Kind.TRANSITION if order == 1 else Kind.OTHER
+        values |= {Estimand(f"survivor{label}_s{s + 1}", kind): mean(chances[:, :, s]) for s in range(spells)}
     probabilities = dict(zip(EQUATIONS[order], np.moveaxis(chains, 2, 0), strict=True))
     by_type = {"share": shares, **probabilities, "M": effect, "L": level}
-    return values | {f"{name}_{k + 1}": own[:, k] for k in range(types)[:named] for name, own in by_type.items()}
+    for k in range(types)[:named]:
+        values |= {Estimand.of_type(name, k + 1): own[:, k] for name, own in by_type.items()}
+    return values
 
 
-def estimands(shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None) -> dict[str, float]:
+def estimands(
+    shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None
+) -> dict[Estimand, float]:
     """What one mixture implies, where that is defined."""
     values = implied(shares[None], chains[None], order, spells, named)
     return {name: float(value[0]) for name, value in values.items() if np.isfinite(value[0])}
-
-
-def features(names: Sequence[str], x: Floats, covariates: Sequence[str]) -> Floats:
-    """Regressors by name along a new last axis: `1`, a covariate, or a cell such as `a=0,b=1`."""
-    columns: list[Floats | Bools] = []
-    for name in names:
-        if name in covariates:
-            columns.append(x[..., covariates.index(name)])
-        elif name == "1":
-            columns.append(np.ones(x.shape[:-1]))
-        else:
-            values = [float(part.rpartition("=")[2]) for part in name.split(",") if "=" in part]
-            columns.append(np.asarray(np.isclose(x, values, rtol=1e-9, atol=0).all(axis=-1)))
-    return np.stack(columns, axis=-1).astype(np.float64)
 
 
 def mean_paths(chances: Floats, observed: Bools, order: int) -> Floats:

@@ -1,5 +1,6 @@
 """A panel as the counts that a mixture of Markov chains depends on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -7,9 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from statedep.estimators.estimands import Estimand
+from statedep.estimators.gaps import GapPlan
 from statedep.estimators.markov import gaps
 from statedep.estimators.markov.bridges import Bridges, find_bridges, possible_states
-from statedep.estimators.markov.chains import EQUATIONS, equations, features, initial_equations
+from statedep.estimators.markov.chains import EQUATIONS, equations, initial_equations
+from statedep.estimators.markov.features import Feature, feature_values, share_values
 from statedep.estimators.options import require
 from statedep.estimators.terms.rank import independent, require_full_rank, whitening
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
@@ -20,6 +24,7 @@ Form = Literal["index", "cells"]
 ShareModel = Literal["independent", "first", "mean", "all"]
 MAX_LEVELS = 20
 DENSE = 64
+_EACH_STRETCH = GapPlan()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +36,7 @@ class Counts:
         design: cells by one type's parameters: its logit in a cell is design @ parameters.
         slots: the equation and the feature that each of those parameters belongs to.
         mixing: maps the parameters to the slots' coefficients. It is not the identity if features are nearly collinear.
-        feature_names: `1` and the covariates, or their cells. Further features only serve gaps and checks.
+        features: the constant and the covariates, or their cells. Further regressors only serve gaps and checks.
         regressors: panel rows by periods by features, centred and scaled.
         original: maps coefficients on those to coefficients on the features in their own units.
         share_regressors, share_original: the same for the type shares, by distinct units.
@@ -48,15 +53,15 @@ class Counts:
     design: Floats
     slots: Ints
     mixing: Floats
-    feature_names: tuple[str, ...]
+    features: tuple[Feature, ...]
     regressors: Floats
     original: Floats
-    share_names: tuple[str, ...]
+    share_features: tuple[Feature, ...]
     share_regressors: Floats
     share_original: Floats
     place: Ints
     always: Bools
-    course: gaps.Course
+    plan: GapPlan
     bridges: Bridges | None
     crossings: Any
 
@@ -66,7 +71,7 @@ class Counts:
         return (
             self.bridges is None
             and self.design.shape[0] == self.design.shape[1]
-            and self.share_names == ("1",)
+            and len(self.share_features) == 1
             and (self.design == np.eye(len(self.design))).all()
         )
 
@@ -77,20 +82,21 @@ def count(
     form: Form = "index",
     shares: ShareModel = "independent",
     late: int | None = None,
-    course: gaps.Course = "anew",
+    plan: GapPlan = _EACH_STRETCH,
 ) -> Counts:
     """With `late`, transition probabilities may shift from that period on."""
-    running = gaps.running(panel, course)
+    running = gaps.running(panel, plan)
     x = gaps.covariates_in(panel, running)
-    assert x is not None, "`courses_through` offers no course on which a covariate is unknown."
-    names = ("1", *panel.covariates) if form == "index" or not panel.covariates else _cell_names(panel, x[running])
-    values, labels = features(names, x, panel.covariates), names
+    assert x is not None, "`plans_for` offers no plan on which a covariate is unknown."
+    linear = form == "index" or not panel.covariates
+    features = Feature.linear(panel.covariates) if linear else _cell_features(panel, x[running])
+    values, labels = feature_values(features, x), [feature.coefficient for feature in features]
     if late is not None:
         second_half = np.broadcast_to((np.arange(panel.periods) >= late)[:, None], (*panel.y.shape, 1))
-        values, labels = np.concatenate([values, second_half], axis=2), (*names, "the second half")
-    standard, original = _standardised(values, values[panel.observed], names[0] == "1")
-    if course == "own_equation":
-        after = gaps.after_gap_features(panel, standard[:, :, : len(names)], order)
+        values, labels = np.concatenate([values, second_half], axis=2), [*labels, Estimand("the second half")]
+    standard, original = _standardised(values, values[panel.observed], linear)
+    if plan.own_equation:
+        after = gaps.after_gap_features(panel, standard[:, :, : len(features)], order)
         standard = np.concatenate([standard, after], axis=2)
 
     unseen = bool((running & ~panel.observed).any())
@@ -110,14 +116,14 @@ def count(
         row, period, cell = row[sure], period[sure], cell[sure]
 
     rows = len(panel.y)
-    share_names, share_values = _share_features(panel, names, shares)
-    share_regressors, share_original = _standardised(share_values, share_values, True)
+    share_features, by_unit = _share_features(panel, features, shares)
+    share_regressors, share_original = _standardised(by_unit, by_unit, True)
     tables = [
         sparse.csr_array((panel.y[row, period] * 1.0, (row, cell)), shape=(rows, len(cells))),
         sparse.csr_array((np.ones(len(row)), (row, cell)), shape=(rows, len(cells))),
         sparse.csr_array((np.ones(len(crossed[0])), crossed), shape=(rows, len(bridges.cells) if bridges else 0)),
     ]
-    tables, place = _by_distinct_unit(tables, merge=len(share_names) == 1)
+    tables, place = _by_distinct_unit(tables, merge=len(share_features) == 1)
     example = np.unique(place, return_index=True)[1]
     design, slots, mixing = _design(cells, labels, order)
     return Counts(
@@ -128,15 +134,15 @@ def count(
         design=design,
         slots=slots,
         mixing=mixing,
-        feature_names=names,
+        features=features,
         regressors=standard,
         original=original,
-        share_names=share_names,
+        share_features=share_features,
         share_regressors=share_regressors[example],
         share_original=share_original,
         place=place,
         always=np.column_stack([(panel.y[example] != other).all(axis=1) for other in (1, 0)]),
-        course=course,
+        plan=plan,
         bridges=bridges,
         crossings=tables[2],
     )
@@ -163,16 +169,13 @@ def _by_distinct_unit(tables: list[Any], merge: bool) -> tuple[list[Any], Ints]:
     return [part * 1.0 for part in np.split(whole, np.cumsum(widths)[:-1], axis=1)], place
 
 
-def _cell_names(panel: Panel, values: Floats) -> tuple[str, ...]:
+def _cell_features(panel: Panel, values: Floats) -> tuple[Feature, ...]:
     levels = np.unique(values, axis=0)
     require(
         len(levels) <= MAX_LEVELS,
         f"The covariates take {len(levels):,} values; form=cells allows {MAX_LEVELS}. Use form=index.",
     )
-    return tuple(
-        ",".join(f"{name}={value + 0.0:.12g}" for name, value in zip(panel.covariates, level, strict=True))
-        for level in levels
-    )
+    return tuple(Feature.of_cell(panel.covariates, level) for level in levels.tolist())
 
 
 def _standardised(values: Floats, sample: Floats, has_intercept: bool) -> tuple[Floats, Floats]:
@@ -186,18 +189,18 @@ def _standardised(values: Floats, sample: Floats, has_intercept: bool) -> tuple[
     return values, original
 
 
-def _design(cells: Floats, labels: tuple[str, ...], order: int) -> tuple[Floats, Ints, Floats]:
+def _design(cells: Floats, labels: list[Estimand], order: int) -> tuple[Floats, Ints, Floats]:
     """The design, the slots and the mixing. The labelled features must vary in every transition's equation.
 
-    Initial equations drop what does not vary in them, such as a covariate common to all units (5.14).
+    Initial equations drop what does not vary in them, such as a covariate common to all units
+    (Browning and Carro, equation 5.14).
     """
     slots, mixings = [], []
     for equation, name in enumerate(EQUATIONS[order]):
         own = cells[cells[:, 0] == equation, 1:]
         if equation >= initial_equations(order) and len(labels) > 1:
             labelled = own[:, : len(labels)] if len(own) else np.zeros((1, len(labels)))
-            shown = ["the intercept" if label == "1" else label for label in labels]
-            require_full_rank(labelled, shown, f"the equation of {name}")
+            require_full_rank(labelled, labels, f"the equation of {name}")
         kept = independent(np.where(np.abs(own) > 1e-12, own, 0.0))
         mixing = whitening(own[:, kept])
         slots += [(equation, j) for j in kept]
@@ -206,27 +209,15 @@ def _design(cells: Floats, labels: tuple[str, ...], order: int) -> tuple[Floats,
     return ((cells[:, :1] == table[:, 0]) * cells[:, 1 + table[:, 1]]) @ mixing, table, mixing
 
 
-def share_features(names: tuple[str, ...], x: Floats, observed: Bools, covariates: tuple[str, ...]) -> Floats:
-    """Rows by the type shares' regressors: `1`, or a feature `@first`, `@mean` or at a period such as `@t3`."""
-    columns = []
-    for name in names:
-        feature, _, when = name.rpartition("@")
-        values = features([feature or "1"], x, covariates)[:, :, 0]
-        if when == "mean":
-            columns.append((values * observed).sum(axis=1) / np.maximum(observed.sum(axis=1), 1))
-        else:
-            columns.append(
-                values[np.arange(len(x)), int(when[1:]) - 1 if when.startswith("t") else observed.argmax(axis=1)]
-            )
-    return np.column_stack(columns)
-
-
-def _share_features(panel: Panel, names: tuple[str, ...], shares: ShareModel) -> tuple[tuple[str, ...], Floats]:
+def _share_features(
+    panel: Panel, features: tuple[Feature, ...], shares: ShareModel
+) -> tuple[tuple[Feature, ...], Floats]:
+    constant = Feature.linear(panel.covariates)[0]
     if shares == "independent":
-        return ("1",), np.ones((len(panel.y), 1))
+        return (constant,), np.ones((len(panel.y), 1))
     require(shares != "all" or panel.observed.all(), "shares=all needs every unit in every period. Use shares=mean.")
-    times = [f"t{period + 1}" for period in range(panel.periods)] if shares == "all" else [shares]
-    labels = ("1", *(f"{name}@{when}" for name in names[1:] for when in times))
-    values = share_features(labels, panel.x, panel.observed, panel.covariates)
+    times: Iterable[Any] = range(panel.periods) if shares == "all" else [shares]
+    offered = (constant, *(feature.at(when) for feature in features[1:] for when in times))
+    values = share_values(offered, panel.x, panel.observed)
     kept = independent(_standardised(values, values, True)[0])
-    return tuple(labels[j] for j in kept), values[:, kept]
+    return tuple(offered[j] for j in kept), values[:, kept]

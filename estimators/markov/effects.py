@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from statedep.estimators.inference import Estimands, average, differentiate, join
+from statedep.estimators.estimands import AME, LAMBDA, Estimand
+from statedep.estimators.inference import Estimates, average, differentiate, join
 from statedep.estimators.markov import chains
 from statedep.estimators.markov.counts import Counts
+from statedep.estimators.markov.features import feature_values
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.terms.effects import moves
 from statedep.panels.arrays import Floats, Ints, sum_by
@@ -26,7 +28,7 @@ class Effect(NamedTuple):
         function: of those logits along the last axis.
     """
 
-    name: str
+    estimand: Estimand
     row: Ints
     equations: Ints
     regressors: Floats
@@ -51,35 +53,33 @@ def effects(panel: Panel, counts: Counts) -> Iterator[Effect]:
 
     With `form=cells` there are no derivatives, and a 0/1 variable has an effect only if every cell exists at both.
     """
-    first, names = chains.initial_equations(counts.order), counts.feature_names
+    first, features = chains.initial_equations(counts.order), counts.features
     row, period = np.nonzero(panel.has_lag)
     transitions = np.arange(first, len(chains.EQUATIONS[counts.order]))[:, None].repeat(len(row), axis=1)
-    own = np.broadcast_to(counts.regressors[row, period, : len(names)], (*transitions.shape, len(names)))
-    yield Effect("ame" if counts.order == 1 else "lambda", row, transitions, own, _dynamic_effect)
+    own = np.broadcast_to(counts.regressors[row, period, : len(features)], (*transitions.shape, len(features)))
+    yield Effect((AME if counts.order == 1 else LAMBDA).over(np.unique(period)), row, transitions, own, _dynamic_effect)
 
     equation = chains.equations(panel.y, counts.order)
     row, period = np.nonzero(panel.observed & (equation >= first))
     x, twice = panel.x[row, period], np.stack([equation[row, period]] * 2)
-    for move in moves(panel, row, period, panel.covariates) if len(row) else ():
+    for move in moves(panel, row, period, list(map(Estimand.slope, panel.covariates))) if len(row) else ():
         columns = np.eye(x.shape[1])[move.columns]
         if move.low is not None:
             states = np.stack([x + move.low @ columns, x + move.high @ columns])
-            found = chains.features(names, states, panel.covariates)
+            found = feature_values(features, states)
             if found.any(axis=2).all():
-                yield Effect(move.name, row, twice, found @ counts.original, _change)
-        elif names[0] == "1":
-            found = np.stack(
-                [chains.features(names, x, panel.covariates), np.pad(move.high @ columns, ((0, 0), (1, 0)))]
-            )
-            yield Effect(move.name, row, twice, found @ counts.original, _derivative)
+                yield Effect(move.estimand, row, twice, found @ counts.original, _change)
+        elif features[0].constant:
+            found = np.stack([feature_values(features, x), np.pad(move.high @ columns, ((0, 0), (1, 0)))])
+            yield Effect(move.estimand, row, twice, found @ counts.original, _derivative)
 
 
 def averages(
     panel: Panel, model: Model, wanted: Sequence[Effect], ranking: Ints, theta: Floats, logits: Floats
-) -> Estimands:
+) -> Estimates:
     """The effects, and the free types' mean shares in the order of `ranking`. Stayers have no effects."""
     counts, types, rows = model.counts, model.types, len(panel.y)
-    logits, split = logits[:, :, : len(counts.feature_names)], types * model.width
+    logits, split = logits[:, :, : len(counts.features)], types * model.width
 
     def free_shares(odds: Floats) -> Floats:
         return model.shares(model.split(np.append(theta[:split], odds))[1])[1][counts.place, :types]
@@ -87,13 +87,13 @@ def averages(
     shares, odds = free_shares(theta[split:]), theta[split:]
     share_slopes = differentiate(free_shares, odds) if odds.size else np.zeros((rows, types, 0))
 
-    def mean(name: str, by_type: Floats, sizes: Floats, own_slopes: Floats) -> Estimands:
+    def mean(estimand: Estimand, by_type: Floats, sizes: Floats, own_slopes: Floats) -> Estimates:
         value, direct = average(panel, (shares * by_type).sum(axis=1, keepdims=True), sizes)
         slopes = np.append(own_slopes, np.tensordot(panel.mass[:, None] * by_type, share_slopes, 2))
-        return Estimands([name], value, slopes[None] / (panel.mass @ sizes), direct)
+        return Estimates([estimand], value, slopes[None] / (panel.mass @ sizes), direct)
 
     parts = []
-    for name, row, equations, regressors, function in wanted:
+    for estimand, row, equations, regressors, function in wanted:
         index = np.einsum("mcf,kmcf->ckm", regressors, logits[:, equations])
         weight, table = (panel.mass[:, None] * shares)[row], np.zeros((*logits.shape[:2], counts.regressors.shape[2]))
         for m, step in enumerate(_STEP * np.eye(len(equations))):
@@ -101,7 +101,11 @@ def averages(
             for e in np.unique(equations[m]):
                 table[:, e, : logits.shape[2]] += (rate.T * (equations[m] == e)) @ regressors[m]
         own_slopes = table[:, counts.slots[:, 0], counts.slots[:, 1]] @ counts.mixing
-        parts.append(mean(name, sum_by(row, function(index), rows), sum_by(row, np.ones(len(row)), rows), own_slopes))
+        parts.append(
+            mean(estimand, sum_by(row, function(index), rows), sum_by(row, np.ones(len(row)), rows), own_slopes)
+        )
     for number, k in enumerate(ranking[:types], start=1):
-        parts.append(mean(f"share_{number}", np.eye(types)[np.full(rows, k)], np.ones(rows), np.zeros(split)))
+        parts.append(
+            mean(Estimand.of_type("share", number), np.eye(types)[np.full(rows, k)], np.ones(rows), np.zeros(split))
+        )
     return join(panel, *parts)

@@ -2,31 +2,34 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from statedep.estimators.base import (
     Estimator,
-    Gaps,
-    across_gaps,
     require_binary,
     require_moves,
     require_no_covariates,
     require_periods,
 )
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.gaps import GapPlan, Gaps, across_gaps, name_gaps, process_starts
 from statedep.estimators.inference import StandardErrors, require_maximum
+from statedep.estimators.intervals.doubts import weakly_identified
 from statedep.estimators.markov import search
 from statedep.estimators.markov.chains import EQUATIONS
 from statedep.estimators.markov.counts import Form, ShareModel, count
-from statedep.estimators.markov.gaps import Course, courses_through
+from statedep.estimators.markov.gaps import plans_for
 from statedep.estimators.markov.identification import distinct_paths, path_classes
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Fitted
 from statedep.estimators.markov.selection import Ladder
 from statedep.estimators.markov.summary import held_parameters, to_fit
+from statedep.estimators.model import Model as FittedModel
 from statedep.estimators.options import require
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
 MAX_TYPES = 30
@@ -54,7 +57,15 @@ class MarkovOptions(Estimator):
     seed: int = 1
     spells: int = 2
     se: StandardErrors = "auto"
-    gaps: Gaps = "restart"
+    gaps: Gaps = "continue"
+
+    def __post_init__(self) -> None:
+        name_gaps(self)
+        super().__post_init__()
+
+    @property
+    def lags(self) -> int:  # type: ignore[override]
+        return self.order
 
     def validate(self) -> None:
         require(
@@ -81,19 +92,29 @@ class MarkovOptions(Estimator):
             "See `statedep identify`.",
         )
 
-    def estimate(self, panel: Panel) -> Fit:
-        if not panel.gaps or self.gaps != "restart":
-            return across_gaps(panel, self.gaps, lambda kept: self.maximised(kept, ["anew"]))
-        if courses := self.courses(panel):
-            return self.maximised(panel, courses)
-        fit = across_gaps(panel, "stop", lambda kept: self.maximised(kept, ["anew"]))
+    def estimate(self, panel: EstimationSample) -> Fit:
+        if not panel.gaps or self.gaps != "continue":
+            return across_gaps(panel, self.gaps, lambda kept: self.maximised(kept, [GapPlan()]))
+        if plans := self.plans(panel):
+            return self.maximised(panel, plans)
+        fit = across_gaps(panel, "stop", lambda kept: self.maximised(kept, [GapPlan()]))
         return fit.remarked("The covariates are not known inside the gaps.")
 
-    def courses(self, panel: Panel) -> list[Course]:
-        """The ways through the panel's gaps, of which the likeliest is taken."""
-        return courses_through(panel)
+    def fitted_model(self, fit: Fit, panel: Panel) -> FittedModel | None:
+        if fit.model is None:
+            return None
+        starts = (
+            fit.model.starts
+            if fit.model.starts == "first_period"
+            else process_starts(panel, self.recovered, self.gaps, 1)
+        )
+        return replace(fit.model, covariates=panel.covariates, starts=starts)
 
-    def maximised(self, panel: Panel, courses: list[Course]) -> Fit:
+    def plans(self, panel: EstimationSample) -> list[GapPlan]:
+        """The ways through the panel's gaps, of which the likeliest is taken."""
+        return plans_for(panel)
+
+    def maximised(self, panel: EstimationSample, plans: list[GapPlan]) -> Fit:
         raise NotImplementedError
 
 
@@ -104,7 +125,7 @@ class MarkovMixture(MarkovOptions):
     Attributes:
         types: a number, or the rule that chooses one up to `most_types`.
         initial: each type's own probabilities in the first periods, or those of its steady state.
-        form: covariates enter each type's logits linearly, (5.11) and (5.14), or by cells (5.6).
+        form: covariates enter each type's logits linearly or by cells (Browning and Carro, equations 5.11 and 5.6).
         shares: which of the covariates' values the type shares depend on.
         checks: test the Markov restrictions, and that transitions are the same in the panel's second half.
     """
@@ -116,9 +137,9 @@ class MarkovMixture(MarkovOptions):
     form: Form = "index"
     shares: ShareModel = "independent"
     checks: bool = True
-    has_likelihood: ClassVar[bool] = True
-    prefers_profile: ClassVar[bool] = True
-    profile_cost: ClassVar[int] = 4
+    has_likelihood = True
+    prefers_profile = True
+    profile_cost = 4
 
     def check(self, panel: Panel) -> None:
         self.require_identified(panel, self.types if isinstance(self.types, int) else 1, self.bound(panel))
@@ -144,7 +165,7 @@ class MarkovMixture(MarkovOptions):
         )
 
     def bound(self, panel: Panel) -> int:
-        """The most types for which there are no more parameters than distinct equations, as in (3.6)."""
+        """The most types for which there are no more parameters than equations (Browning and Carro, 3.6)."""
         if panel.periods > 12:
             return MAX_TYPES
         known = (distinct_paths(panel.periods) if self.order == 1 else len(path_classes(panel.periods, 2))) - 1
@@ -166,13 +187,13 @@ class MarkovMixture(MarkovOptions):
     def for_resamples(self) -> Self:
         return replace(super().for_resamples(), checks=False)
 
-    def courses(self, panel: Panel) -> list[Course]:
+    def plans(self, panel: EstimationSample) -> list[GapPlan]:
         # The equation after a gap holds an outcome, so samples cannot be drawn from it with the regressors fixed.
-        return [course for course in courses_through(panel) if course != "own_equation" or self.types != "bootstrap"]
+        return [plan for plan in plans_for(panel) if not plan.own_equation or self.types != "bootstrap"]
 
-    def maximised(self, panel: Panel, courses: list[Course]) -> Fit:
+    def maximised(self, panel: EstimationSample, plans: list[GapPlan]) -> Fit:
         require_moves(panel)
-        ladders = [self._ladder(panel, course) for course in courses]
+        ladders = [self._ladder(panel, plan) for plan in plans]
         compared = self.types if isinstance(self.types, int) else min(2, ladders[0].most)
         ladder = max(ladders, key=lambda each: each.at(compared).optimum.value) if len(ladders) > 1 else ladders[0]
         types = (
@@ -184,7 +205,7 @@ class MarkovMixture(MarkovOptions):
             "facts": {"types": types, "starts_at_best": reached},
             "details": {"fit_by_types": lambda: ladder.table(longest)} | ladder.saturated_table(),
         }
-        if model.counts.course == "from_start":
+        if model.counts.plan.starts == "first_period":
             fields["facts"]["from_start"] = 1
         fitted, held = Fitted(panel, model, optimum.theta, self.spells), held_parameters(model, optimum)
         try:
@@ -198,23 +219,22 @@ class MarkovMixture(MarkovOptions):
             return Fit(status=failure.status, message=advice, loglik=optimum.value, **fields)
         doubt = self._doubt(fit, ladder, types)
         rugged = types > 1 and bool(doubt or held.any())
-        return replace(fit.remarked(doubt), likelihood=lambda: fitted.likelihood(rugged))
+        fit = weakly_identified(fit, f"{doubt}, so intervals may be too short.") if doubt else fit
+        return replace(fit, likelihood=lambda: fitted.likelihood(rugged))
 
-    def _ladder(self, panel: Panel, course: Course) -> Ladder:
-        counts = count(panel, self.order, self.form, self.shares, course=course)
+    def _ladder(self, panel: EstimationSample, plan: GapPlan) -> Ladder:
+        counts = count(panel, self.order, self.form, self.shares, plan=plan)
         model = Model(counts, 1, self.stayers, self.initial == "stationary", self.bounds, self.least_share)
         room = math.ceil(1 / self.least_share) - 1 - len(self.stayers) if self.least_share else MAX_TYPES
         return Ladder(panel, model, self.starts, self.seed, min(self.bound(panel), room), self.form, self.shares)
 
     def _doubt(self, fit: Fit, ladder: Ladder, types: int) -> str:
         """Why the data barely tell the types apart, if so. A search with one type fewer is cheap only for two."""
-        vaguest = max(fit.se[f"share_{k + 1}"] for k in range(types))
+        vaguest = max(fit.se[Estimand.of_type("share", k + 1).name] for k in range(types))
         compared = types == 2 or (types > 2 and self.checks)
         if compared and ladder.criteria(types - 1)["bic"] < ladder.criteria(types)["bic"]:
-            return "Barely identified: BIC prefers one type fewer, so intervals may be too short."
-        if vaguest > VAGUE_SHARE:
-            return f"Barely identified: a share has a standard error of {vaguest:.2g}, so intervals may be too short."
-        return ""
+            return "BIC prefers one type fewer"
+        return f"a share has a standard error of {vaguest:.2g}" if vaguest > VAGUE_SHARE else ""
 
 
 @dataclass(frozen=True)
@@ -225,20 +245,19 @@ class MarkovHard(MarkovOptions):
     """
 
     types: int = 2
-    takes_hausman: ClassVar[bool] = False
+    takes_hausman = False
 
     def check(self, panel: Panel) -> None:
         require_no_covariates(panel, "Hard assignment")
         self.require_identified(panel, self.types, MarkovMixture(order=self.order, stayers=self.stayers).bound(panel))
 
-    def maximised(self, panel: Panel, courses: list[Course]) -> Fit:
+    def maximised(self, panel: EstimationSample, plans: list[GapPlan]) -> Fit:
         require_moves(panel)
         plain = Model(count(panel, self.order), self.types, self.stayers, False, self.bounds, self.least_share)
         rng = np.random.default_rng([self.seed, self.types])
         state = search.random_states(plain, self.starts, rng, hard=True, mirrored=_mostly_ones(panel))
         models = [
-            plain if course == "anew" else replace(plain, counts=count(panel, self.order, course=course))
-            for course in courses
+            plain if plan == GapPlan() else replace(plain, counts=count(panel, self.order, plan=plan)) for plan in plans
         ]
         found = [(model, *search.best_assignment(model, plain.counts, state)) for model in models]
         model, optimum, reached = max(found, key=lambda each: each[1].value)
@@ -254,7 +273,7 @@ class MarkovHard(MarkovOptions):
         return fit.remarked("Only one start reached this assignment; more 'starts' may find a better." if alone else "")
 
 
-def _mostly_ones(panel: Panel) -> bool:
+def _mostly_ones(panel: EstimationSample) -> bool:
     """True for exactly one of a panel and its image with 0 and 1 swapped, unless every period is tied."""
     excess = panel.mass @ ((2.0 * panel.y - 1) * panel.observed)
     return next((bool(value > 0) for value in (excess.sum(), *excess) if abs(value) > 1e-9 * panel.n_units), False)

@@ -83,14 +83,14 @@ class Model:
 
     @cached_property
     def size(self) -> int:
-        return self.types * self.width + (self.classes - 1) * len(self.counts.share_names)
+        return self.types * self.width + (self.classes - 1) * len(self.counts.share_features)
 
     @cached_property
     def limits(self) -> tuple[Floats, Floats]:
         far = np.inf if self.counts.design.min() < 0 else FAR  # an index's coefficients may need to cancel
         low, high = np.clip(logit(self.bounds), -far, far)
         own = np.arange(self.size) < self.types * self.width
-        far = FAR if len(self.counts.share_names) == 1 else np.inf
+        far = FAR if len(self.counts.share_features) == 1 else np.inf
         return np.where(own, low, -far), np.where(own, high, far)
 
     @cached_property
@@ -110,7 +110,7 @@ class Model:
 
     def split(self, theta: Floats) -> tuple[Floats, Floats]:
         """Types by their free parameters, and classes by the shares' coefficients (0 for the first)."""
-        first, odds = self.types * self.width, np.zeros((self.classes, len(self.counts.share_names)))
+        first, odds = self.types * self.width, np.zeros((self.classes, len(self.counts.share_features)))
         odds[1:] = theta[first:].reshape(odds[1:].shape)
         return theta[:first].reshape(self.types, -1), odds
 
@@ -134,7 +134,7 @@ class Model:
         own, odds = self.split(theta)
         index = counts.design @ self.coefficients(own).T
         # Units run along the last axis. Shares that they all have in common are worked out for one.
-        regressors = counts.share_regressors[: 1 if len(counts.share_names) == 1 else None]
+        regressors = counts.share_regressors[: 1 if len(counts.share_features) == 1 else None]
         free, shares = (part.T for part in self.shares(odds, regressors))
         logs = counts.ones @ index + counts.trials @ log_expit(-index)
         crossed = counts.bridges.cross(index, counts.design) if counts.bridges else None

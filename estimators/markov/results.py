@@ -1,6 +1,5 @@
 """A fitted mixture of Markov chains: its estimands and its tables."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,17 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, softmax
 
-from statedep.estimators.inference import Estimands, join, spread
+from statedep.estimators.estimands import Estimand
+from statedep.estimators.inference import Estimates, join, sandwich_covariance
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.markov import chains, effects, gaps
 from statedep.estimators.markov.likelihood import Model
+from statedep.estimators.model import MarkovModel
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.histories import spell_lengths
 from statedep.panels.panel import Panel
 
 Columns = dict[str, Any]
 SCATTERED_STARTS = 6
-_OF_ONE_TYPE = re.compile(r"(share|[PGHML]|P[01]|pi[01]{2})_\d+(:.*)?", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Fitted:
 
     @property
     def plain(self) -> bool:
-        return len(self.model.counts.feature_names) == 1
+        return len(self.model.counts.features) == 1
 
     @cached_property
     def ranking(self) -> Ints:
@@ -68,13 +68,13 @@ class Fitted:
         """Without covariates: the shares, and a chain for each."""
         return self.shares(theta)[0], self.chances(theta, self.ranking, slice(1))[0, 0]
 
-    def estimands(self, theta: Floats, only: str | None = None) -> Estimands:
+    def estimands(self, theta: Floats, only: Estimand | None = None) -> Estimates:
         """At any parameters, with the types numbered as at the fitted ones. `only` spares the other effects."""
         if self.plain:
             return self._implied(theta)
         found, slopes = self.coefficients(theta), self._coefficient_slopes
-        coefficients = Estimands(list(found), np.array(list(found.values())), slopes)
-        wanted = [effect for effect in self._effects if only in (None, effect.name)]
+        coefficients = Estimates(list(found), np.array(list(found.values())), slopes)
+        wanted = [effect for effect in self._effects if only in (None, effect.estimand)]
         averages = effects.averages(self.panel, self.model, wanted, self.ranking, theta, self.logits(theta))
         return join(self.panel, averages, coefficients)
 
@@ -85,14 +85,14 @@ class Fitted:
             self.theta, self.model.objective, self.estimands, lower, upper, _loosened, alone=self.estimands
         )
 
-        def rivals(theta: Floats, name: str, _: float) -> Iterator[Likelihood]:
-            if not _OF_ONE_TYPE.fullmatch(name):  # from afar, its type could end with another's number
+        def rivals(theta: Floats, estimand: Estimand, _: float) -> Iterator[Likelihood]:
+            if not isinstance(estimand.type, int):  # from afar, its type could end with another's number
                 for noise in np.random.default_rng(1).normal(size=(SCATTERED_STARTS, theta.size)):
                     yield likelihood._replace(theta=np.clip(theta, -2, 2) + noise, rivals=rivals)
 
         return likelihood._replace(rivals=rivals) if rugged else likelihood
 
-    def _implied(self, theta: Floats) -> Estimands:
+    def _implied(self, theta: Floats) -> Estimates:
         """Differentiated by central differences, for which all the mixtures are evaluated at once."""
         model, step = self.model, 1e-5
         points = theta + step * np.vstack([np.zeros(theta.size), np.eye(theta.size), -np.eye(theta.size)])
@@ -102,9 +102,12 @@ class Fitted:
         table = np.concatenate([free, stayers], axis=1)[:, self.ranking]
         shares = model.floored(softmax(np.pad(odds, ((0, 0), (1, 0))), axis=1))[:, self.ranking]
         found = chains.implied(shares, table, model.counts.order, self.spells, model.types)
-        found |= {f"share_always_{y}": shares[:, k] for k, y in enumerate(model.stayers, start=model.types)}
+        found |= {
+            Estimand.of_type("share", f"always_{y}"): shares[:, k]
+            for k, y in enumerate(model.stayers, start=model.types)
+        }
         values, above, below = np.split(np.array(list(found.values())), [1, 1 + theta.size], axis=1)
-        return Estimands(list(found), values[:, 0], (above - below) / (2 * step)).select(np.isfinite(values[:, 0]))
+        return Estimates(list(found), values[:, 0], (above - below) / (2 * step)).select(np.isfinite(values[:, 0]))
 
     @cached_property
     def _effects(self) -> list[effects.Effect]:
@@ -115,25 +118,44 @@ class Fitted:
         """The coefficients are linear in the parameters."""
         return np.array([list(self.coefficients(unit).values()) for unit in np.eye(self.theta.size)]).T
 
-    def coefficients(self, theta: Floats) -> dict[str, float]:
+    def coefficients(self, theta: Floats) -> dict[Estimand, float]:
         """Logit coefficients in the covariates' own units, such as `G_2:x`, and the shares' against type 1."""
         model, counts = self.model, self.model.counts
-        names, labels = counts.feature_names, chains.EQUATIONS[counts.order]
+        names, labels = [feature.name for feature in counts.features], chains.EQUATIONS[counts.order]
         table, slots = self.logits(theta)[:, :, : len(names)] @ counts.original.T, counts.slots.tolist()
-        found: dict[str, float] = {}
+        found: dict[Estimand, float] = {}
         for k, kind in enumerate(self.ranking[: model.types], start=1):
-            found |= {f"{labels[e]}_{k}:{names[j]}": table[kind, e, j] for e, j in slots if j < len(names)}
+            found |= {Estimand.of_type(labels[e], k, names[j]): table[kind, e, j] for e, j in slots if j < len(names)}
         odds = (model.split(theta)[1] @ counts.share_original.T)[self.ranking]
         for k, row in enumerate(odds[1:] - odds[0], start=2):
-            found |= {f"share_{k}:{name}": value for name, value in zip(counts.share_names, row, strict=True)}
+            found |= {
+                Estimand.of_type("share", k, feature.name): row[j] for j, feature in enumerate(counts.share_features)
+            }
         return found
+
+    def described(self) -> MarkovModel:
+        """As a value. A stayer's probabilities are exactly 0 or 1."""
+        model, labels, plan = self.model, chains.EQUATIONS[self.model.counts.order], self.model.counts.plan
+        about = self.panel.covariates, plan.starts, model.counts.order, self.panel.covariates
+        if self.plain:
+            return MarkovModel(*about, *self.mixture(self.theta))
+        slopes: list[dict[str, Floats]] = [{} for _ in range(model.classes)]
+        share_slopes: list[dict[str, float]] = [{} for _ in range(model.classes)]
+        for estimand, value in self.coefficients(self.theta).items():
+            k = int(str(estimand.type)) - 1
+            if estimand.stem in labels:
+                slopes[k].setdefault(estimand.variable, np.zeros(len(labels)))[labels.index(estimand.stem)] = value
+            else:
+                share_slopes[k][estimand.variable] = value
+        table = np.outer([*[0.5] * model.types, *model.stayers], np.ones(len(labels)))
+        return MarkovModel(*about, np.full(model.classes, 1 / model.classes), table, tuple(slopes), tuple(share_slopes))
 
     def paths(self) -> Columns:
         """By period: each type's chance of a 1, their mixture, and the observed mean."""
         panel = self.panel
         chances = self.chances(self.theta, self.ranking)
         chances, counts = np.broadcast_to(chances, (*panel.y.shape, *chances.shape[2:])), self.model.counts
-        means = chains.mean_paths(chances, gaps.running(panel, counts.course), counts.order)
+        means = chains.mean_paths(chances, gaps.running(panel, counts.plan), counts.order)
         seen = np.flatnonzero(panel.observed.any(axis=0))
         weight = (panel.mass[:, None] * panel.observed)[:, seen]
         shares = weight[:, :, None] * self.shares(self.theta)[self.model.counts.place, None]
@@ -148,7 +170,7 @@ class Fitted:
             **types,
             "fitted": ones.sum(axis=1) / weight.sum(axis=0),
             "observed": observed,
-            "observed_se": np.sqrt(spread(panel, influence).diagonal()),
+            "observed_se": np.sqrt(sandwich_covariance(panel, influence).diagonal()),
         }
 
     def survivor_gaps(self, theta: Floats) -> Floats:

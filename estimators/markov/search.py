@@ -93,10 +93,10 @@ def parameters(model: Model, plain: Counts, chances: Floats, shares: Floats, rea
     """The model's parameters at one EM state on `plain`, which has the model's cells or no covariates."""
     counts, logits = model.counts, np.clip(logit(chances), -reach, reach)
     if plain is not counts:
-        levels = 1 if counts.feature_names[0] == "1" else len(counts.feature_names)
+        levels = 1 if counts.features[0].constant else len(counts.features)
         logits = np.linalg.solve(counts.mixing, (logits[:, counts.slots[:, 0]] * (counts.slots[:, 1] < levels)).T).T
     free = np.maximum(shares - model.least_share, np.exp(-reach))
-    odds = np.outer(np.log(free[1:] / free[0]), np.eye(len(counts.share_names))[0])
+    odds = np.outer(np.log(free[1:] / free[0]), np.eye(len(counts.share_features))[0])
     return np.concatenate([logits[:, model.first :].ravel(), odds.ravel()])
 
 

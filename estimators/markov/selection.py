@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from statedep.estimators.fit import FitError, SpecTest
-from statedep.estimators.inference import chi_squared, spread
+from statedep.estimators.inference import chi_squared, sandwich_covariance
 from statedep.estimators.intervals.simulated import simulated
 from statedep.estimators.markov import gaps
 from statedep.estimators.markov.chains import draw
@@ -42,7 +42,7 @@ class Ladder:
         self._p_values: dict[int, float] = {}
 
     def _count(self, panel: Panel, late: int | None = None) -> Counts:
-        return count(panel, self.order, self.form, self.shares, late, self.model.counts.course)
+        return count(panel, self.order, self.form, self.shares, late, self.model.counts.plan)
 
     def at(self, types: int) -> Rung:
         if types not in self._rungs:
@@ -116,7 +116,7 @@ class Ladder:
             wider = replace(free, counts=self._count(self.panel, late))
         except FitError:  # the covariates already allow the shift
             return {}
-        old = wider.counts.slots[:, 1] != len(model.counts.feature_names)
+        old = wider.counts.slots[:, 1] != len(model.counts.features)
         if old.sum() != free.width:  # the shift takes the place of a coefficient after gaps
             return {}
         own, odds = free.split(null.theta)
@@ -136,7 +136,7 @@ class Ladder:
         chances = fitted.chances(optimum.theta, fitted.ranking)
         chances = np.broadcast_to(chances, (*units.y.shape, *chances.shape[2:]))
         shares = fitted.shares(optimum.theta)[fitted.model.counts.place]
-        running, rng = gaps.running(units, model.counts.course), np.random.default_rng([self.seed, types, 1])
+        running, rng = gaps.running(units, model.counts.plan), np.random.default_rng([self.seed, types, 1])
         gains = np.full(resamples, np.inf)  # a sample that cannot be fitted counts against the extra type
         for number in range(resamples):
             y = np.where(units.observed, draw(shares, chances, running, rng), np.int8(MISSING))
@@ -153,7 +153,7 @@ def _design_effect(panel: Panel, model: Model, theta: Floats, tested: Bools) -> 
     """The mean factor by which weights and clusters raise the variance of the tested parameters (Rao and Scott)."""
     found = model.evaluate(theta)
     inverse = np.linalg.pinv(-found.hessian, 1e-9, hermitian=True)
-    sandwich = spread(panel, found.scores[model.counts.place] @ inverse[:, tested])
+    sandwich = sandwich_covariance(panel, found.scores[model.counts.place] @ inverse[:, tested])
     implied = inverse[np.ix_(tested, tested)]
     rank = np.linalg.matrix_rank(implied, 1e-9 * np.abs(implied).max(), hermitian=True)
     return float(np.trace(np.linalg.pinv(implied, 1e-9, hermitian=True) @ sandwich) / max(rank, 1)) or math.nan

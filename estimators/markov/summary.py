@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand, listed
 from statedep.estimators.fit import Fit, Status
-from statedep.estimators.inference import Estimands, StandardErrors, differentiate, infer
+from statedep.estimators.inference import Estimates, StandardErrors, differentiate, infer
 from statedep.estimators.intervals.doubts import without_zero_errors
 from statedep.estimators.markov import gaps
 from statedep.estimators.markov.chains import EQUATIONS
@@ -24,14 +26,16 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     panel, model, theta = fitted.panel, fitted.model, fitted.theta
     found, estimands = model.evaluate(theta, hard), fitted.estimands(theta)
     coefficients = set() if fitted.plain else set(fitted.coefficients(theta))
-    infinite = (np.abs(estimands.jacobian @ optimum.step) > 0.02) & [name in coefficients for name in estimands.names]
-    lost, estimands = ", ".join(np.array(estimands.names)[infinite]), estimands.select(~infinite)
+    infinite = (np.abs(estimands.jacobian @ optimum.step) > 0.02) & [
+        each in coefficients for each in estimands.estimands
+    ]
+    lost, estimands = listed(compress(estimands.estimands, infinite)), estimands.select(~infinite)
 
-    def inferred(asked: Estimands, **fields: Any) -> Fit:
+    def inferred(asked: Estimates, **fields: Any) -> Fit:
         return infer(panel, asked, found.scores[model.counts.place], found.hessian, se, held, **fields)
 
     seen = float(panel.counts @ panel.observed.any(axis=1))
-    fit = inferred(estimands, loglik=optimum.value, n_informative=seen, **fields)
+    fit = inferred(estimands, loglik=optimum.value, n_informative=seen, model=fitted.described(), **fields)
     if held.any():
         message = (
             "A probability or a share is on a boundary. It has no standard error, and the others take it as known."
@@ -46,7 +50,9 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
 
     def survivors() -> Columns:
         values = fitted.survivor_gaps(theta)
-        asked = Estimands(list(map(str, range(values.size))), values, differentiate(fitted.survivor_gaps, theta))
+        asked = Estimates(
+            [Estimand(str(s)) for s in range(values.size)], values, differentiate(fitted.survivor_gaps, theta)
+        )
         return {
             "spell": np.arange(values.size) + 1,
             "structural": values,
@@ -56,13 +62,13 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
 
     def logits() -> Columns:
         values = fitted.coefficients(theta)
-        return {"name": list(values), "value": list(values.values())}
+        return {"name": list(map(str, values)), "value": list(values.values())}
 
     details: dict[str, Any] = {"logits": logits}
     if fitted.plain:
         details = {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
     details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
-    return replace(fit, details={**details, **fit.details}).remarked(gaps.remark(panel, model.counts.course))
+    return replace(fit, details={**details, **fit.details}).remarked(gaps.remark(panel, model.counts.plan))
 
 
 def _types(fit: Fit, fitted: Fitted, held: Bools) -> Columns:
@@ -71,7 +77,7 @@ def _types(fit: Fit, fitted: Fitted, held: Bools) -> Columns:
     labels, numbers = EQUATIONS[model.counts.order], range(1, model.types + 1)
     table: Columns = {"type": [*map(str, numbers), *(f"always {y}" for y in model.stayers)]}
     for name in ("share", *labels, "M", "L"):
-        keys = [*(f"{name}_{k}" for k in numbers), *(f"{name}_always_{y}" for y in model.stayers)]
+        keys = [Estimand.of_type(name, k).name for k in (*numbers, *(f"always_{y}" for y in model.stayers))]
         table |= {
             name: [fit.estimates.get(key, math.nan) for key in keys],
             f"{name}_se": [fit.se.get(key, math.nan) for key in keys],

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.index import Index
 from statedep.estimators.inference import average
 from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
@@ -26,7 +27,7 @@ class Fitted(NamedTuple):
 
 
 class Effect(NamedTuple):
-    name: str
+    estimand: Estimand
     value: float | Floats
     gradient: Floats
     direct: Floats | None = None
@@ -35,17 +36,17 @@ class Effect(NamedTuple):
 def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effect]:
     """Means over types, units and periods: `ame` for the lag, and each variable's effects."""
     theta, slopes = fitted.theta, len(index.columns)
-    if index.names in ((), ("lag",)) and fitted.places.max() < 0:
+    if index.coefficients in ((), (LAG,)) and fitted.places.max() < 0:
         if slopes:  # every cell is the same, so two rows stand for all of them
             values, gradient = _sum(fitted, np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.array([1.0, -1.0]), 0)
-            yield Effect("ame", values[..., 0] - values[..., 1], gradient)
+            yield Effect(AME, values[..., 0] - values[..., 1], gradient)
         return
 
     row, period = np.divmod(np.flatnonzero(index.main), panel.periods)
     cells, weight = where_marked(index.regressors, index.main), panel.mass.take(row)
     weight /= weight.sum()
     sizes, common = index.main @ np.ones(panel.periods), None
-    for name, low, high in index.moves(panel, row, period):
+    for estimand, low, high in index.moves(panel, row, period):
         if low is not None:
             (after, rise), (before, fall) = (_sum(fitted, cells + step, period, weight, 0) for step in (high, low))
             by_cell, gradient = after - before, rise - fall
@@ -59,7 +60,7 @@ def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effe
             gradient[:slopes] += (weight * densities).dot(high)
             by_cell = slope * densities
         value, direct = average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
-        yield Effect(name, value[0], gradient, direct[:, 0])
+        yield Effect(estimand, value[0], gradient, direct[:, 0])
 
 
 def sequence_probabilities(fitted: Fitted, cells: Floats, signs: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Growing a mixture's support at the peaks of the directional derivative (Cameron and Taber, 4.1)."""
+"""Growing a mixture's support at the peaks of the directional derivative (Cameron and Taber, equation 4.1)."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -35,18 +35,7 @@ class Path:
 
     @classmethod
     def of(cls, samples: Samples, options: RandomEffects, starts: Starts = "derivative") -> "Path":
-        key: tuple[object, ...] = (
-            cls,
-            starts,
-            options.lags,
-            options.link,
-            options.by_period,
-            options.means,
-            options.initial,
-            options.loadings,
-            options.gaps,
-            options.mean_over,
-        )
+        key = cls, starts, options.link, options.spec
         return samples.table.remember(key, lambda: cls(options.mixture(samples), starts))
 
     def at(self, size: int, samples: Sequence[int]) -> dict[int, Support]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from statedep.estimators.index import Column, build_index
+from statedep.estimators.estimands import Estimand
+from statedep.estimators.index import Column, Index
 from statedep.estimators.mixture.normal import nodes
 from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.support import free_types
@@ -12,8 +13,9 @@ from statedep.panels.panel import Panel
 
 def outer_product(panel: Panel, slopes: Floats, means: Floats, sds: Floats, masses: Floats) -> Floats:
     """The static logit's sum of score products, slopes first, for a normal effect or one with points only."""
-    columns = [Column(name, panel.x[:, :, j], panel.observed) for j, name in enumerate(panel.covariates)]
-    model = Mixture(panel, build_index(panel.select(()), 0, extra=columns), "logit")
+    seen, nowhere = panel.observed, np.zeros_like(panel.observed)
+    columns = tuple(Column(Estimand.slope(name), panel.x[:, :, j], seen) for j, name in enumerate(panel.covariates))
+    model = Mixture(panel, Index(columns, panel.x, (2.0 * panel.y - 1.0) * seen, nowhere, seen, nowhere), "logit")
     if sds.any():
         types, theta = nodes(0.2 / max(sds[0], 1.0), False), np.concatenate([slopes, means, sds])
     else:

@@ -1,27 +1,31 @@
 """The options that pooled and random-effects estimators share, and what they check."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Literal
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
-from statedep.estimators import names
-from statedep.estimators.base import Estimator, Gaps, across_gaps, have_moves, require_binary, require_periods
+from statedep.estimators.base import Estimator, have_moves, require_binary, require_periods
+from statedep.estimators.estimands import MAIN, Kind
 from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.index import Column, Initial, build_index
-from statedep.estimators.index.initial import MeanOver, averaged, takes_all, traits
+from statedep.estimators.gaps import Gaps, across_gaps, name_gaps, process_starts
+from statedep.estimators.index import IndexSpec
+from statedep.estimators.index.initial import averaged, takes_all, traits
+from statedep.estimators.index.spec import MeanOver
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.mixture.objective import Mixture
+from statedep.estimators.model import IndexModel, Initial, Mixing
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import unknown
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel, Panel
 from statedep.panels.samples import Samples
 
-_SHRUNK = (
+_ATTENUATED = (
     "Too near 0 if it acted before the sample: the first outcome, taken as given, carries part of it. "
     "re_heckman, or initial=free, avoids that."
 )
@@ -42,13 +46,13 @@ class IndexEstimator(Estimator):
     by_period: tuple[str, ...] = ()
     means: tuple[str, ...] = ()
     predict: Predict = field(default_factory=Predict)
-    has_likelihood: ClassVar[bool] = True
+    has_likelihood = True
 
     @property
     def takes_lag_terms(self) -> bool:
         return self.lags > 0
 
-    def recovered(self, panel: Panel) -> Panel:
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_all_outcomes(self.lags) if self.lags else panel
 
     def together(self, samples: Samples) -> Bools:
@@ -72,24 +76,25 @@ class IndexEstimator(Estimator):
             require(set(self.predict.at) == set(panel.covariates), "'predict.at' needs values for every covariate.")
             require_periods(panel, self.lags + max(map(len, self.predict.sequences)), "the longest predicted sequence")
 
-    def modelled(
-        self,
-        samples: Samples,
-        initial: Initial = "exogenous",
-        loadings: bool = False,
-        mean_over: MeanOver = "later",
-        bridge: bool = False,
-        extra: Sequence[Column] = (),
-    ) -> Mixture:
-        """The samples with their index. Static models share theirs, as they treat no first outcome and no gap."""
+    @property
+    def spec(self) -> IndexSpec:
+        return IndexSpec(self.lags, by_period=self.by_period, means=self.means)
 
-        def build() -> Mixture:
-            options = self.lags, initial, self.by_period, self.means, not loadings, extra, mean_over, bridge
-            return Mixture(samples, build_index(samples.table, *options), self.link, loadings)
+    @property
+    def gap_treatment(self) -> Gaps:
+        """That of its process. Without an effect, an outcome after a gap is only left out of the fit."""
+        return "continue"
 
-        if self.lags or extra:
-            return build()
-        return samples.table.remember((Mixture, self.link, self.by_period, self.means, loadings), build)
+    def fitted_model(self, fit: Fit, panel: Panel) -> IndexModel:
+        spec, mixing = self.spec, None
+        if "mixing" in fit.details:
+            types = fit.details["mixing"]
+            types = types() if callable(types) else types
+            mixing = Mixing(types["point"], types["mass"], types.get("initial_point", np.empty(0)))
+        starts = process_starts(panel, self.recovered, self.gap_treatment, spec.lags)
+        later = bool(spec.conditioned and spec.means) and spec.mean_over == "later"
+        initial = spec.initial if spec.lags else "tied"
+        return IndexModel(panel.covariates, starts, self.link, spec.lags, initial, fit.by_estimand, mixing, later)
 
 
 @dataclass(frozen=True)
@@ -97,21 +102,35 @@ class RandomEffects(IndexEstimator):
     """An index model with a random effect.
 
     Attributes:
-        loadings: the effect has a loading in each period, 1 in the first (Cameron and Taber, 2.1).
+        loadings: the effect has a loading in each period, 1 in the first (Cameron and Taber, equation 2.1).
     """
 
     initial: Initial = "free"
     loadings: bool = False
-    gaps: Gaps = "restart"
+    gaps: Gaps = "continue"
     mean_over: MeanOver = field(default="later", kw_only=True)
 
-    def recovered(self, panel: Panel) -> Panel:
-        if self.gaps == "restart":
+    def __post_init__(self) -> None:
+        name_gaps(self)
+        super().__post_init__()
+
+    @property
+    def gap_treatment(self) -> Gaps:
+        return self.gaps
+
+    @property
+    def spec(self) -> IndexSpec:
+        """Static models treat no first outcome and no gap, so they share their work whatever those options say."""
+        spec = super().spec._replace(loadings=self.loadings)
+        return spec._replace(initial=self.initial, mean_over=self.mean_over, gaps=self.gaps) if self.lags else spec
+
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
+        if self.gaps == "continue":
             return super().recovered(panel)
         return panel if self.initial == "tied" else panel.with_starts(self.lags)
 
     def together(self, samples: Samples) -> Bools:
-        """Nor can the equations of a sample's gaps."""
+        """Samples with gaps cannot be batched: each needs its own auxiliary equations."""
         if self.loadings or (self.lags and self.initial == "wooldridge"):
             return np.zeros(len(samples), dtype=np.bool_)
         table = samples.table
@@ -124,32 +143,29 @@ class RandomEffects(IndexEstimator):
             require_periods(panel, 3 + self.lags, "identifying factor loadings (Cameron and Taber, Proposition 5)")
         require_periods(panel, 2 + self.lags, "telling the effect from the error (Cameron and Taber, Proposition 2)")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         if not self.lags:
             return self.integrate(panel)
         fit = across_gaps(panel, self.gaps, self.integrate)
         if panel.covariates and self.initial in ("wooldridge", "exogenous"):
-            shrunk = [name for name in self._shrunk(panel) if name in fit.estimates]
-            fit = replace(fit, cautions={**fit.cautions, **dict.fromkeys(shrunk, _SHRUNK)})
+            fit = fit.cautioned(dict.fromkeys(self._attenuated(fit, panel), _ATTENUATED))
         return fit
 
-    def _shrunk(self, panel: Panel) -> list[str]:
+    def _attenuated(self, fit: Fit, panel: Panel) -> Iterator[str]:
         """The slopes and effects of traits. A covariate beside its own mean has a slope from within units."""
         slopes = set(traits(panel)) - set(averaged(panel, self.means))
-        variables = [variable.name for variable in panel.variables if slopes & variable.slopes.keys()]
-        periods = [
-            names.at_period(name, t) for name in slopes.intersection(self.by_period) for t in range(panel.periods)
-        ]
-        return [*sorted(slopes), *periods, *map(names.effect_of, variables), *map(names.switch_of, variables)]
+        variables = {variable.name for variable in panel.variables if slopes & variable.slopes.keys()}
+        for name, each in fit.estimands.items():
+            is_slope = each.kind == Kind.SLOPE and each.equation == MAIN
+            if each.variable in (variables if each.is_effect else slopes if is_slope else ()):
+                yield name
 
-    def integrate(self, panel: Panel) -> Fit:
+    def integrate(self, panel: EstimationSample) -> Fit:
         """Maximise the likelihood with the effect integrated out."""
         raise NotImplementedError
 
-    def mixture(self, data: Panel | Samples, extra: Sequence[Column] = ()) -> Mixture:
-        model = self.modelled(
-            Samples.of(data), self.initial, self.loadings, self.mean_over, self.gaps == "restart", extra
-        )
+    def mixture(self, data: Panel | Samples, spec: IndexSpec | None = None) -> Mixture:
+        model = Mixture.of(Samples.of(data), spec or self.spec, self.link)
         if model.longest < 2 + self.loadings:
             raise FitError(
                 Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain."

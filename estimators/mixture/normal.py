@@ -1,13 +1,15 @@
 """The random-effects logit and probit with a normal intercept."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from statedep.estimators import estimands
+from statedep.estimators.estimands import INTERCEPT, SIGMA
 from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.index import Column, Initial
+from statedep.estimators.index import IndexSpec
+from statedep.estimators.index.initial import traits
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.mixture.effects import Effect
@@ -15,15 +17,18 @@ from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Typ
 from statedep.estimators.mixture.model import RandomEffects
 from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.profile import normal_likelihood
+from statedep.estimators.model import Initial
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
 MAX_SIGMA = 60.0
 MAX_NODES = 200
 ACCURACY = 1e-9
 """The quadrature error allowed in the log-likelihood, for each unit."""
+_OF_THE_EFFECT = (INTERCEPT, SIGMA, INTERCEPT.in_equation(estimands.INITIAL), SIGMA.in_equation(estimands.INITIAL))
 
 
 @dataclass(frozen=True)
@@ -45,18 +50,21 @@ class ReNormal(RandomEffects):
     def validate(self) -> None:
         require(self.nodes is None or 2 <= self.nodes <= MAX_NODES, f"'nodes' must be from 2 to {MAX_NODES}.")
 
-    def integrate(self, panel: Panel, extra: Sequence[Column] = ()) -> Fit:
-        model = self.mixture(panel, extra)
+    def suits(self, panel: Panel) -> bool:
+        """Heckman's equation is worth its cost where Wooldridge's condition would attenuate a slope."""
+        return self.initial != "heckman" or bool(traits(panel))
+
+    def integrate(self, panel: EstimationSample, spec: IndexSpec | None = None) -> Fit:
+        model = self.mixture(panel, spec)
         types, optimum = _search(model) if self.nodes is None else _search_on(model, self.nodes)
         theta, first = optimum.theta, model.shared
-        require_maximum(optimum, (*model.names, "the intercept"), model.optional)
+        require_maximum(optimum, (*model.coefficients, INTERCEPT), model.optional)
         flat = abs(theta[first + 1]) < 1e-3
         held = flat & (np.arange(theta.size) > first) & ((np.arange(theta.size) - first) % 2 == 1)
         rows = np.eye(theta.size)[first:]
         rows[::2, :first] = -model.shifts()[: len(rows) // 2]
         rows[1::2] *= math.copysign(1.0, theta[first + 1])
-        labels = ("intercept", "sigma", "initial_intercept", "initial_sigma")
-        further = [Effect(name, float(row @ theta), row) for name, row in zip(labels, rows, strict=False)]
+        further = [Effect(label, float(row @ theta), row) for label, row in zip(_OF_THE_EFFECT, rows, strict=False)]
         message = "sigma is 0, as in the pooled model; standard errors take it as known." if flat else ""
         status = Status.BOUNDARY if flat else Status.OK
 

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.fit import Fit, Outcome, offered, only
+from statedep.estimators.fit import Fit, Outcome, single_fit, with_likelihood
 from statedep.estimators.mixture.growth import MAX_TYPES, Path, Starts, largest_derivative
 from statedep.estimators.mixture.model import RandomEffects
 from statedep.estimators.mixture.objective import Mixture
@@ -15,7 +15,7 @@ from statedep.estimators.mixture.profile import free_likelihood
 from statedep.estimators.mixture.support import Support, mixing, support_fits
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.samples import Samples
 
 
@@ -34,16 +34,16 @@ class Npmle(RandomEffects):
     gain: float = 0.01
     points: int | None = None
     starts: Starts = "derivative"
-    prefers_profile: ClassVar[bool] = True
-    profile_cost: ClassVar[int] = 4
+    prefers_profile = True
+    profile_cost = 4
 
     def validate(self) -> None:
         require(self.gain > 0, "'gain' must be positive.")
         require((self.stop == "fixed") == (self.points is not None), "Set stop=fixed and 'points' together.")
         require(self.points is None or 1 <= self.points <= MAX_TYPES, f"'points' must be from 1 to {MAX_TYPES}.")
 
-    def integrate(self, panel: Panel) -> Fit:
-        return only(self.estimate_all(Samples.of(panel)))
+    def integrate(self, panel: EstimationSample) -> Fit:
+        return single_fit(self.estimate_all(Samples.of(panel)))
 
     def estimate_all(self, samples: Samples) -> list[Outcome]:
         path = Path.of(samples, self, self.starts)
@@ -53,7 +53,7 @@ class Npmle(RandomEffects):
         for sample, fit in enumerate(fits):
             if isinstance(fit, Fit):
                 fits[sample] = _described(fit, model, sample, supports[sample], logliks[sample])
-        return offered(fits, lambda: free_likelihood(path, supports[0], self, self.points or MAX_TYPES))
+        return with_likelihood(fits, lambda: free_likelihood(path, supports[0], self, self.points or MAX_TYPES))
 
     def _grow(self, path: Path) -> tuple[list[int], list[list[float]]]:
         """The number of points at which each sample stops, and its log-likelihood with each number that was tried."""

@@ -1,18 +1,16 @@
 """A mixture of index models over some samples: its searches, and the Fits at their optima."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from statedep.estimators import names
-from statedep.estimators.fit import Fit, Outcome, Status, only
-from statedep.estimators.index import Index
-from statedep.estimators.index.columns import INITIAL, MAIN
-from statedep.estimators.inference import Estimands, StandardErrors, infer_all
+from statedep.estimators.estimands import INITIAL, INTERCEPT, LOADING, MAIN, Estimand, Kind
+from statedep.estimators.fit import Fit, Outcome, Status, single_fit
+from statedep.estimators.index import Index, IndexSpec, build_index
+from statedep.estimators.inference import Estimates, StandardErrors, infer_all
 from statedep.estimators.mixture.blocks import Blocks
 from statedep.estimators.mixture.bridged import Bridged, Point
 from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probabilities
@@ -50,7 +48,7 @@ class Mixture:
 
     Attributes:
         panel: the samples' table, whose rows are those of `index`.
-        names: of the parameters that the types share: slopes, then loadings.
+        coefficients: the parameters that the types share: slopes, then loadings.
         places: of each period's loading among them, or -1 where it is 1.
         loaded: whether any period has a loading.
         auxiliary_loadings: the places of the auxiliary equations' loadings, which come last.
@@ -62,15 +60,17 @@ class Mixture:
         self.panel = panel = self.samples.table
         self.own_equation = bool(index.initial.any())
         self.places = np.full(panel.periods, UNLOADED)
-        self.names = index.names
+        self.coefficients = index.coefficients
         if loadings:
             free = np.flatnonzero(((index.sign != 0) & ~index.initial & ~index.auxiliary).any(axis=0))[1:]
-            self.places[free] = len(self.names) + np.arange(free.size)
-            self.names += tuple(names.at_period("loading", period) for period in free)
-        self.loaded = len(self.names) > len(index.names)
-        loaded = dict(enumerate((equation for equation in index.auxiliaries if equation.loaded), len(self.names)))
-        self.names += tuple(f"{equation.name}_loading" for equation in loaded.values())
-        self.shared, self.auxiliary_loadings = len(self.names), list(loaded)
+            self.places[free] = len(self.coefficients) + np.arange(free.size)
+            self.coefficients += tuple(map(LOADING.at_period, free))
+        self.loaded = len(self.coefficients) > len(index.coefficients)
+        loaded = dict(
+            enumerate((equation for equation in index.auxiliaries if equation.loaded), len(self.coefficients))
+        )
+        self.coefficients += tuple(LOADING.in_equation(equation.name) for equation in loaded.values())
+        self.shared, self.auxiliary_loadings = len(self.coefficients), list(loaded)
 
         cells = {place: equation.cells for place, equation in loaded.items()}
         self.blocks = Blocks(self.samples, index, self.places, cells, link == "probit")
@@ -82,11 +82,19 @@ class Mixture:
             self.bridged = Bridged(index, by_cell, np.flatnonzero(index.unseen.any(axis=1)), panel.mass)
         self._moments: dict[int, tuple[Floats, Floats]] = {}
 
+    @classmethod
+    def of(cls, samples: Samples, spec: IndexSpec, link: Link) -> "Mixture":
+        """The samples with their index. Static models share one."""
+
+        def build() -> Mixture:
+            return cls(samples, build_index(samples.table, spec), link, spec.loadings)
+
+        return build() if spec.lags else samples.table.remember((cls, link, spec), build)
+
     @cached_property
-    def optional(self) -> list[str]:
-        """The parameters outside the main equation. On real data, one that runs off is dropped."""
-        columns = [column.name for column in self.index.columns if column.equation != MAIN]
-        return columns + [self.names[place] for place in self.auxiliary_loadings]
+    def optional(self) -> list[Estimand]:
+        """The parameters outside the main equation. With `unidentified=drop`, one that runs off is dropped."""
+        return [each for each in self.coefficients if each.equation != MAIN]
 
     def regressor_moments(self, sample: int) -> tuple[Floats, Floats]:
         """The mean and the covariance of the regressors in a sample's rows."""
@@ -168,7 +176,7 @@ class Mixture:
         ends = (self.blocks.climb if self.bridged is None else self._climb_bridged)(types, starts, tolerance)
         # Without heterogeneity an auxiliary loading trades off against its intercept, which is not running off.
         for place in self.auxiliary_loadings:
-            pair = [place, self.names.index(self.names[place].replace("_loading", "_intercept"))]
+            pair = [place, self.coefficients.index(INTERCEPT.in_equation(self.coefficients[place].equation))]
             ends.step[:, pair] *= np.abs(ends.theta[:, pair]) > 10
         return ends
 
@@ -194,7 +202,7 @@ class Mixture:
             shifts[:, : len(self.index.columns)] = self.index.shifts
         return shifts
 
-    def estimands(self, types: Types, theta: Floats, options: Reporting, further: Sequence[Effect] = ()) -> Estimands:
+    def estimands(self, types: Types, theta: Floats, options: Reporting, further: Sequence[Effect] = ()) -> Estimates:
         """The slopes, the loadings, `further` linear estimands, the effects and the predictions, at any parameters.
 
         For several samples, `theta` has a row for each.
@@ -214,13 +222,10 @@ class Mixture:
         values = (jacobian * theta[..., None, :]).sum(axis=-1)
         for j, effect in enumerate(effects[len(further) :], start=self.shared + len(further)):
             values[..., j] = effect.value
-        found = Estimands([*self.names, *(effect.name for effect in effects)], values, jacobian, direct)
+        found = Estimates([*self.coefficients, *(effect.estimand for effect in effects)], values, jacobian, direct)
         if not index.auxiliaries:
             return found
-        shown = np.ones(size, dtype=np.bool_)
-        shown[:slopes] = [column.equation in (MAIN, INITIAL) for column in index.columns]
-        shown[self.auxiliary_loadings] = False
-        return found.select(shown)
+        return found.select(np.array([each.equation in (MAIN, INITIAL) for each in found.estimands]))
 
     def result(
         self,
@@ -232,7 +237,7 @@ class Mixture:
         **fields: Any,
     ) -> Fit:
         """`results` for a mixture of one sample. `fields` go to the Fit."""
-        return only(self.results([0], types, optimum, options, held, further, [fields]))
+        return single_fit(self.results([0], types, optimum, options, held, further, [fields]))
 
     def results(
         self,
@@ -276,16 +281,13 @@ class Mixture:
             signs[row, first : first + len(text)] = [2 * int(outcome) - 1 for outcome in text]
         cells = np.empty((len(points), len(signs), longest, len(index.columns)))
         for j, column in enumerate(index.columns):
-            variable = column.source or re.sub(r"^(mean|first\d?)_(?!outcome\d?$)", "", column.name)
-            usual = float(column.lag > 0 or column.name.startswith("shift_t"))
-            values = np.array([given.get(variable, usual) - column.centre for given in points])
+            usual = float(column.lag > 0 or column.estimand.kind == Kind.TIME_EFFECT)
+            values = np.array([given.get(column.estimand.variable, usual) - column.centre for given in points])
             cells[..., j] = values[:, None, None] * (column.cells & index.main)[:, span].any(axis=0)
             if column.lag:
                 cells[..., j] *= earlier(signs > 0, column.lag)[:, span]
         later = fitted._replace(places=self.places[span])
         chances, gradients = sequence_probabilities(later, cells @ index.to_slopes, signs[:, span])
-        start = "".join(f"|y{period + 1}=0" for period in range(first))
         for place, given in enumerate(points):
-            at = names.at_point(start, given, given.values())
             for row, text in enumerate(predict.sequences):
-                yield Effect(f"p{text}{at}", chances[place, row], gradients[place, row])
+                yield Effect(Estimand.sequence(text, first).at_point(given), chances[place, row], gradients[place, row])

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.growth import Path, candidates
@@ -53,10 +54,10 @@ def free_likelihood(path: Path, support: Support, options: Reporting, most: int)
 def _likelihood(model: Mixture, shared: Floats, local: Floats, options: Reporting, most: int) -> Likelihood:
     types, theta, lower, upper = search_space(model, shared, local)
 
-    def rivals(at: Floats, name: str, pull: float) -> Iterator[Likelihood]:
+    def rivals(at: Floats, estimand: Estimand, pull: float) -> Iterator[Likelihood]:
         kept = pruned(type_parameters(at, *types))
         if len(kept) < most:
-            reward = None if name in model.names else _reward(model, at, kept, options, name, pull)
+            reward = None if estimand in model.coefficients else _reward(model, at, kept, options, estimand, pull)
             for start in candidates(model, search_space(model, at, kept)[1], kept, reward):
                 yield _likelihood(model, at, start, options, most)
 
@@ -73,7 +74,7 @@ def _likelihood(model: Mixture, shared: Floats, local: Floats, options: Reportin
 
 
 def _reward(
-    model: Mixture, theta: Floats, local: Floats, options: Reporting, name: str, pull: float
+    model: Mixture, theta: Floats, local: Floats, options: Reporting, estimand: Estimand, pull: float
 ) -> Callable[[Floats], Floats]:
     """By point: `pull` times the estimand's change for a unit of mass moved to a new type there."""
 
@@ -83,6 +84,6 @@ def _reward(
         offset[:old], offset[old:, POINT], basis[old:, LOG_MASS] = local, points, np.eye(new)
         offset[:old, LOG_MASS] = np.log(local[:, LOG_MASS])
         found = model.estimands(Types(offset, basis), np.append(theta[: model.shared], np.full(new, _TRACE)), options)
-        return np.asarray(pull * found.jacobian[found.names.index(name), model.shared :] / np.exp(_TRACE))
+        return np.asarray(pull * found.jacobian[found.estimands.index(estimand), model.shared :] / np.exp(_TRACE))
 
     return reward

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.estimands import INTERCEPT
 from statedep.estimators.fit import FitError, Outcome, Status
 from statedep.estimators.inference import require_maximum
 from statedep.estimators.mixture.effects import Effect
@@ -126,7 +127,7 @@ def intercept_of(model: Mixture, theta: Floats) -> Effect:
     """A single type's point, in the covariates' own units."""
     gradient = np.zeros(theta.shape[-1])
     gradient[: model.shared], gradient[model.shared] = -model.shifts()[POINT], 1.0
-    return Effect("intercept", theta @ gradient, gradient)
+    return Effect(INTERCEPT, theta @ gradient, gradient)
 
 
 def support_fits(
@@ -164,7 +165,7 @@ def _require_identified(model: Mixture, support: Support) -> None:
     if max(map(abs, optimum.theta.tolist()[model.shared :])) >= FAR:
         # A slope that runs off takes the points with it, and then stalls at their bound.
         optimum = optimum._replace(step=np.where(np.abs(optimum.theta) > 10, 1.0, optimum.step))
-    require_maximum(optimum, (*model.names, "the intercept") if alone else model.names, model.optional)
+    require_maximum(optimum, (*model.coefficients, INTERCEPT) if alone else model.coefficients, model.optional)
     if alone and model.loaded:
         raise FitError(Status.NOT_IDENTIFIED, "The loadings are not identified: there is no heterogeneity to load.")
 

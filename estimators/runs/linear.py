@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from statedep.estimators.estimands import INTERCEPT, Estimand, distinct_name
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.inference import chi_squared
 from statedep.estimators.intervals.simulated import sign_flipped
@@ -49,8 +50,9 @@ class LinearProbability(PatternTest):
         tests = {name: _wald(beta, covariance, restrictions, by_cluster) for name, restrictions in nulls.items()}
 
         def coefficients() -> dict[str, object]:
-            columns = zip(("intercept", *panel.covariates), to_units @ beta.T, strict=True)
-            return {"pattern": _labels(panel.periods), **dict(columns)}
+            labels = (Estimand("pattern"), INTERCEPT, *map(Estimand.slope, panel.covariates))
+            names = (distinct_name(label, {each.name: each for each in labels}) for label in labels)
+            return dict(zip(names, (_labels(panel.periods), *to_units @ beta.T), strict=True))
 
         fit = Fit(
             tests=tests,
@@ -75,7 +77,7 @@ def _regressors(panel: Panel, whole: Bools) -> tuple[Floats, Floats]:
     means = panel.x[whole].mean(axis=1)
     centre, scale = means.mean(axis=0), np.where(np.ptp(means, axis=0) > 1e-12, means.std(axis=0), np.inf)
     z = np.column_stack([np.ones(len(means)), (means - centre) / scale])
-    require_full_rank(z[:, 1:], panel.covariates, "the intercept")
+    require_full_rank(z[:, 1:], list(map(Estimand.slope, panel.covariates)), "the intercept")
     to_units = np.diag(np.append(1.0, 1 / scale))
     to_units[0, 1:] = -centre / scale
     mixing = whitening(z)

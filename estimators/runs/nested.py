@@ -15,7 +15,7 @@ from statedep.estimators.options import require
 from statedep.estimators.runs.uniformity import PValue, is_sparse, uniform_within
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import all_histories, pattern
-from statedep.panels.panel import Panel
+from statedep.panels.panel import AnyPanel, Panel
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class PatternTest(Estimator):
     """A test that lists all 2^T patterns, on the units that are observed in every period."""
 
     longest: ClassVar[int] = 12
-    takes_hausman: ClassVar[bool] = False
+    takes_hausman = False
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "a pattern test")
@@ -84,7 +84,7 @@ class Runs(PatternTest):
     def takes_lag_terms(self) -> bool:
         return True  # as it ignores every covariate
 
-    def recovered(self, panel: Panel) -> Panel:
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.select(())
 
     def estimate(self, panel: Panel) -> Fit:

@@ -1,15 +1,17 @@
 """The error structures of the dynamic probit, as functions of unconstrained parameters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Literal
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import ERROR_SD, INITIAL, RHO, SIGMA, Estimand, Kind
 from statedep.panels.arrays import Floats
 
 Structure = Literal["independent", "random", "ar1", "combined", "unrestricted"]
+_INITIAL_SIGMA = SIGMA.in_equation(INITIAL)
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,17 @@ class Covariance:
     own_loading: bool = False
     variances: bool = False
 
-    @property
-    def labels(self) -> list[str]:
+    @cached_property
+    def labels(self) -> list[Estimand]:
         if self.structure == "unrestricted":
-            pairs = [names.correlation(*pair) for pair in combinations(range(self.periods), 2)]
-            return pairs + [names.at_period("sd", t) for t in range(1, self.periods)] * self.variances
-        effect = ["sigma", *["initial_sigma"] * self.own_loading] * (self.structure in ("random", "combined"))
-        return effect + ["rho"] * (self.structure in ("ar1", "combined"))
+            pairs = [Estimand.correlation(*pair) for pair in combinations(range(self.periods), 2)]
+            return pairs + [ERROR_SD.at_period(t) for t in range(1, self.periods)] * self.variances
+        effect = [SIGMA, *[_INITIAL_SIGMA] * self.own_loading] * (self.structure in ("random", "combined"))
+        return effect + [RHO] * (self.structure in ("ar1", "combined"))
 
     def start(self) -> Floats:
         """A sigma of 0 is a stationary point, so the search starts away from it."""
-        return np.array([0.7 if name.endswith("sigma") else 0.0 for name in self.labels])
+        return np.array([0.7 * (label.kind == Kind.SIGMA) for label in self.labels])
 
     def matrix(self, theta: Floats) -> Floats:
         if self.structure == "unrestricted":
@@ -47,11 +49,9 @@ class Covariance:
             factor[1:] *= np.exp(theta[pairs:, None]) if self.variances else 1.0
             return factor @ factor.T
         given, steps = dict(zip(self.labels, theta, strict=True)), np.arange(self.periods)
-        loadings = np.full(self.periods, given.get("sigma", 0.0))
-        loadings[0] = given.get("initial_sigma", loadings[0])
-        return np.asarray(
-            np.outer(loadings, loadings) + np.tanh(given.get("rho", 0.0)) ** np.abs(steps[:, None] - steps)
-        )
+        loadings = np.full(self.periods, given.get(SIGMA, 0.0))
+        loadings[0] = given.get(_INITIAL_SIGMA, loadings[0])
+        return np.asarray(np.outer(loadings, loadings) + np.tanh(given.get(RHO, 0.0)) ** np.abs(steps[:, None] - steps))
 
     def factor(self, theta: Floats) -> Floats:
         return np.asarray(np.linalg.cholesky(self.matrix(theta)), dtype=np.float64)
@@ -64,8 +64,4 @@ class Covariance:
             return np.append(
                 (matrix / scale / scale[:, None])[np.triu_indices(self.periods, 1)], scale[1:] if self.variances else []
             )
-        return (
-            np.where(np.array(self.labels) == "rho", np.tanh(theta), theta * np.sign(theta[:1]))
-            if theta.size
-            else theta
-        )
+        return np.where([label == RHO for label in self.labels], np.tanh(theta), theta * np.sign(theta[:1]))

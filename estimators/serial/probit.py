@@ -1,18 +1,29 @@
-"""Maximum likelihood of Heckman's dynamic probit (3.8)."""
+"""Maximum likelihood of Heckman's dynamic probit (1981, equation 3.8)."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
+from itertools import compress
+from typing import Literal
 
 import numpy as np
 from scipy.special import expit, ndtr
 
-from statedep.estimators import names
-from statedep.estimators.base import Estimator, across_gaps, require_binary, require_periods
+from statedep.estimators.base import Estimator, require_binary, require_periods
+from statedep.estimators.estimands import (
+    CUMULATIVE,
+    DECAY,
+    GEOMETRIC,
+    INITIAL,
+    INTERCEPT,
+    RENEWAL,
+    Estimand,
+    Kind,
+    listed,
+)
 from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.index import Column, build_index
+from statedep.estimators.gaps import across_gaps, process_starts
+from statedep.estimators.index import IndexSpec, build_index
 from statedep.estimators.inference import (
-    Estimands,
+    Estimates,
     StandardErrors,
     average,
     differentiate,
@@ -22,6 +33,7 @@ from statedep.estimators.inference import (
 )
 from statedep.estimators.intervals import likelihood
 from statedep.estimators.mixture.normal import ReNormal
+from statedep.estimators.model import IndexModel
 from statedep.estimators.numerics.cubature import sobol
 from statedep.estimators.numerics.links import density
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
@@ -29,8 +41,9 @@ from statedep.estimators.options import require
 from statedep.estimators.serial.covariance import Covariance, Structure
 from statedep.estimators.serial.ghk import ghk
 from statedep.panels.arrays import Floats, sum_by
-from statedep.panels.histories import earlier, experience, spell_lengths
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.histories import experience
+from statedep.panels.panel import AnyPanel, Panel
 
 MAX_PERIODS = {"unrestricted": 10, "ar1": 60, "combined": 60}
 EDGE = 6.0
@@ -41,7 +54,7 @@ _CERTAIN = 30.0
 
 @dataclass(frozen=True)
 class Probit(Estimator):
-    """y_t = 1{intercept + x_t · slopes + dependence on the past (3.3) + error_t > 0}.
+    """y_t = 1{intercept + x_t · slopes + dependence on the past (Heckman's equation 3.3) + error_t > 0}.
 
     Time is each unit's own, from its first observed period to its first gap. A random effect is
     integrated by quadrature, and other correlated errors by GHK on fixed Sobol points.
@@ -64,14 +77,20 @@ class Probit(Estimator):
     initial: Literal["tied", "free"] = "tied"
     draws: int | None = None
     se: StandardErrors = "auto"
-    link: ClassVar[str] = "probit"
-    has_likelihood: ClassVar[bool] = True
+    link = "probit"
+    has_likelihood = True
 
     @property
     def takes_lag_terms(self) -> bool:
         return self.lags > 0
 
-    def recovered(self, panel: Panel) -> Panel:
+    @property
+    def spec(self) -> IndexSpec:
+        terms = compress((CUMULATIVE, GEOMETRIC, RENEWAL), (self.cumulative, self.geometric, self.renewal))
+        history = (*map(Estimand.lag, range(2, self.lags + 1)), *terms)
+        return IndexSpec(min(self.lags, 1), self.initial, history=history, decay=self.decay or 0.5)
+
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_starts(1) if self.initial == "free" else panel
 
     def validate(self) -> None:
@@ -94,43 +113,42 @@ class Probit(Estimator):
         require_periods(panel, max(self.lags + 1, 3 if self.errors == "combined" else 2), "this probit")
         require(not self.variances or panel.covariates, "Free variances are not identified without covariates.")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         return across_gaps(panel, "stop", self._estimate)
 
-    def _estimate(self, panel: Panel) -> Fit:
+    def _estimate(self, panel: EstimationSample) -> Fit:
         panel = _from_first_period(panel)
-        history = list(self.history(panel))
         if self.errors == "random" and (self.decay or not self.geometric):
             normal = ReNormal(lags=1 if self.lags else 0, link="probit", initial=self.initial, se=self.se)
-            return normal.integrate(panel, history)
-        model = Likelihood(self, panel, history)
+            return normal.integrate(panel, self.spec._replace(gaps="continue"))
+        model = Likelihood(self, panel)
         return model.result(model.search())
 
-    def history(self, panel: Panel) -> Iterator[Column]:
-        terms = {names.of_lag(order): earlier(panel.y == 1, order) * 1.0 for order in range(2, self.lags + 1)}
-        terms |= {"cumulative": experience(panel.y)} if self.cumulative else {}
-        terms |= {"geometric": experience(panel.y, self.decay or 0.5)} if self.geometric else {}
-        terms |= {"renewal": spell_lengths(panel.y)} if self.renewal else {}
-        return (Column(name, values, panel.has_lag, "history") for name, values in terms.items())
+    def fitted_model(self, fit: Fit, panel: Panel) -> IndexModel | None:
+        if self.errors == "unrestricted" and not panel.observed[:, 0].all():
+            return None  # its correlations are in each unit's own time, and a model's are in the panel's
+        starts = process_starts(panel, self.recovered, "stop", self.lags)
+        coefficients = fit.by_estimand | ({DECAY: self.decay} if self.decay else {})
+        return IndexModel(panel.covariates, starts, self.link, self.lags, self.initial, coefficients)
 
 
 class Likelihood:
-    """(3.8) by GHK. The parameters are the slopes, the intercepts, the logit of decay, and the covariance's."""
+    """Simulated by GHK. The parameters are the slopes, the intercepts, the logit of decay, and the covariance's."""
 
-    def __init__(self, options: Probit, panel: Panel, history: list[Column]) -> None:
+    def __init__(self, options: Probit, panel: EstimationSample) -> None:
         self.options, self.panel = options, panel
-        # This search stops too early to see a slope run off, so every sample is checked as real data are.
-        checked = replace(panel, real=True)
-        self.index = index = build_index(checked, min(options.lags, 1), options.initial, extra=history)
+        # This search stops too early to see a slope run off, so every sample is checked for separation.
+        self.index = index = build_index(replace(panel, unidentified="drop"), options.spec)
         self.sign = (2.0 * panel.y - 1.0) * panel.observed
         self.offset = _CERTAIN * (self.sign - index.sign)
-        intercepts = {"intercept": (index.sign != 0) & ~index.initial}
+        intercepts = {INTERCEPT: (index.sign != 0) & ~index.initial}
         if index.initial.any():
-            intercepts["initial_intercept"] = index.initial
+            intercepts[INTERCEPT.in_equation(INITIAL)] = index.initial
         self.regressors = np.concatenate([index.regressors, np.stack(list(intercepts.values()), axis=2)], axis=2)
         self.decays = options.geometric and options.decay is None
         self.covariance = Covariance(options.errors, panel.periods, options.initial == "free", options.variances)
-        self.labels = [*index.names, *intercepts, *["decay"] * self.decays, *self.covariance.labels]
+        self.labels = [*index.coefficients, *intercepts, *[DECAY] * self.decays, *self.covariance.labels]
+        self.sigmas = np.array([label.kind == Kind.SIGMA for label in self.labels])
         self.linear, self.errors = self.regressors.shape[2], slice(self.regressors.shape[2] + self.decays, None)
         draws = 1 if options.errors == "independent" else options.draws or (512 if len(panel.y) <= 256 else 128)
         self.points = sobol(panel.periods - 1, draws)
@@ -140,7 +158,7 @@ class Likelihood:
         """The index, and its derivatives in the parameters before the covariance's."""
         regressors = self.regressors
         if self.decays:
-            place, logit = self.index.names.index("geometric"), theta[self.linear : self.linear + 1]
+            place, logit = self.index.coefficients.index(GEOMETRIC), theta[self.linear : self.linear + 1]
             slope = differentiate(lambda value: experience(self.panel.y, expit(value[0])), logit)
             regressors = np.concatenate([regressors, theta[place] * slope], axis=2)
             regressors[:, :, place] = experience(self.panel.y, expit(logit[0]))
@@ -174,9 +192,7 @@ class Likelihood:
 
     @property
     def bound(self) -> Floats:
-        bound = np.where(np.arange(len(self.labels)) < self.linear, np.inf, EDGE)
-        bound[[name.endswith("sigma") for name in self.labels]] = 50.0
-        return bound
+        return np.where(np.arange(len(self.labels)) < self.linear, np.inf, np.where(self.sigmas, 50.0, EDGE))
 
     def search(self) -> Optimum:
         """Outer-product steps on few draws get near, Newton steps there get nearer, and all draws finish."""
@@ -197,13 +213,13 @@ class Likelihood:
         decay = expit(theta[self.linear : self.errors.start])
         return np.concatenate([slopes, intercepts, decay, self.covariance.estimands(theta[self.errors])])
 
-    def estimands(self, theta: Floats) -> Estimands:
-        parameters = Estimands(self.labels, self.coefficients(theta), differentiate(self.coefficients, theta))
+    def estimands(self, theta: Floats) -> Estimates:
+        parameters = Estimates(self.labels, self.coefficients(theta), differentiate(self.coefficients, theta))
         cells = np.nonzero(self.index.main)
         effects = (self.effect(theta, *move) for move in self.index.moves(self.panel, *cells))
         return join(self.panel, parameters, *effects)
 
-    def effect(self, theta: Floats, name: str, low: Floats | None, high: Floats) -> Estimands:
+    def effect(self, theta: Floats, estimand: Estimand, low: Floats | None, high: Floats) -> Estimates:
         """The mean over cells of a change in the probability, at the error's marginal distribution."""
         panel, (row, period), size = self.panel, np.nonzero(self.index.main), len(self.index.columns)
         sizes = self.index.main.sum(axis=1, dtype=np.float64)
@@ -218,13 +234,12 @@ class Likelihood:
             return average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
 
         value, direct = mean(theta)
-        return Estimands([name], value, differentiate(lambda point: mean(point)[0], theta), direct)
+        return Estimates([estimand], value, differentiate(lambda point: mean(point)[0], theta), direct)
 
     def result(self, optimum: Optimum) -> Fit:
-        panel, theta = self.panel, optimum.theta
-        optional = [column.name for column in self.index.columns if column.cells is self.index.initial]
+        panel, theta, effect = self.panel, optimum.theta, self.sigmas
+        optional = [each for each in self.index.coefficients if each.equation == INITIAL]
         require_maximum(optimum._replace(step=optimum.step / 20), self.labels[: self.linear], optional)
-        effect = np.array([name.endswith("sigma") for name in self.labels])
         held = (
             (np.arange(theta.size) >= self.linear) & ~effect & ((np.abs(theta) >= EDGE) | (np.abs(optimum.step) > 0.1))
         )
@@ -232,7 +247,7 @@ class Likelihood:
             if np.abs(theta[effect]).max() >= 50:
                 raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity.")
             held |= effect & (abs(theta[effect][0]) < 0.02)
-        edge = ", ".join(np.array(self.labels)[held])
+        edge = listed(compress(self.labels, held))
         return infer(
             panel,
             self.estimands(theta),
@@ -248,7 +263,7 @@ class Likelihood:
         )
 
 
-def _from_first_period(panel: Panel) -> Panel:
+def _from_first_period(panel: EstimationSample) -> EstimationSample:
     """Each unit's stretch, moved to start in the first period."""
     if panel.observed[:, 0].all():
         return panel

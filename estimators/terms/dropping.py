@@ -1,29 +1,32 @@
 """Fitting what remains once the regressors that cannot be identified are dropped."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError
-from statedep.estimators.names import effect_of, switch_of
 from statedep.estimators.terms.rank import Collinear
 from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Bools
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel
+
+Step = Callable[[EstimationSample], EstimationSample]
 
 
-def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate: Callable[[Panel], Fit]) -> Fit:
+def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callable[[EstimationSample], Fit]) -> Fit:
     """`estimate(panel)`, again after each Collinear or Separated that names regressors which can go.
 
-    Period dummies give way to their base in any panel. Other regressors go only on real data, so that a study
-    counts such a sample as failed.
+    Period dummies give way to their base in any panel. Other regressors go as `panel.unidentified` says.
     """
     remarks: list[str] = []
-    bases: list[str] = []
-    undecided: Bools | None = None
+    rebased: dict[str, str] = {}
+    informative: Bools | None = None
     while True:
-        used, rows = recovered(panel), undecided
+        used, rows = recovered(panel), informative
         if panel.recorded or panel.later is not None:
             seen = np.asarray(used.observed.any(axis=1))
             rows = seen if rows is None else rows & seen
@@ -32,25 +35,30 @@ def fit_what_remains(panel: Panel, recovered: Callable[[Panel], Panel], estimate
         try:
             fit = estimate(used) if rows is None else _for_all_rows(estimate(used), rows)
         except FitError as failure:
-            names, remark = _to_drop(failure, used)
-            if names:
+            lost, remark = _to_drop(failure, used)
+            if lost:
                 remarks.append(remark)
-                decided = failure.decided if isinstance(failure, Separated) else None
-                bases += _new_bases(names, decided, used)
-                if decided is not None and rows is not None:
-                    decided = _in_all_rows(decided, rows)
-                if decided is not None and decided.ndim == 1:
-                    undecided, decided = ~decided if undecided is None else undecided & ~decided, None
-                panel = panel.without(names, decided)
+                predicted = failure.predicted if isinstance(failure, Separated) else None
+                rebased |= _rebased(lost, predicted, used)
+                if predicted is not None and rows is not None:
+                    predicted = _in_all_rows(predicted, rows)
+                if predicted is not None and predicted.ndim == 1:
+                    informative, predicted = ~predicted if informative is None else informative & ~predicted, None
+                panel = panel.without([each.covariate for each in lost], lost, predicted)
                 continue
             fit = Fit(status=failure.status, message=str(failure))
         if not remarks:
             return fit
-        cautions = {**fit.cautions, **{name: text for base in bases for name, text in _against(base, fit, panel)}}
-        return replace(fit, message=" ".join([*remarks, fit.message]).strip(), cautions=cautions)
+        against = {name: rebased[each.variable] for name, each in fit.estimands.items() if _is_main(each, rebased)}
+        return replace(fit, message=" ".join([*remarks, fit.message]).strip()).cautioned(against)
 
 
-def complete_periods(panel: Panel) -> Panel:
+def _is_main(estimand: Estimand, variables: Collection[str]) -> bool:
+    """Whether it is the slope or an effect of one of these."""
+    return estimand.variable in variables and bool(estimand.covariate or estimand.is_effect)
+
+
+def complete_periods(panel: AnyPanel) -> AnyPanel:
     """For an estimator that needs every covariate: without the first periods in which no unit has them all."""
     if not panel.recorded or panel.observed[:, 0].any():
         return panel
@@ -59,7 +67,7 @@ def complete_periods(panel: Panel) -> Panel:
     return replace(later, unit_rows=panel.unit_rows, ids=panel.ids, times=panel.times[periods[0] :])
 
 
-def _subset(panel: Panel, rows: Bools) -> Panel:
+def _subset(panel: EstimationSample, rows: Bools) -> EstimationSample:
     """Some rows, with their units' identifiers."""
     taken = panel.take(np.flatnonzero(rows))
     if panel.unit_rows is None:
@@ -71,82 +79,89 @@ def _subset(panel: Panel, rows: Bools) -> Panel:
 
 def _for_all_rows(fit: Fit, rows: Bools) -> Fit:
     """A fit to some rows, with no influence from the others."""
-    offered, influence = fit.likelihood, None if fit.influence is None else _in_all_rows(fit.influence, rows)
-    if offered is None:
+    likelihood, influence = fit.likelihood, None if fit.influence is None else _in_all_rows(fit.influence, rows)
+    if likelihood is None:
         return replace(fit, influence=influence)
-    return replace(fit, influence=influence, likelihood=lambda: offered()._replace(rows=np.flatnonzero(rows)))
+    return replace(fit, influence=influence, likelihood=lambda: likelihood()._replace(rows=np.flatnonzero(rows)))
 
 
 def _in_all_rows(values: np.ndarray, rows: Bools) -> np.ndarray:
-    spread = np.zeros((len(rows), *values.shape[1:]), dtype=values.dtype)
-    spread[rows] = values
-    return spread
+    whole = np.zeros((len(rows), *values.shape[1:]), dtype=values.dtype)
+    whole[rows] = values
+    return whole
 
 
-def _to_drop(failure: FitError, panel: Panel) -> tuple[list[str], str]:
-    """The regressors to go on without, if any, and a remark that says why."""
+def _to_drop(failure: FitError, panel: EstimationSample) -> tuple[list[Estimand], str]:
+    """The coefficients to go on without, if any, and a remark that says why."""
     if not isinstance(failure, Collinear | Separated):
         return [], ""
-    allowed = {*panel.covariates, *failure.optional} - panel.dropped
+    allowed = {*map(Estimand.slope, panel.covariates), *failure.optional} - panel.dropped
     if isinstance(failure, Collinear):
-        names, remark = _redundant(failure, panel, allowed)
-        if not (panel.real or panel.real_covariates):
-            allowed &= panel.period_dummies.keys()
+        lost, remark = _redundant(failure, panel, allowed)
+        if panel.unidentified == "fail":
+            allowed &= set(map(Estimand.slope, panel.period_dummies))
     else:
-        names = [name for name in failure.names if failure.decided is not None or name in failure.optional]
-        remark = _prediction(names, failure.decided, panel)
-        allowed = allowed if panel.real else set()
-    return (names, remark) if allowed.issuperset(names) else ([], "")
+        lost = [each for each in failure.coefficients if failure.predicted is not None or each in failure.optional]
+        remark = _prediction(lost, failure.predicted, panel)
+        allowed = allowed if panel.unidentified == "drop" else set()
+    return (lost, remark) if allowed.issuperset(lost) else ([], "")
 
 
-def _redundant(failure: Collinear, panel: Panel, allowed: set[str]) -> tuple[list[str], str]:
+def _redundant(failure: Collinear, panel: EstimationSample, allowed: set[Estimand]) -> tuple[list[Estimand], str]:
     """Time effects outrank the covariates that they absorb, and the earliest is their base, in interactions too."""
-    dummies = panel.period_dummies
+    dummies = set(map(Estimand.slope, panel.period_dummies))
 
-    def rank(name: str) -> tuple[int, int]:
-        if name in panel.one_period:
-            return 1 if name in dummies else 3, -panel.one_period[name]
-        return 2 if name in allowed else 0, 0
+    def rank(label: Estimand) -> tuple[int, int]:
+        if label.covariate in panel.one_period:
+            return 1 if label in dummies else 3, -panel.one_period[label.covariate]
+        return 2 if label in allowed else 0, 0
 
     dependent = failure.dependent(sorted(failure.labels, key=rank))
-    bases = [name for name in failure.labels if name in dependent and name in dummies]
+    bases = [label for label in failure.labels if label in dependent and label in dummies]
     remarks = [f"The time effects leave out {_listed(bases)}."] if bases else []
-    if absorbed := [name for name in failure.absorbed if name not in dummies]:
+    if absorbed := [label for label in failure.absorbed if label not in dummies]:
         remarks.append(f"Dropped {_listed(absorbed)}: absorbed by {failure.absorber}.")
-    for name, others in dependent.items():
-        if name not in dummies and name not in absorbed:
+    for label, others in dependent.items():
+        if label not in dummies and label not in absorbed:
             causes = dict.fromkeys("the time effects" if other in dummies else other for other in others)
-            remarks.append(f"Dropped {name}: collinear with {_listed(list(causes))}.")
+            remarks.append(f"Dropped {label}: collinear with {_listed(list(causes))}.")
     return list(dependent), " ".join(remarks)
 
 
-def _prediction(names: list[str], decided: Bools | None, panel: Panel) -> str:
-    if decided is None:
-        return f"Dropped {_listed(names)}: no finite value."
-    if decided.ndim == 1:
-        return f"Dropped {_listed(names)}, with the {panel.counts @ decided:,.0f} unit(s) predicted perfectly."
-    lost = f"{panel.counts @ decided.sum(axis=1):,.0f} outcome(s) of {panel.counts @ decided.any(axis=1):,.0f} unit(s)"
-    remark = f"Dropped {_listed(names)}, with the {lost} predicted perfectly."
-    bases = _new_bases(names, decided, panel)
+def _prediction(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> str:
+    if predicted is None:
+        return f"Dropped {_listed(lost)}: no finite value."
+    if predicted.ndim == 1:
+        return f"Dropped {_listed(lost)}, with the {panel.counts @ predicted:,.0f} unit(s) predicted perfectly."
+    outcomes, units = panel.counts @ predicted.sum(axis=1), panel.counts @ predicted.any(axis=1)
+    remark = (
+        f"Dropped {_listed(lost)}, with the {outcomes:,.0f} outcome(s) of {units:,.0f} unit(s) predicted perfectly."
+    )
+    bases = _new_bases(lost, predicted, panel)
     return f"{remark} In the rest, {_listed(bases)} is part of the base." if bases else remark
 
 
-def _new_bases(dropped: list[str], decided: Bools | None, panel: Panel) -> list[str]:
-    """The dummies that were dropped in place of a base whose outcomes are all decided."""
-    if decided is None or decided.ndim == 1:
+def _new_bases(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> list[str]:
+    """The dummies that were dropped in place of a base whose outcomes are all predicted."""
+    if predicted is None or predicted.ndim == 1:
         return []
-    remaining = np.asarray(panel.x[panel.has_lag & ~decided].any(axis=0))
-    return [name for name, left in zip(panel.covariates, remaining, strict=True) if left and name in dropped]
+    remaining = np.asarray(panel.x[panel.has_lag & ~predicted].any(axis=0))
+    return [name for name in compress(panel.covariates, remaining) if Estimand.slope(name) in lost]
 
 
-def _against(base: str, fit: Fit, panel: Panel) -> Iterator[tuple[str, str]]:
-    """A caution for the slope and effects of each other level of that category."""
-    category, equals, _ = base.partition("=")
-    for level in panel.covariates:
-        if equals and level.startswith(category + equals):
-            for name in {level, effect_of(level), switch_of(level)} & fit.estimates.keys():
-                yield name, f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
+def _rebased(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> dict[str, str]:
+    """A caution for each other level of such a dummy's category: one that is 1 only where that dummy is 0."""
+    cautions = {}
+    for base in _new_bases(lost, predicted, panel):
+        assert predicted is not None
+        x = panel.x[panel.has_lag & ~predicted]
+        own = x[:, panel.covariates.index(base)]
+        for level in compress(panel.covariates, np.isin(x, (0, 1)).all(axis=0) & (own @ x == 0)):
+            cautions[level] = (
+                f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
+            )
+    return cautions
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+def _listed(labels: Sequence[object]) -> str:
+    return ", ".join(map(str, labels[:12])) + (f" and {len(labels) - 12} more" if len(labels) > 12 else "")

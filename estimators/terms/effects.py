@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
@@ -24,20 +24,21 @@ class Move(NamedTuple):
         low, high: what to add to them to reach the two states. For a derivative `low` is None.
     """
 
-    name: str
+    estimand: Estimand
     columns: list[int]
     low: Floats | None
     high: Floats
 
 
-def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[str]) -> Iterator[Move]:
+def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[Estimand]) -> Iterator[Move]:
     """At these cells: `ame` if `lag` is among the labels, each `ame_x`, and the `ate_x` of 0/1 variables.
 
     `ame` holds the earlier lags, `lag2` and so on, at 0. The others hold all lags as they were observed.
     """
-    places = {name: j for j, name in enumerate(labels)}
-    orders = takewhile(lambda order: names.of_lag(order) in places.keys() - panel.covariates, count(1))
-    past = {names.of_lag(order): earlier(panel.y == 1, order)[row, period] * 1.0 for order in orders}
+    places = {label: j for j, label in enumerate(labels)}
+    lags = takewhile(places.__contains__, map(Estimand.lag, count(1)))
+    past = {lag: earlier(panel.y == 1, lag.order)[row, period] * 1.0 for lag in lags}
+    periods = tuple(np.flatnonzero(np.bincount(period)).tolist())
     last = (panel.lagged[row, period] == 1) * 1.0 if panel.lag_terms else 0.0
 
     def taken(values: Floats | float) -> Floats:
@@ -45,23 +46,23 @@ def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[str]) -> Itera
             return np.full(len(row), values)
         return np.broadcast_to(values, panel.y.shape)[row, period]
 
-    def at_cells(values: Values, lag: Floats | float = last) -> dict[str, Floats]:
-        found = {name: taken(values[name]) for name in values if name in places}
-        return {name: value * lag if name in panel.lag_terms else value for name, value in found.items()}
+    def at_cells(values: Values, lag: Floats | float = last) -> dict[Estimand, Floats]:
+        found = {slope: taken(values[name]) for name in values if (slope := Estimand.slope(name)) in places}
+        return {slope: value * lag if slope.variable in panel.lag_terms else value for slope, value in found.items()}
 
-    def switch(effect: str, low: dict[str, Floats], high: dict[str, Floats]) -> Move:
-        now = [past[name] if name in past else panel.x[row, period, panel.covariates.index(name)] for name in high]
-        states = (np.column_stack([state[name] for name in high]) - np.column_stack(now) for state in (low, high))
-        return Move(effect, [places[name] for name in high], *states)
+    def switch(effect: Estimand, low: dict[Estimand, Floats], high: dict[Estimand, Floats]) -> Move:
+        now = [past[key] if key in past else panel.x[row, period, panel.covariates.index(key.variable)] for key in high]
+        states = (np.column_stack([state[key] for key in high]) - np.column_stack(now) for state in (low, high))
+        return Move(effect, [places[key] for key in high], *states)
 
     if past:
-        factors = {**dict.fromkeys(past, 0.0), "lag": 1.0, **(panel.terms.with_lag if panel.terms else {})}
-        yield switch("ame", dict.fromkeys(factors, np.zeros(len(row))), at_cells(factors, 1.0))
-    variables = [variable for variable in panel.variables if next(iter(variable.slopes)) in places]
+        zeros, with_lag = np.zeros(len(row)), at_cells(panel.terms.with_lag if panel.terms else {}, 1.0)
+        after_one = dict.fromkeys(past, zeros) | {LAG: zeros + 1.0} | with_lag
+        yield switch(AME.over(periods), dict.fromkeys(after_one, zeros), after_one)
+    variables = [variable for variable in panel.variables if Estimand.slope(next(iter(variable.slopes))) in places]
     for variable in variables:
-        slopes = at_cells(variable.slopes)
-        columns = [places[name] for name in slopes]
-        yield Move(names.effect_of(variable.name), columns, None, np.column_stack(list(slopes.values())))
-    for variable in variables:
-        if variable.high:
-            yield switch(names.switch_of(variable.name), at_cells(variable.low), at_cells(variable.high))
+        slopes, effect = at_cells(variable.slopes), Estimand.marginal_effect(variable.name, periods)
+        yield Move(effect, [places[slope] for slope in slopes], None, np.column_stack(list(slopes.values())))
+    for name, _, low, high in variables:
+        if high:
+            yield switch(Estimand.discrete_effect(name, periods), at_cells(low), at_cells(high))

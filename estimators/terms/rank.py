@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand, listed
 from statedep.estimators.fit import FitError, Status
 from statedep.panels.arrays import Floats
 
@@ -21,17 +22,19 @@ class Collinear(FitError):
         optional: labels that can be dropped although they are not covariates.
     """
 
-    def __init__(self, factor: Floats, labels: Sequence[str], absorber: str, optional: Collection[str]) -> None:
+    def __init__(
+        self, factor: Floats, labels: Sequence[Estimand], absorber: str, optional: Collection[Estimand]
+    ) -> None:
         self.factor, self.labels, self.absorber, self.optional = factor, list(labels), absorber, optional
         self.absorbed = [name for name, column in zip(labels, factor.T, strict=True) if not column.any()]
         if self.absorbed:
-            cause = f"{absorber} absorbs {', '.join(self.absorbed)}"
+            cause = f"{absorber} absorbs {listed(self.absorbed)}"
         else:
             involved = {name for found in self.dependent(labels).items() for name in (found[0], *found[1])}
-            cause = f"{', '.join(name for name in labels if name in involved)} are collinear"
+            cause = f"{listed(name for name in labels if name in involved)} are collinear"
         super().__init__(Status.NOT_IDENTIFIED, f"Not identified: {cause}.")
 
-    def dependent(self, order: Sequence[str]) -> dict[str, list[str]]:
+    def dependent(self, order: Sequence[Estimand]) -> dict[Estimand, list[Estimand]]:
         """Each label that those before it in `order` account for, with the ones that do."""
         factor = self.factor[:, [self.labels.index(name) for name in order]]
         kept = independent(factor)
@@ -57,7 +60,9 @@ def independent(columns: Floats) -> list[int]:
     return kept
 
 
-def require_full_rank(columns: Floats, labels: Sequence[str], absorber: str, optional: Collection[str] = ()) -> None:
+def require_full_rank(
+    columns: Floats, labels: Sequence[Estimand], absorber: str, optional: Collection[Estimand] = ()
+) -> None:
     """Raise Collinear if a scaled column is zero (`absorber` took it) or some are collinear."""
     gram = columns.T @ columns
     size = np.sqrt(gram.diagonal())

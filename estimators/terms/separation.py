@@ -4,45 +4,48 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand, Kind, listed
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.terms.rank import independent, whitening
 from statedep.panels.arrays import Bools, Floats, Ints
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
 
 _MARGIN = 1e-6
 _BATCH = 500
 
 
 class Separated(FitError):
-    """The likelihood has no maximum at finite slopes of `names`.
+    """The likelihood has no maximum at finite values of the `coefficients`.
 
     Attributes:
-        decided: the rows, or the cells (rows by periods), that they predict; None if that is not known.
-        optional: names that can be dropped although they are not covariates, or with nothing `decided`.
+        predicted: the rows, or the cells (rows by periods), that they predict; None if that is not known.
+        optional: coefficients that can be dropped although they are not covariates, or with nothing `predicted`.
     """
 
-    def __init__(self, names: Sequence[str], decided: Bools | None, optional: Collection[str] = ()) -> None:
-        self.names, self.decided, self.optional = list(names), decided, optional
+    def __init__(
+        self, coefficients: Sequence[Estimand], predicted: Bools | None, optional: Collection[Estimand] = ()
+    ) -> None:
+        self.coefficients, self.predicted, self.optional = list(coefficients), predicted, optional
         super().__init__(
-            Status.SEPARATION, f"Separation: the likelihood has no maximum at a finite value of {', '.join(names)}."
+            Status.SEPARATION, f"Separation: the likelihood has no maximum at a finite value of {listed(coefficients)}."
         )
 
 
 def require_overlap(
-    panel: Panel,
+    panel: EstimationSample,
     signed: Floats,
-    labels: Sequence[str],
+    labels: Sequence[Estimand],
     row: Ints,
     period: Ints | None = None,
-    optional: Collection[str] = (),
+    optional: Collection[Estimand] = (),
 ) -> None:
-    """On real data, raise Separated if some slopes b have `signed @ b` never negative and sometimes positive.
+    """With `unidentified=drop`, raise Separated if some b has `signed @ b` never negative and sometimes positive.
 
     `signed` has full rank, and a row for each comparison that the likelihood wants positive: regressors times
     ±1 for the outcome, or the contrast of two histories. Each comes from a panel's `row`, whose units are then
     dropped; with `period`, only that outcome is. Of columns that predict together, the later ones are named.
     """
-    if not panel.real or not signed.size:
+    if panel.unidentified != "drop" or not signed.size:
         return
     scaled = signed / np.sqrt(np.mean(signed**2, axis=0))
     certain = _certain(scaled)
@@ -53,13 +56,13 @@ def require_overlap(
         for j in reversed(needed.copy()):
             others = [m for m in needed if m != j]
             needed = others if others and _certain(scaled[:, others]).all() else needed
-        named = ", ".join(labels[j] for j in needed if not labels[j].endswith("intercept"))
+        named = listed(labels[j] for j in needed if labels[j].kind != Kind.INTERCEPT)
         raise FitError(Status.SEPARATION, f"Separation: every outcome is predicted perfectly, by {named}.")
     kept = independent(scaled[~certain])
-    decided = np.zeros(len(panel.y) if period is None else panel.y.shape, dtype=np.bool_)
-    decided[row[certain] if period is None else (row[certain], period[certain])] = True
-    if names := [name for j, name in enumerate(labels) if j not in kept]:
-        raise Separated(names, decided, optional)
+    predicted = np.zeros(len(panel.y) if period is None else panel.y.shape, dtype=np.bool_)
+    predicted[row[certain] if period is None else (row[certain], period[certain])] = True
+    if infinite := [label for j, label in enumerate(labels) if j not in kept]:
+        raise Separated(infinite, predicted, optional)
 
 
 def _certain(signed: Floats) -> Bools:

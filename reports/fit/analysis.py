@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from statedep.estimators import hausman
+from statedep.estimators.estimands import vocabulary
 from statedep.estimators.fit import Fit
 from statedep.panels.limits import MAX_OBSERVATIONS
 from statedep.panels.panel import Panel
@@ -68,7 +69,7 @@ class Analysis:
     def tests(self) -> pd.DataFrame:
         """A row for each Hausman test and variance, and for each test that an estimator makes."""
         options, fitted = self._plan.hausman, {name: self._plan.estimators[name] for name in self.fits}
-        pairs = dict(hausman.pairs(fitted, options.robust, options.estimands))
+        pairs = dict(hausman.pairs(fitted, options.robust, options.estimands, vocabulary(self.panel)))
         return specification.tests_frame(self.panel, self.fits, options.robust, pairs, self.bootstrap)
 
     @property
@@ -88,10 +89,7 @@ class Analysis:
 
         if self.panel.n_units * self.panel.periods > MAX_OBSERVATIONS or np.any(self.panel.counts % 1):
             return {}
-        configs = {
-            name: process_config(self._plan.estimators[name], fit, self.panel) for name, fit in self.fits.items()
-        }
-        return {name: config for name, config in configs.items() if config}
+        return {name: process_config(fit.model, self.panel) for name, fit in self.fits.items() if fit.model}
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates as a tidy frame, with each one's kind of interval, p-value and caution: `estimates.csv`."""
@@ -126,9 +124,7 @@ class Analysis:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
         from statedep.reports.fit.report import FitReport, write_fit_report
 
-        contents = FitReport(
-            self.panel, self._plan.estimators, self.fits, self.results, self.processes, self.tests, self.findings
-        )
+        contents = FitReport(self.panel, self.fits, self.results, self.processes, self.tests, self.findings)
         return write_fit_report(Path(directory), contents, self._warnings(), {"fit.json": self.to_json()})
 
     def _warnings(self) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from statedep.estimators import names
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit
 from statedep.panels.panel import Panel
 
@@ -16,9 +16,11 @@ _DYNAMICS = re.compile(r"lag\d*|lag:.*|ame", re.DOTALL)
 def results(fits: Mapping[str, Fit], panel: Panel) -> list[str]:
     """The lags, `ame`, the slopes and their effects, and whatever else is not known to be nuisance."""
     slopes = [name for name in panel.covariates if name not in panel.period_dummies]
-    effects = [effect(name) for name in slopes for effect in (names.effect_of, names.switch_of)]
+    effects = [effect(name).name for name in slopes for effect in (Estimand.marginal_effect, Estimand.discrete_effect)]
     of_periods = {
-        label for name in panel.period_dummies for label in (name, names.effect_of(name), names.switch_of(name))
+        label
+        for name in panel.period_dummies
+        for label in (name, Estimand.marginal_effect(name).name, Estimand.discrete_effect(name).name)
     }
     found: list[str] = []
     for fit in fits.values():
@@ -48,4 +50,4 @@ def _is_nuisance(estimand: str, fit: Fit) -> bool:
 
 
 def _is_derivative_of_dummy(estimand: str, fit: Fit) -> bool:
-    return estimand.startswith("ame_") and names.switch_of(estimand.removeprefix("ame_")) in fit.estimates
+    return estimand.startswith("ame_") and Estimand.discrete_effect(estimand.removeprefix("ame_")).name in fit.estimates

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from statedep.estimators import names
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit
 from statedep.reports.fit.tables import CAUTION
 from statedep.reports.render.facets import Curve, draw_curves, draw_panes, pages
@@ -144,7 +144,7 @@ def _histories(shares: pd.DataFrame, styles: Mapping[str, Style]) -> Figure:
 
 def _figures(fit: Fit) -> Iterator[tuple[str, str, str, str, dict[str, Curve]]]:
     """One estimator's own figures: name, title, the labels of the axes, and curves."""
-    ahead = [name for n in range(1, len(fit.estimates) + 1) if (name := names.at_horizon(n)) in fit.estimates]
+    ahead = [each.name for each in map(Estimand.at_horizon, range(1, len(fit.estimates) + 1)) if fit.has(each)]
     if len(ahead) > 1:
         lower, upper = np.array([fit.bounds[name] for name in ahead]).T
         response = Curve(np.arange(len(ahead)) + 1, [fit.estimates[name] for name in ahead], (lower, upper))

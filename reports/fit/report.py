@@ -30,7 +30,6 @@ class FitReport(NamedTuple):
     """What an analysis hands to its report."""
 
     panel: Panel
-    estimators: Mapping[str, Any]
     fits: Mapping[str, Fit]
     results: Sequence[str]
     processes: Mapping[str, dict[str, Any]]
@@ -56,10 +55,8 @@ def write_fit_report(folder: Path, report: FitReport, notes: Sequence[str], give
     shares = None
     if report.processes:
         files[f"dgp/{SAMPLE}"] = pack_sample(report.panel)
-        fitted = {
-            name: fitted_process(report.estimators[name], report.fits[name], report.panel) for name in report.processes
-        }
-        shares = history_shares(report.panel, {name: process for name, process in fitted.items() if process})
+        models = {name: fit.model for name, fit in report.fits.items() if fit.model}
+        shares = history_shares(report.panel, {name: fitted_process(models[name], report.panel) for name in models})
     content = page_files("statedep: fit", _sections(report, notes, shares), files)
     require_free(folder, list(content))
     write_files(folder, content)

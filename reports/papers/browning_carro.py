@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.markov.chains import equations
 from statedep.estimators.markov.identification import Identification, distinct_paths, max_types
 from statedep.panels.histories import all_histories, pattern
@@ -59,7 +60,8 @@ def plots(view: View) -> Iterator[Plot]:
 def tables(view: View) -> Iterator[Table]:
     frame = view.summary.estimates
     frame = frame[frame.index.isin(view.numbers[:1]) & frame["truth"].notna()]
-    frame, rows = frame[~frame["estimand"].str.match("L_|surv|lambda")], []
+    shown = [Estimand.of_type(name, k).name for name in ("share", "P", "G", "H", "M") for k in range(1, 31)]
+    frame, rows = frame[frame["estimand"].isin(["ame", "long_run", "effect_sd", "corr_gh", *shown])], []
     for row in frame.itertuples():
         spread = number(row.sd), number(row.mean_se), number(row.coverage, 2)
         rows.append([row.estimand, number(row.truth), with_error(row.mean, row.mean_mcse), *spread])

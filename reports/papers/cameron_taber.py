@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from statedep.estimators import names
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.mixture.information import outer_product
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
@@ -205,7 +205,7 @@ def _corrected(shape: str, correction: str, fits: _Fits) -> Rows:
     yield "4", f"{shape} effect, correction: {correction}", fits.slope()
     table = {"mixture": "5A", "exponential": "5B", "normal": "5C"}[shape]
     for x, sequence in product((0.0, 0.675, -0.675), ("1", "11", "11111")):
-        name, column = names.at_point(f"p{sequence}", ["x"], [x]), f"P({sequence})"
+        name, column = Estimand.sequence(sequence).at_point({"x": x}).name, f"P({sequence})"
         found = fits.describe(fits.column(f"estimate/{name}"))
         yield table, f"x={x:g}, correction: {correction}", {column: found["mean"], f"SD of {column}": found["SD"]}
         if fits.number is not None:

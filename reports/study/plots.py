@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from statedep.estimators import names
+from statedep.estimators.estimands import Estimand
 from statedep.panels.arrays import Floats
 from statedep.panels.limits import MAX_PERIODS
 from statedep.reports.render.facets import Curve, draw_curves, pages
@@ -16,9 +16,10 @@ from statedep.reports.render.style import COLOURS, DASHES, GUIDE, Style, estimat
 from statedep.reports.render.text import label_rows
 from statedep.reports.study.summary import P_GRID, Sketch, Summary, kinds_text
 from statedep.reports.study.tables import varying
+from statedep.sims.experiment.cells import Cell
 
 QQ_AXES, P_VALUE_AXES = ("normal quantile", "standardised estimate"), ("p-value", "share of samples")
-_HORIZONS = {names.at_horizon(periods): periods for periods in range(1, MAX_PERIODS)}
+_HORIZONS = {Estimand.at_horizon(periods).name: periods for periods in range(1, MAX_PERIODS)}
 _VARIANCES = {"influence": "-", "classical": "--", "replications": ":"}
 
 
@@ -47,11 +48,13 @@ def sampling_plots(summary: Summary, estimand: str, titles: Mapping[int, str]) -
     yield from pages(f"zip-{estimand}", title, zips, _zip, "estimate − truth, by estimator", "centile", solid, True)
 
 
-def response_plots(summary: Summary, titles: Mapping[int, str]) -> Iterator[Plot]:
+def response_plots(summary: Summary, cells: Sequence[Cell], titles: Mapping[int, str]) -> Iterator[Plot]:
     """Impulse responses, where an estimator reports effects more than one period ahead."""
     frame, truth, designs = summary.estimates, summary.our_word("truth"), []
     for cell, rows in frame[frame["estimand"].isin(_HORIZONS)].groupby(level=0):
         curves: dict[str, Curve] = {}
+        of_columns = [Estimand.marginal_effect(x).name for x in cells[int(cell)].design.slopes]
+        rows = rows[~rows["estimand"].isin(of_columns)]
         for name, own in rows.groupby("estimator", sort=False):
             if len(own) > 1:
                 ahead = own["estimand"].map(_HORIZONS).to_numpy()

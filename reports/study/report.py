@@ -56,7 +56,7 @@ def study_contents(run: Run, summary: Summary) -> Contents:
         _plot_section("Tests' p-values", p_value_plots(summary, titles)),
         Section("Results", tables=main, folded=[*digest.best_by_design(summary, estimands), *further]),
         _plot_section("Against each key", study_trends(summary, estimands)),
-        _plot_section("By design", [*response_plots(summary, titles), *by_design]),
+        _plot_section("By design", [*response_plots(summary, run.cells, titles), *by_design]),
     ]
     shown = [*study_screen(summary, estimands, main), *remarks]
     return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further, *failures])

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from statedep.estimators import names
 from statedep.estimators.fit import USABLE, Status
 from statedep.panels.arrays import Floats
 from statedep.reports.study.measures import MEASURES, Measure, Sample, as_columns, performance
@@ -92,14 +91,9 @@ def label_names(cells: tuple[Cell, ...]) -> list[str]:
 def headline(cell: Cell, estimands: list[str]) -> list[str]:
     """The estimands that the terminal and the plots show: as configured, or the lag, `ame` and slopes."""
     truth = cell.design.truth
-    slopes = [name for name in truth if f"{name}_t1" in truth and not _is_time_effect(name, [*truth, *estimands])]
-    wanted = [name for name in cell.estimands or ("lag", *_HIGHER_LAGS, "ame", *slopes) if name in estimands]
+    usual = ("lag", *_HIGHER_LAGS, "ame", *(name for name in cell.design.slopes if name in truth))
+    wanted = [name for name in dict.fromkeys(cell.estimands or usual) if name in estimands]
     return wanted if wanted or cell.estimands else [name for name in estimands if name in truth] or estimands
-
-
-def _is_time_effect(slope: str, known: list[str]) -> bool:
-    """A period's dummy is named as a category's is, such as `year=1981`, but has no average effect."""
-    return "=" in slope.lstrip("=") and not {names.switch_of(slope), names.effect_of(slope)} & set(known)
 
 
 def measure(cell: Cell, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]:

@@ -91,6 +91,7 @@ def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Ite
 def _rejection_table(name: str, title: str, tests: pd.DataFrame, labels: list[str], note: str, *down: str) -> Table:
     """A row for each design, estimator and value of `down`, and a column for each `heading`."""
     rows, columns = tests.reset_index().drop_duplicates(["cell", "estimator", *down]).set_index("cell"), []
+    rows["failed"] = tests.reset_index().groupby(["cell", "estimator", *down], sort=False)["failed"].max().to_numpy()
     for heading, own in tests.groupby("heading", sort=False):
         aligned = rows[["estimator", *down]].reset_index().merge(own.reset_index(), how="left")
         columns.append((str(heading), _paired(aligned, "rejection", 3)))

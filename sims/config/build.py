@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from statedep.estimators import hausman
+from statedep.estimators.estimands import vocabulary
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.sims.config.catalog import Catalog
@@ -69,13 +70,17 @@ class _Builder:
             predict = getattr(part.thing, "predict", None)
             if predict and predict.sequences and hasattr(process.thing, "predictions"):
                 truth = truth | process.thing.predictions(settings.t, predict)
-        design = Design(
-            process.content, settings.n, settings.t, settings.seed, process.stored, truth, settings.sampling
+        sample = self._samples[id(process), settings.t]
+        slopes = (
+            [x for x in sample.covariates if x not in {*sample.period_dummies, *sample.lag_terms}] if sample else []
         )
+        sizes = settings.n, settings.t, settings.seed
+        design = Design(process.content, *sizes, process.stored, truth, settings.sampling, slopes)
         self.objects.setdefault(design.key, process.thing)
 
-        robust, estimators = settings.hausman.robust, {name: part.thing for name, part in parts.items()}
-        for name, estimands in hausman.pairs(estimators, robust, settings.hausman.estimands):
+        estimators = {name: part.thing for name, part in parts.items()}
+        robust, meanings = hausman.benchmark(estimators, settings.hausman.robust), vocabulary(sample)
+        for name, estimands in hausman.pairs(estimators, robust, settings.hausman.estimands, meanings):
             keys = [members[str(robust)].key, members[name].key]
             pair = Member(f"{robust}.{name}", {"of": keys, "estimands": list(estimands)}, pair=(str(robust), name))
             members[pair.name] = pair

@@ -36,12 +36,14 @@ class Plan(NamedTuple):
     Attributes:
         chosen: the user named the estimators.
         given: each dotted key that the user set, with its value.
+        configs: the estimators' configs, before those keys changed them.
     """
 
     estimators: dict[str, Any]
     hausman: FitHausman
     chosen: bool
     given: dict[str, Any]
+    configs: dict[str, dict[str, Any]]
 
     def sets(self, key: str) -> bool:
         """Whether the user set this key, or one under it."""
@@ -68,4 +70,4 @@ def plan(catalog: Catalog, overrides: Sequence[Override]) -> Plan:
     hausman = config.get("hausman") or {}
     require(isinstance(hausman, dict), f"'hausman' must be a mapping of options, not {hausman!r}.")
     with located("hausman"):
-        return Plan(estimators, FitHausman.from_config(hausman), chosen, given)
+        return Plan(estimators, FitHausman.from_config(hausman), chosen, given, configs)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from statedep.estimators.hausman import BENCHMARK
 from statedep.estimators.options import Options, require
 from statedep.panels.limits import MAX_OBSERVATIONS, MAX_PERIODS
 from statedep.sims.experiment.cells import Sampling
@@ -20,7 +21,7 @@ def _require_range(name: str, value: int, low: int, high: int) -> None:
 class Hausman(Options):
     """Test every other estimator against `robust`, where that one is in the set; null for no tests."""
 
-    robust: str | None = "fe_cml"
+    robust: str | None = BENCHMARK
     estimands: tuple[str, ...] = ("lag", "ame")
 
 

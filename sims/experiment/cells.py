@@ -1,11 +1,13 @@
 """An experiment: cells, each a design with its estimators, as plain data beside the live objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from statedep.estimators.estimands import Estimand
 from statedep.sims.experiment.identity import digest
 
 Sampling = Literal["units", "counts"]
@@ -19,6 +21,7 @@ class Design:
     Attributes:
         content: the process's options.
         config: rebuilds the process; None for an object that was passed from Python.
+        slopes: the samples' covariates, but for period dummies and terms with the lag.
     """
 
     content: dict[str, Any]
@@ -28,6 +31,7 @@ class Design:
     config: dict[str, Any] | None
     truth: dict[str, float]
     sampling: Sampling = "units"
+    slopes: Sequence[str] = ()
 
     @cached_property
     def key(self) -> str:
@@ -95,7 +99,10 @@ class Cell:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Cell":
         members = tuple(Member(**{**member, "pair": tuple(member["pair"])}) for member in data["members"])
-        design, estimands = Design(**data["design"]), tuple(data["estimands"])
+        design, estimands = (
+            Design(**{"slopes": _older_slopes(data["design"]["truth"])} | data["design"]),
+            tuple(data["estimands"]),
+        )
         return cls(**{**data, "design": design, "members": members, "estimands": estimands})
 
     @property
@@ -107,6 +114,12 @@ class Cell:
 
     def describe(self) -> str:
         return " ".join(f"{key}={value}" for key, value in self.labels.items())
+
+
+def _older_slopes(truth: dict[str, float]) -> list[str]:
+    """For a run that was stored without them. A slope has a true value in each period, and a dummy no effect."""
+    slopes = (name for name in truth if Estimand.slope(name).at_period(0).name in truth)
+    return [name for name in slopes if "=" not in name or Estimand.marginal_effect(name).name in truth]
 
 
 @dataclass(frozen=True)

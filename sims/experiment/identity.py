@@ -28,10 +28,10 @@ def content(thing: Any, depth: int = 0) -> Any:
     inner = partial(content, depth=depth + 1)
     if isinstance(thing, OwnEstimator | OwnProcess):
         return content(thing.inner)
+    if isinstance(thing, np.ndarray | np.generic) and not isinstance(thing, str):
+        return thing.tolist() if thing.size <= 100 and thing.dtype.kind in "biuf" else _hash(thing)
     if thing is None or isinstance(thing, bool | int | float | str):
         return thing
-    if isinstance(thing, np.ndarray | np.generic):
-        return thing.tolist() if thing.size <= 100 and thing.dtype.kind in "biuf" else _hash(thing)
     if isinstance(thing, list | tuple):
         return [inner(item) for item in thing]
     if isinstance(thing, Mapping):

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from statedep.estimators.base import Estimator, require_no_lag_terms
+from statedep.estimators.capabilities import Capabilities
 from statedep.estimators.fit import Fit, Status
 from statedep.estimators.options import Options, require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 from statedep.sims.experiment.counts import with_units
 
@@ -48,18 +50,20 @@ def _attribute(thing: Any, name: str, default: Any = None) -> Any:
 
 
 @dataclass(frozen=True)
-class OwnEstimator:
+class OwnEstimator(Capabilities):
     """`inner(panel)` or `inner.fit(panel)`, returning a Fit or {estimand: estimate or (estimate, se)}.
 
     It gets one row for each unit unless it sets `reads_counts = True`, so that code which ignores
-    `panel.counts` is still right.
+    `panel.counts` is still right. It may also declare `link`, `robust_to_effects` and `takes_hausman`.
     """
 
     inner: Any
 
-    @property
-    def reads_counts(self) -> bool:
-        return bool(_attribute(self.inner, "reads_counts", False))
+    def __post_init__(self) -> None:
+        declared = {"reads_counts": False, "takes_hausman": True}
+        vars(self).update({name: bool(_attribute(self.inner, name, usual)) for name, usual in declared.items()})
+        vars(self)["robust_to_effects"] = _attribute(self.inner, "robust_to_effects")
+        vars(self)["link"] = "probit" if _attribute(self.inner, "link") == "probit" else "logit"
 
     def admit(self, panel: Panel) -> Panel:
         if not _attribute(self.inner, "takes_lag_terms", False):
@@ -69,10 +73,10 @@ class OwnEstimator:
         return panel
 
     def fit(self, panel: Panel) -> Fit:
-        return flag_impossible(fit_what_remains(panel, complete_periods, self._estimate), panel)
+        sample = EstimationSample.of(panel if self.reads_counts else with_units(panel))
+        return flag_impossible(fit_what_remains(sample, complete_periods, self._estimate), panel)
 
     def _estimate(self, panel: Panel) -> Fit:
-        panel = panel if self.reads_counts else with_units(panel)
         result = getattr(self.inner, "fit", self.inner)(panel if self.reads_counts else panel.expand())
         fit = result if isinstance(result, Fit) else _as_fit(result)
         if not self.reads_counts and fit.influence is not None:

@@ -10,16 +10,19 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import AME, Estimand, by_name
 from statedep.estimators.fit import Fit
+from statedep.estimators.gaps import Course, GapPlan
 from statedep.estimators.markov import chains
+from statedep.estimators.model import Starts
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 from statedep.panels.errors import InputError, unknown
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import MISSING, earlier
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Terms
-from statedep.sims.from_fit.units import Course, Starts, course, covariates_behind, regressors
+from statedep.sims.from_fit.regressors import covariates_behind, regressors
 from statedep.sims.latent.effects import Effects, weighted_mean
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.latent.parts import Initial
@@ -117,7 +120,7 @@ class LikeData(Process):
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         rows = np.arange(n) if n == len(self.y) else rng.integers(len(self.y), size=n)
         y = np.where(self._observed[rows], self._draw(rows, rng), MISSING)
-        return replace(self._panel(y, rows, self._shown), real_covariates=True)
+        return EstimationSample.of(self._panel(y, rows, self._shown), "drop_collinear")
 
     def align(self, fit: Fit) -> Fit:
         return self.process.align(fit) if isinstance(self.process, MarkovChains) else fit
@@ -128,16 +131,15 @@ class LikeData(Process):
         self.missing.check(t)
         process = self.process
         if isinstance(process, MarkovChains):
-            return process.coefficients | self._average_effects()
+            return by_name(process.coefficients | self._average_effects())
         require(not process.time_effects, "A sample has the terms of its fit. For dummies, fit with --time-effects.")
         require(
             not process.initial.presample and not process.absorbing,
             "A sample fixes who is observed when: no presample, and not absorbing.",
         )
-        values = {name: float(value) for name, value in coefficients(process, t).items()}
-        return values if process.errors.covariance else values | self._average_effects()
+        return by_name(coefficients(process, t) | ({} if process.errors.covariance else self._average_effects()))
 
-    def _average_effects(self) -> dict[str, float]:
+    def _average_effects(self) -> dict[Estimand, float]:
         """A covariate's effect depends on past outcomes, so each unit is drawn many times, always alike."""
         process, units = self.process, self._units
         copies = max(CELLS // self.y.size, 1) if process.covariates or self.missing.selective else 1
@@ -145,21 +147,21 @@ class LikeData(Process):
         x, y, observed = self._regressors[rows], self._draw(rows, np.random.default_rng(0)), units.observed[rows]
         variables = Terms(units.variables).map(lambda array: array[rows]).variables
         if isinstance(process, MarkovChains):
-            effects: Iterable[tuple[str, int, Floats]] = process.effects(x, y, observed, variables)
+            effects: Iterable[tuple[Estimand, int, Floats]] = process.effects(x, y, observed, variables)
         else:
             static = process.static and process.initial == Initial() and not self.given_start
             main = Effects(replace(process, initial=Initial()), x, y)
-            effects = main.named(variables, 1 + len(process.dynamics.higher), static)
-        values: dict[str, float] = {}
-        for name, lags, by_cell in effects:
+            effects = main.every(variables, 1 + len(process.dynamics.higher), static)
+        values: dict[Estimand, float] = {}
+        for effect, lags, by_cell in effects:
             cells = observed & units.known[rows]
             for order in range(1, lags + 1):
                 cells &= earlier(observed, order)
             seen = self.missing.chance_seen(np.where(observed, y, MISSING), lags)
             weights = self.weights[rows, None] * cells * seen
-            values |= weighted_mean(name, by_cell, weights)
-            for period in range(y.shape[1]) if name == "ame" else ():
-                values |= weighted_mean(names.at_period(name, period), by_cell[:, period], weights[:, period])
+            values |= weighted_mean(effect, by_cell, weights)
+            for period in range(y.shape[1]) if effect == AME else ():
+                values |= weighted_mean(effect.at_period(period), by_cell[:, period], weights[:, period])
         return values
 
     def _panel(self, y: Outcomes, rows: Ints, covariates: list[str]) -> Panel:
@@ -202,7 +204,7 @@ class LikeData(Process):
     def _course(self) -> Course:
         process = self.process
         tied = isinstance(process, LatentModel) and process.initial == Initial() and not self.given_start
-        return course(self._units.observed, self.starts, 1 if tied else _depth(process), self.given_start)
+        return GapPlan(self.starts).course(self._units.observed, 1 if tied else _depth(process), self.given_start)
 
     @cached_property
     def _regressors(self) -> Floats:
@@ -217,27 +219,10 @@ class LikeData(Process):
         if isinstance(self.process, MarkovChains):
             drawn = chains.draw(*self.process.given(x, self._units.observed[rows]), through.running, rng)
         else:
-            drawn = _latent_outcomes(self.process, x, self.y[rows], through, rng)
+            drawn = self.process.histories(x, rng, through, self.y[rows])
         return np.where(through.running, drawn, self.y[rows])
 
 
 def _depth(process: LatentModel | MarkovChains) -> int:
     """How many first outcomes the process may take as given."""
     return 1 + len(process.dynamics.higher) if isinstance(process, LatentModel) else 1
-
-
-def _latent_outcomes(
-    model: LatentModel, x: Floats, first: Outcomes, through: Course, rng: np.random.Generator
-) -> Outcomes:
-    n, periods = first.shape
-    effect, component = model.heterogeneity.draw(n, rng)
-    own_start = model.initial != Initial()
-    index = (replace(model, initial=Initial()) if own_start else model).static_index(x, effect, component)
-    errors, y = model.errors.draw(n, periods, rng), np.zeros((n, periods), dtype=np.int8)
-    for t in range(periods):
-        opens = np.flatnonzero(through.opening[:, t])
-        if own_start and opens.size:
-            index[t, opens] = model.static_index(np.roll(x[opens], -t, axis=1), effect[opens], component[opens])[0]
-        drawn = index[t] + errors[t] + model.dynamic_index(y[:, :t], x[:, t]) > 0
-        y[:, t] = through.running[:, t] & np.where(through.given[:, t], first[:, t] == 1, drawn)
-    return y

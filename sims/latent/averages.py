@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import AME, Estimand
 from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats
 from statedep.sims.latent.covariates import Covariate, variables
@@ -37,18 +37,18 @@ class Averages:
         # Where dropout follows the outcome, those who stay have other covariates than the population.
         self.selected = model.missing.selective and bool(model.covariates)
 
-    def of_lag(self) -> dict[str, float]:
+    def of_lag(self) -> dict[Estimand, float]:
         """`ame`, and the same in each period that has all its lags."""
         lags = self.model.dynamics.order
         if lags is None or lags >= self.t:
             return {}
         try:
             by_period = self._of_lag_by_period()
-            values = self._mean("ame", self._effects.of_lag() if self.selected else by_period, lags)
+            values = self._mean(AME, self._effects.of_lag() if self.selected else by_period, lags)
         except NoClosedFormError:
             by_cell = self._effects.of_lag()
-            by_period, values = self._units.shares @ by_cell, self._mean("ame", by_cell, lags)
-        return values | {names.at_period("ame", period): by_period[period] for period in range(lags, self.t)}
+            by_period, values = self._units.shares @ by_cell, self._mean(AME, by_cell, lags)
+        return values | {AME.at_period(period): by_period[period] for period in range(lags, self.t)}
 
     def _of_lag_by_period(self) -> Floats:
         model = self.model
@@ -56,7 +56,7 @@ class Averages:
             return self._by_period(lambda link, index: cdf(link, index + model.lag) - cdf(link, index), self.slopes)
         return self._by_period(cdf, self.slopes + model.lag_slopes, model.lag) - self._by_period(cdf, self.slopes)
 
-    def of_covariates(self) -> dict[str, float]:
+    def of_covariates(self) -> dict[Estimand, float]:
         """`ame_x` for each covariate, and `ate_x` for one that is 0 or 1."""
         model = self.model
         if model.static and not model.initial.points:
@@ -66,20 +66,20 @@ class Averages:
             lags = 0
         else:
             lags = model.dynamics.order or 1
-        values: dict[str, float] = {}
+        values: dict[Estimand, float] = {}
         for variable in variables(model.covariates):
-            for name, by_cell in self._effects.of_variable(variable).items():
-                values |= self._mean(name, by_cell, lags)
+            for effect, by_cell in self._effects.of_variable(variable).items():
+                values |= self._mean(effect, by_cell, lags)
         return values
 
-    def _of_covariates_without_a_past(self) -> dict[str, float]:
-        values: dict[str, float] = {}
+    def _of_covariates_without_a_past(self) -> dict[Estimand, float]:
+        values: dict[Estimand, float] = {}
         for j, (name, covariate) in enumerate(self.model.covariates.items()):
-            values |= self._mean(names.effect_of(name), self._densities * self.slopes[:, j], 0)
+            values |= self._mean(Estimand.marginal_effect(name), self._densities * self.slopes[:, j], 0)
             if covariate.binary:
                 others = np.where(np.arange(self.slopes.shape[1]) == j, 0.0, self.slopes)
                 change = self._by_period(cdf, others, self.slopes[:, j]) - self._by_period(cdf, others)
-                values |= self._mean(names.switch_of(name), change, 0)
+                values |= self._mean(Estimand.discrete_effect(name), change, 0)
         return values
 
     @cached_property
@@ -102,7 +102,7 @@ class Averages:
             means[period] = weights @ function(self.model.errors.link, nodes + shifts[period])
         return means
 
-    def _mean(self, name: str, effects: Floats, lags: int) -> dict[str, float]:
+    def _mean(self, estimand: Estimand, effects: Floats, lags: int) -> dict[Estimand, float]:
         """The mean of effects by period, or by unit and period."""
         missing = self.model.missing
         if not missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags).any() and not missing.selective:
@@ -112,7 +112,7 @@ class Averages:
         else:
             y = self._units.y[:, self.model.initial.presample :]
             weights = self._units.shares[:, None] * missing.chance_seen(y, lags)
-        return weighted_mean(name, effects, weights)
+        return weighted_mean(estimand, effects, weights)
 
     @cached_property
     def _units(self) -> Units:

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from statedep.estimators import names
+from statedep.estimators.estimands import AME, Estimand
 from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats, Outcomes
-from statedep.panels.terms import Values, Variable
-from statedep.sims.latent.model import LatentModel, lag_term
+from statedep.panels.terms import Values, Variable, lag_term
+from statedep.sims.latent.model import LatentModel
 
 STEP = 1 / 128
 """Of the grid that integrals over the effect are interpolated from, to about 1e-10."""
@@ -17,9 +17,9 @@ TAIL = 40.0
 """Beyond this index, both links are flat to machine precision."""
 
 
-def weighted_mean(name: str, effects: Floats, weights: Floats) -> dict[str, float]:
+def weighted_mean(estimand: Estimand, effects: Floats, weights: Floats) -> dict[Estimand, float]:
     """The estimand with its value; nothing if no period has any weight."""
-    return {name: float((weights * effects).sum() / weights.sum())} if weights.any() else {}
+    return {estimand: float((weights * effects).sum() / weights.sum())} if weights.any() else {}
 
 
 class Effects:
@@ -38,24 +38,26 @@ class Effects:
         lag = self.model.lag + self.x[:, self.first :] @ self.model.lag_slopes
         return self._mean(cdf, self.level + lag) - self._mean(cdf, self.level)
 
-    def of_variable(self, variable: Variable) -> dict[str, Floats]:
+    def of_variable(self, variable: Variable) -> dict[Estimand, Floats]:
         """The derivative in it and, if it has two states, the change from one to the other."""
 
         def chance(state: Values) -> Floats:
             moves = {j: value - self.x[:, self.first :, j] for j, value in self._by_place(state).items()}
             return self._mean(cdf, self._index + self._shift(moves))
 
-        effects = {names.effect_of(variable.name): self._density * self._shift(self._by_place(variable.slopes))}
+        effects = {
+            Estimand.marginal_effect(variable.name): self._density * self._shift(self._by_place(variable.slopes))
+        }
         if variable.high:
-            effects[names.switch_of(variable.name)] = chance(variable.high) - chance(variable.low)
+            effects[Estimand.discrete_effect(variable.name)] = chance(variable.high) - chance(variable.low)
         return effects
 
-    def named(self, variables: Iterable[Variable], lags: int, static: bool) -> Iterator[tuple[str, int, Floats]]:
+    def every(self, variables: Iterable[Variable], lags: int, static: bool) -> Iterator[tuple[Estimand, int, Floats]]:
         """Every effect that the model defines, with the number of lags that a period needs to count in its mean."""
         if self.model.dynamics.order:
-            yield "ame", lags, self.of_lag()
+            yield AME, lags, self.of_lag()
         for variable in variables:
-            yield from ((name, 0 if static else lags, cells) for name, cells in self.of_variable(variable).items())
+            yield from ((each, 0 if static else lags, cells) for each, cells in self.of_variable(variable).items())
 
     def _by_place(self, values: Values) -> dict[int, Floats | float]:
         """By the number of the model's covariate. A term `lag:z` has the values of z."""

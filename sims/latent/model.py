@@ -1,27 +1,24 @@
 """The latent-index model and how to draw from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from statedep.estimators.gaps import Course
 from statedep.estimators.options import require
-from statedep.panels.arrays import Floats, Ints, Outcomes
+from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 from statedep.panels.errors import unknown
 from statedep.panels.histories import MISSING
 from statedep.panels.panel import Panel
-from statedep.panels.terms import Terms, Variable
+from statedep.panels.terms import Terms, Variable, lag_term
 from statedep.sims.latent.covariates import Covariate, draw_regressors
 from statedep.sims.latent.distribution import Distribution
 from statedep.sims.latent.errors import Errors
 from statedep.sims.latent.parts import Dynamics, Initial
 from statedep.sims.latent.tally import tally
 from statedep.sims.missing.process import Process
-
-
-def lag_term(covariate: str) -> str:
-    return f"lag:{covariate}"
 
 
 def _first_order_outcomes(index: Floats, lag: float) -> Outcomes:
@@ -64,7 +61,7 @@ class LatentModel(Process):
         for name in self.initial.slopes:
             if name not in self.covariates:
                 raise unknown("covariate", name, self.covariates)
-        for name in {"lag", "ame", "intercept", "sigma", "rho"} & set(self.covariates):
+        for name in {"lag", "ame"} & set(self.covariates):
             require(False, f"A covariate is called '{name}', which is also an estimand's name. Rename it.")
 
     def check(self, t: int) -> None:
@@ -148,17 +145,33 @@ class LatentModel(Process):
             total += past[:, -1] * (x @ self.lag_slopes)
         return total
 
-    def histories(self, x: Floats, rng: np.random.Generator) -> Outcomes:
-        """Draw the outcomes of every period, given its covariates. Both include the presample."""
+    def histories(
+        self, x: Floats, rng: np.random.Generator, course: Course | None = None, given: Outcomes | None = None
+    ) -> Outcomes:
+        """Draw the outcomes of every period, given its covariates. Both include the presample.
+
+        With a `course`, each unit starts where that says, and takes some outcomes from those `given`.
+        """
         n, periods = x.shape[:2]
-        index = self.static_index(x, *self.heterogeneity.draw(n, rng))
+        effects = self.heterogeneity.draw(n, rng)
+        index = self.static_index(x, *effects) if course is None else self._staggered_index(x, *effects, course.opening)
         index += self.errors.draw(n, periods, rng)
-        if self.dynamics.first_order and not self.interacts:
+        if course is None and self.dynamics.first_order and not self.interacts:
             return _first_order_outcomes(index, self.lag).T
         y = np.empty((periods, n), dtype=np.int8)
         for t in range(periods):
             y[t] = index[t] + self.dynamic_index(y[:t].T, x[:, t]) > 0
+            if course is not None and given is not None:
+                y[t] = course.running[:, t] & np.where(course.given[:, t], given[:, t] == 1, y[t])
         return y.T
+
+    def _staggered_index(self, x: Floats, effect: Floats, component: Ints, opening: Bools) -> Floats:
+        """`static_index`, with the initial condition in the `opening` periods."""
+        index = replace(self, initial=Initial()).static_index(x, effect, component)
+        for t, opens in enumerate(map(np.flatnonzero, opening.T)):
+            if opens.size and self.initial != Initial():
+                index[t, opens] = self.static_index(np.roll(x[opens], -t, axis=1), effect[opens], component[opens])[0]
+        return index
 
     def observe(self, y: Outcomes) -> Outcomes:
         """What is seen of whole histories: no presample and, if absorbing, nothing after a 0."""

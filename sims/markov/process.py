@@ -1,20 +1,19 @@
 """Units of finitely many types, each following its own Markov chain (Browning and Carro; Graham)."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from statedep.estimators import names
+from statedep.estimators.estimands import AME, LAMBDA, PI01, PI11, Estimand, Kind, by_name
 from statedep.estimators.fit import Fit
 from statedep.estimators.markov import chains
-from statedep.estimators.markov.counts import share_features
+from statedep.estimators.markov.estimator import MAX_TYPES
+from statedep.estimators.markov.features import Feature, feature_values, share_values
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Bools, Floats, Outcomes
-from statedep.panels.errors import unknown
 from statedep.panels.histories import MISSING, all_histories
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Values, Variable
@@ -75,12 +74,7 @@ class MarkovChains(Process):
     def validate(self) -> None:
         require_masses([kind.share for kind in self.types], "shares")
         require(len({len(kind.transitions) for kind in self.types}) == 1, "All types must have the same order.")
-        for name in (name for kind in self.types for name in (*kind.slopes, *kind.share_slopes)):
-            feature = name if name in self.covariates else re.sub(r"@(first|mean|t\d+)$", "", name)
-            if feature not in ("1", *self.covariates) and [
-                part.rpartition("=")[0] for part in feature.split(",")
-            ] != list(self.covariates):
-                raise unknown("covariate or cell", feature, self.covariates)
+        _ = self._slopes, self._share_slopes  # reading their keys checks them
 
     @property
     def order(self) -> int:
@@ -92,23 +86,26 @@ class MarkovChains(Process):
         return np.array([kind.share for kind in self.types]), np.array([kind.chain for kind in self.types])
 
     @cached_property
-    def _slopes(self) -> dict[str, Floats]:
+    def _slopes(self) -> dict[Feature, Floats]:
         """For each feature that some type uses, its slopes by types and equations."""
-        none = [0.0] * self.table[1].shape[1]
-        used = dict.fromkeys(name for kind in self.types for name in kind.slopes)
-        return {name: np.array([kind.slopes.get(name, none) for kind in self.types]) for name in used}
+        none, covariates = [0.0] * self.table[1].shape[1], list(self.covariates)
+        used = dict.fromkeys(key for kind in self.types for key in kind.slopes)
+        return {Feature.read(key, covariates): np.array([k.slopes.get(key, none) for k in self.types]) for key in used}
+
+    @cached_property
+    def _share_slopes(self) -> dict[Feature, list[float]]:
+        used, covariates = dict.fromkeys(key for kind in self.types for key in kind.share_slopes), list(self.covariates)
+        return {Feature.read(key, covariates, True): [k.share_slopes.get(key, 0.0) for k in self.types] for key in used}
 
     def given(self, x: Floats, observed: Bools) -> tuple[Floats, Floats]:
         """Shares by units and types, and probabilities by units, periods, types and equations."""
-        (shares, table), covariates = self.table, tuple(self.covariates)
+        shares, table = self.table
         if self._slopes:
-            features = chains.features(list(self._slopes), x, covariates)
+            features = feature_values(list(self._slopes), x)
             table = expit(logit(table) + np.tensordot(features, np.array(list(self._slopes.values())), 1))
-        if used := list({name: None for kind in self.types for name in kind.share_slopes}):
-            slopes = np.array([[kind.share_slopes.get(name, 0.0) for kind in self.types] for name in used])
-            shares = softmax(
-                np.log(shares + 1e-300) + share_features(tuple(used), x, observed, covariates) @ slopes, axis=1
-            )
+        if self._share_slopes:
+            index = share_values(list(self._share_slopes), x, observed) @ np.array(list(self._share_slopes.values()))
+            shares = softmax(np.log(shares + 1e-300) + index, axis=1)
         return np.broadcast_to(shares, (len(x), len(self.types))), np.broadcast_to(
             table, (*x.shape[:2], *self.table[1].shape)
         )
@@ -142,11 +139,11 @@ class MarkovChains(Process):
 
     def effects(
         self, x: Floats, y: Outcomes, observed: Bools, variables: Iterable[Variable]
-    ) -> Iterator[tuple[str, int, Floats]]:
+    ) -> Iterator[tuple[Estimand, int, Floats]]:
         """Each effect by units and periods, over types at their shares, with the lags that a period needs for it."""
         shares, table = self.given(x, observed)
         enter, stay = chains.moves(table[..., chains.initial_equations(self.order) :])
-        yield "ame" if self.order == 1 else "lambda", 1, np.einsum("itk,ik->it", stay - enter, shares)
+        yield AME if self.order == 1 else LAMBDA, 1, np.einsum("itk,ik->it", stay - enter, shares)
 
         def chance(state: Values) -> Floats:
             moved = x.copy()
@@ -155,28 +152,28 @@ class MarkovChains(Process):
             return np.asarray(np.einsum("itk,ik->it", self._chances(moved, y, observed)[1], shares))
 
         ones, equation = self._chances(x, y, observed)[1], chains.equations(y, self.order)
-        heights, slopes = ones * (1 - ones) * shares[:, None], self._slopes
-        by_cells = not set(slopes) <= {"1", *self.covariates}
+        heights, by_cells = ones * (1 - ones) * shares[:, None], any(feature.cell for feature in self._slopes)
+        slopes = {feature.name: values for feature, values in self._slopes.items() if not feature.constant}
         for variable in variables:
             if not by_cells:
                 derivative = np.zeros(y.shape)
                 for name in (name for name in variable.slopes if name in slopes):
                     derivative += variable.slopes[name] * (heights * slopes[name].T[equation]).sum(axis=2)
-                yield names.effect_of(variable.name), self.order, derivative
+                yield Estimand.marginal_effect(variable.name), self.order, derivative
             if variable.high:
-                yield names.switch_of(variable.name), self.order, chance(variable.high) - chance(variable.low)
+                yield Estimand.discrete_effect(variable.name), self.order, chance(variable.high) - chance(variable.low)
 
     def truth(self, t: int) -> dict[str, float]:
         self.missing.check(t)
         values = dict(self.coefficients)
         if self.covariates:
             x, y, shares = self._every_unit(t) or quasi_random_units(self.covariates, np.arange(t), self.outcomes)
-            for name, lags, by_cell in self.effects(x, y, y != MISSING, variables(self.covariates)):
-                values |= weighted_mean(name, by_cell, shares[:, None] * self.missing.chance_seen(y, lags))
-        return values
+            for effect, lags, by_cell in self.effects(x, y, y != MISSING, variables(self.covariates)):
+                values |= weighted_mean(effect, by_cell, shares[:, None] * self.missing.chance_seen(y, lags))
+        return by_name(values)
 
     @cached_property
-    def coefficients(self) -> dict[str, float]:
+    def coefficients(self) -> dict[Estimand, float]:
         """The true values that do not depend on the law of the covariates: without any, all of them."""
         shares, table = self.table
         moving = [
@@ -184,40 +181,48 @@ class MarkovChains(Process):
         ]
         stayers = [k for k in range(len(table)) if k not in moving]
         if self.covariates:
-            labels = chains.EQUATIONS[self.order]
-            values: dict[str, float] = {}
+            labels, constant = chains.EQUATIONS[self.order], Feature.linear(list(self.covariates))[0]
+            values: dict[Estimand, float] = {}
             for number, k in enumerate(moving, start=1):
-                for name, row in {"1": logit(table[k]), **self.types[k].slopes}.items():
-                    values |= {
-                        f"{label}_{number}:{name}": float(value) for label, value in zip(labels, row, strict=True)
-                    }
+                for name, row in {constant.name: logit(table[k]), **self.types[k].slopes}.items():
+                    values |= {Estimand.of_type(label, number, name): row[j] for j, label in enumerate(labels)}
             return {name: value for name, value in values.items() if np.isfinite(value)}
         values = chains.estimands(shares[moving + stayers], table[moving + stayers], self.order, SPELLS, len(moving))
-        values |= {f"share_always_{table[k, 0]:.0f}": float(shares[k]) for k in stayers}
+        values |= {Estimand.of_type("share", f"always_{table[k, 0]:.0f}"): float(shares[k]) for k in stayers}
         if self.order == 1:
-            values |= {names.at_horizon(n): float(shares @ (table[:, 2] - table[:, 1]) ** n) for n in range(2, 13)}
-            values |= {"pi01": float(shares @ table[:, 1]), "pi11": float(shares @ table[:, 2])}
+            values |= {Estimand.at_horizon(n): float(shares @ (table[:, 2] - table[:, 1]) ** n) for n in range(2, 13)}
+            values |= {PI01: float(shares @ table[:, 1]), PI11: float(shares @ table[:, 2])}
         return values
 
     def align(self, fit: Fit) -> Fit:
         """The fit with each type renamed after the nearest true one, or set apart if their numbers differ."""
-        pattern = re.compile(rf"(share|M|L|{'|'.join(chains.EQUATIONS[2] + chains.EQUATIONS[1])})_(\d+)(:.*)?")
-        found = {name: match for name in fit.estimates if (match := pattern.fullmatch(name))}
+        truth = {each: value for each, value in self.coefficients.items() if isinstance(each.type, int)}
+        meant = {name: self._by_name[name] for name in fit.estimates if name in self._by_name}
+        meant |= {name: each for name, each in fit.estimands.items() if each.kind != Kind.OTHER}
+        found = {name: each.type for name, each in meant.items() if isinstance(each.type, int)}
         if not found:
             return fit
-        truth = self.coefficients
-        size, true_size = (
-            max(int(match[2]) for name in table if (match := pattern.fullmatch(name)))
-            for table in (found, [*truth, "M_0"])
-        )
-        numbers = [f"{k}_of_{size}" for k in range(1, size + 1)]
-        if size == true_size:
+        size = max(found.values())
+        numbers: list[int | str] = [f"{k}_of_{size}" for k in range(1, size + 1)]
+        if size == len({each.type for each in truth}):
             from scipy.optimize import linear_sum_assignment  # slow to import, and needed only here
 
             costs = np.zeros((size, size))
-            for name, match in found.items():
-                targets = np.array([truth.get(f"{match[1]}_{k + 1}{match[3] or ''}", np.nan) for k in range(size)])
-                costs[int(match[2]) - 1] += np.nan_to_num((fit.estimates[name] - targets) ** 2)
-            numbers = [str(k + 1) for k in linear_sum_assignment(costs)[1]]
-        renamed = {name: f"{match[1]}_{numbers[int(match[2]) - 1]}{match[3] or ''}" for name, match in found.items()}
-        return fit.renamed(renamed)
+            for name, own in found.items():
+                stem, variable = meant[name].stem, meant[name].variable
+                targets = np.array([truth.get(Estimand.of_type(stem, k + 1, variable), np.nan) for k in range(size)])
+                costs[own - 1] += np.nan_to_num((fit.estimates[name] - targets) ** 2)
+            numbers = (linear_sum_assignment(costs)[1] + 1).tolist()
+        moved = {
+            name: Estimand.of_type(meant[name].stem, numbers[k - 1], meant[name].variable) for name, k in found.items()
+        }
+        return replace(fit, estimands={**fit.estimands, **moved}).renamed(
+            {name: each.name for name, each in moved.items()}
+        )
+
+    @cached_property
+    def _by_name(self) -> dict[str, Estimand]:
+        """What a user's estimator means by the name of a type's quantity."""
+        parts = {(each.stem, each.variable) for each in self.coefficients if each.kind == Kind.OF_TYPE}
+        every = (Estimand.of_type(stem, k + 1, variable) for stem, variable in parts for k in range(MAX_TYPES))
+        return {each.name: each for each in every}

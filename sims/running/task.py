@@ -12,7 +12,7 @@ import numpy as np
 from statedep.estimators.base import Estimator
 from statedep.estimators.fit import Fit, Status
 from statedep.estimators.hausman import contrast, contrasts
-from statedep.estimators.inference import spread
+from statedep.estimators.inference import sandwich_covariance
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 from statedep.sims.experiment.cells import Member, Sampling, stream
@@ -141,7 +141,7 @@ def _with_sandwich(fit: Fit, population: Panel) -> Fit:
     """The fit, with the SDs from its influence functions: those hold for a misspecified model too."""
     if fit.influence is None:
         return fit
-    deviations = np.sqrt(spread(population, fit.influence).diagonal())
+    deviations = np.sqrt(sandwich_covariance(population, fit.influence).diagonal())
     return replace(fit, facts={f"sandwich/{name}": sd for name, sd in zip(fit.estimates, deviations, strict=True)})
 
 

@@ -15,6 +15,7 @@ def register(commands: Commands) -> None:
     add("file", metavar="FILE")
     add("overrides", nargs="*", metavar="OVERRIDE", help="estimators=[...] and their options")
     parser.set_defaults(reading=[option.dest for option in add_reading_options(add)])
+    add("--unidentified", default="drop", metavar="drop|fail", help="for collinear or perfectly predicting regressors")
     add("--json", action="store_true", help="print JSON")
     add("--full", action="store_true", help="also print nuisance parameters, effects by period and every table")
     add(
@@ -33,7 +34,8 @@ def _fit(given: Arguments) -> None:
 
         require_free(Path(given.out))
     reading = {name: value for name in given.reading if (value := getattr(given, name)) not in (None, False)}
-    analysis = statedep.fit(given.file, *given.overrides, config_dir=given.config_dir, full=given.full, **reading)
+    options = {name: getattr(given, name) for name in ("config_dir", "full", "unidentified")}
+    analysis = statedep.fit(given.file, *given.overrides, **options, **reading)
     print(analysis.to_json() if given.json else analysis, flush=True)
     if given.json:
         print(*map(legible, analysis.notes), sep="\n", file=sys.stderr)

@@ -7,9 +7,11 @@ from typing import Any
 
 from statedep.commands.fit_choices import benchmark, fit_suitable, study_overrides, with_better_intervals
 from statedep.estimators import hausman
+from statedep.estimators.estimands import vocabulary
 from statedep.estimators.fit import Fit
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
+from statedep.panels.estimation import EstimationSample, Unidentified
 from statedep.panels.panel import Panel
 from statedep.panels.reading.read import read_panel
 from statedep.reports.fit.analysis import Analysis
@@ -29,19 +31,21 @@ def fit(
     config_dir: Place | None = None,
     out: Place | None = None,
     full: bool = False,
+    unidentified: Unidentified = "drop",
     **reading: Any,
 ) -> Analysis:
     """Fit estimators to a file, a data frame or a Panel. `out` is a folder to write the report to.
 
     `reading` names the columns (`id`, `time`, and `formula` or `outcome` and `covariates`), and settles what is
-    ambiguous. With `full`, printing the result shows nuisance parameters too.
+    ambiguous. With `full`, printing the result shows nuisance parameters too. With `unidentified="fail"`, a collinear
+    or perfectly predicting regressor ends a fit with a status, as in a study, instead of being dropped.
     """
     chosen = from_keywords({} if estimators is None else {"estimators": estimators})
     plan = fit_plan.plan(Catalog(config_dir), parse(overrides) + chosen)
     require(not (reading and isinstance(data, Panel)), "A Panel has been read already, and takes no column names.")
     for key in reading.keys() - signature(read_panel).parameters.keys():
         raise unknown("argument", key, signature(read_panel).parameters)
-    panel = replace(data if isinstance(data, Panel) else read_panel(data, **reading), real=True)
+    panel = EstimationSample.of(data if isinstance(data, Panel) else read_panel(data, **reading), unidentified)
     with announce_compilation():
         fits, notes = fit_suitable(plan, panel)
         plan = plan._replace(hausman=replace(plan.hausman, robust=benchmark(plan, panel, fits)))
@@ -55,7 +59,11 @@ def fit(
 
 
 def _bootstrap(
-    plan: fit_plan.Plan, panel: Panel, fits: Mapping[str, Fit], processes: Mapping[str, Any], notes: list[str]
+    plan: fit_plan.Plan,
+    panel: EstimationSample,
+    fits: Mapping[str, Fit],
+    processes: Mapping[str, Any],
+    notes: list[str],
 ) -> Iterator[tuple[tuple[str, str], float]]:
     """Each Hausman test's p-value among samples from the model that it tests. Adds to `notes` where there is none."""
     from statedep.estimators.intervals.simulated import bootstrap_hausman
@@ -63,14 +71,14 @@ def _bootstrap(
 
     options, fitted = plan.hausman, {name: plan.estimators[name] for name in fits}
     require(options.robust in fits, f"hausman.bootstrap needs the estimator {options.robust} among those fitted.")
-    for name, estimands in hausman.pairs(fitted, options.robust, options.estimands):
-        if name not in processes:
+    for name, estimands in hausman.pairs(fitted, options.robust, options.estimands, vocabulary(panel)):
+        if name not in processes or (model := fits[name].model) is None:
             notes.append(f"{name} has no bootstrap test: its fit describes no process to draw from.")
             continue
-        process = fitted_process(fitted[name], fits[name], panel)
+        process = fitted_process(model, panel)
 
         def draw(rng: Any, process: Any = process) -> Panel:
-            return replace(process.simulate(round(panel.n_units), panel.periods, rng), real=True)
+            return EstimationSample.of(process.simulate(round(panel.n_units), panel.periods, rng), panel.unidentified)
 
         robust = fitted[str(options.robust)]
         tests = bootstrap_hausman(panel, robust, fitted[name], estimands, draw, options.bootstrap, options.seed)

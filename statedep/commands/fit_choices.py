@@ -5,20 +5,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from statedep.commands.compile_ahead import compiling_ahead
+from statedep.estimators import hausman
 from statedep.estimators.fit import Fit
-from statedep.estimators.index.initial import traits
 from statedep.estimators.intervals.choice import supported_interval
 from statedep.estimators.mixture.model import IndexEstimator
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
 from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.estimator_sets import estimator_configs
 from statedep.sims.config.fit_plan import Plan
 from statedep.sims.config.overrides import DELETE
-from statedep.sims.config.targets import located
+from statedep.sims.config.targets import OBJECT, foreign_targets, located
 from statedep.sims.experiment.own_code import OwnEstimator
 from statedep.sims.running.failures import attempt, checked
 
@@ -58,26 +57,23 @@ def _fit(estimator: Any, panel: Panel) -> Fit:
 
 
 def _called_for(name: str, plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> bool:
-    if name == "fe_moments":
-        return plan.hausman.robust == name or _needs_moments(panel, fits)
-    return bool(traits(panel)) if name == "re_heckman" else True
+    """One that suits the panel. A benchmark is fitted unless one of those before it serves."""
+    if plan.estimators[name].benchmark_rank:
+        return plan.hausman.robust == name or not _serving(plan, panel, fits)
+    return bool(plan.estimators[name].suits(panel))
 
 
-def _needs_moments(panel: Panel, fits: Mapping[str, Fit]) -> bool:
-    """Whether `fe_cml` has no estimate, or has to match covariates that vary over time."""
-    if "fe_cml" not in fits or not fits["fe_cml"].usable:
-        return True
-    seen = panel.observed[:, :, None]
-    highest, lowest = np.where(seen, panel.x, -np.inf).max(axis=1), np.where(seen, panel.x, np.inf).min(axis=1)
-    return bool((highest > lowest).any())
+def _serving(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> list[str]:
+    """The possible benchmarks that have an estimate and suit the panel, the most usual first."""
+    ranks = {name: plan.estimators[name].benchmark_rank for name, fit in fits.items() if fit.usable}
+    return sorted((name for name in ranks if ranks[name] and plan.estimators[name].suits(panel)), key=ranks.__getitem__)
 
 
 def benchmark(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> str | None:
     """The estimator that the Hausman tests hold the others against."""
-    has_moments = "fe_moments" in fits and fits["fe_moments"].usable
-    if has_moments and not plan.sets("hausman.robust") and _needs_moments(panel, fits):
-        return "fe_moments"
-    return plan.hausman.robust
+    usual = hausman.benchmark({name: plan.estimators[name] for name in fits}, plan.hausman.robust)
+    serving = _serving(plan, panel, fits)
+    return usual if plan.sets("hausman.robust") or usual in serving or not serving else serving[0]
 
 
 def with_better_intervals(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> tuple[dict[str, Fit], dict[str, Any]]:
@@ -95,13 +91,16 @@ def with_better_intervals(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> 
 
 def study_overrides(plan: Plan, fits: Mapping[str, Fit], intervals: Mapping[str, Any]) -> list[str]:
     """Overrides with which a study fits its samples as these data were: the shipped estimators, and their options."""
-    shipped = Catalog().paths("estimators")
-    names = [name for name, fit in fits.items() if fit.estimates and name in shipped]
-    keys: dict[str, Any] = {"estimators": names} if names else {}
+    catalog = Catalog()
+    shipped = estimator_configs(catalog, list(catalog.paths("estimators")), {})
+    configs = {name: plan.configs[name] for name, fit in fits.items() if fit.estimates}
+    names = {name: config for name, config in configs.items() if OBJECT not in config and not foreign_targets(config)}
+    renamed = any(config != shipped.get(name) for name, config in names.items())
+    keys: dict[str, Any] = {"estimators": names if renamed else list(names)} if names else {}
     for key, value in {**plan.given, **intervals}.items():
         if key.startswith("estimators.") and key.split(".")[1] in names and value is not DELETE:
             keys[key] = value
-    if plan.hausman.robust != "fe_cml":
+    if plan.hausman.robust != hausman.BENCHMARK:
         keys["hausman.robust"] = plan.hausman.robust
     return [f"{key}={_spelt(value)}" for key, value in keys.items()]
 

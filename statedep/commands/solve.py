@@ -11,6 +11,7 @@ import pandas as pd
 
 from statedep.commands.root_search import Axis, exact_start, search
 from statedep.commands.run import completed, experiment_from, run_directory
+from statedep.estimators.hausman import BENCHMARK
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.reports.study.goal import Goal, Reading
@@ -94,7 +95,7 @@ def _subject(estimator: str | None, estimand: str, given: Mapping[str, Any]) -> 
     robust, _, estimator = (part.strip() for part in estimator.rpartition(" vs "))
     names, tested, defaults = [estimator], "", []
     if robust or bare != estimand:
-        robust, tested = robust or given.get("hausman.robust") or "fe_cml", bare
+        robust, tested = robust or given.get("hausman.robust") or BENCHMARK, bare
         names = [robust, estimator]
         defaults = [f"hausman.robust={robust}"]
         defaults += [] if tested in ("lag", "ame") else [f"hausman.estimands=['{tested}']"]

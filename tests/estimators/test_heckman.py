@@ -115,7 +115,7 @@ def test_derivatives(options):
         Panel.from_array(np.where(np.arange(4) > np.arange(40)[:, None] % 6, -1, panel.y), panel.x),
         Probit(draws=16, **options),
     )
-    model = Likelihood(estimator, panel, list(estimator.history(panel)))
+    model = Likelihood(estimator, estimator.admit(panel))
     assert_derivatives(model.objective, rng(1).normal(0.2, 0.2, len(model.labels)), 1e-5)
 
 

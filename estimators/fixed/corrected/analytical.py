@@ -19,12 +19,12 @@ from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.intercepts import Intercepts
 from statedep.estimators.fixed.within import Within
-from statedep.estimators.inference import Estimands, average, infer, join
+from statedep.estimators.inference import Estimates, average, infer, join
 from statedep.estimators.numerics.links import Link, cdf
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.effects import Move
 from statedep.panels.arrays import Bools, Floats, sum_by
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
 
 
 class Profile:
@@ -131,11 +131,13 @@ def _derivatives(link: Link, index: Floats) -> tuple[Floats, Floats, Floats]:
     return density, -np.tanh(index / 2) * density, (1 - 6 * density) * density
 
 
-def fit_intercepts(panel: Panel, link: Link, lags: int, used: Bools, bandwidth: int | None, exact: bool = False) -> Fit:
+def fit_intercepts(
+    panel: EstimationSample, link: Link, lags: int, used: Bools, bandwidth: int | None, exact: bool = False
+) -> Fit:
     """The fit to the `used` cells, corrected unless `bandwidth` is None. `exact` asks for exact influence functions."""
     design = Within.of(panel, lags, used, Groups.of(used).moving(panel))
     profile, rows = Profile(design, link), len(panel.y)
-    optimum = maximise(profile, np.zeros(len(design.names)), tolerance=1e-11)
+    optimum = maximise(profile, np.zeros(len(design.coefficients)), tolerance=1e-11)
     design.require_maximum(optimum, lags_too=True)
     at = Expansion(profile, optimum.theta, bandwidth, exact)
     if bandwidth is not None:
@@ -145,7 +147,7 @@ def fit_intercepts(panel: Panel, link: Link, lags: int, used: Bools, bandwidth: 
     for move in design.moves(movers.cells):
         totals, derivative, ratio = at.effect(move)
         value, direct = average(panel, sum_by(movers.row, totals, rows)[:, None], sizes)
-        parts.append(Estimands([move.name], value, derivative[None] / (panel.mass @ sizes), direct))
+        parts.append(Estimates([move.estimand], value, derivative[None] / (panel.mass @ sizes), direct))
         errors.append(at.sample_error(derivative, ratio) / (panel.mass @ sizes))
     table = {"effect": [part.names[0] for part in parts], "se in this sample": errors}
     return infer(

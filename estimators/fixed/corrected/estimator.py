@@ -11,7 +11,8 @@ from statedep.estimators.fixed.groups import explained
 from statedep.estimators.fixed.within import without_constants
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel, Panel
 
 SHORT = 15
 """With fewer outcomes a unit, much of the bias remains."""
@@ -32,6 +33,7 @@ class FeCorrected(Estimator):
     lags: Literal[0, 1, 2, 3] = 1
     correction: Literal["analytical", "jackknife", "none"] = "analytical"
     bandwidth: int | None = None
+    robust_to_effects = True
 
     def validate(self) -> None:
         if self.bandwidth is not None:
@@ -42,7 +44,7 @@ class FeCorrected(Estimator):
     def takes_lag_terms(self) -> bool:
         return self.lags > 0
 
-    def recovered(self, panel: Panel) -> Panel:
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_starts(self.lags)
 
     def check(self, panel: Panel) -> None:
@@ -52,12 +54,12 @@ class FeCorrected(Estimator):
         halves = 2 if self.correction == "jackknife" else 1
         require_periods(panel, self.lags + halves * least, f"fe_corrected with correction={self.correction}")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         if self.lags:
             require_moves(panel)
         return self._warned(without_constants(panel, self.lags, self._estimate), panel)
 
-    def _estimate(self, panel: Panel) -> Fit:
+    def _estimate(self, panel: EstimationSample) -> Fit:
         if self.correction == "jackknife":
             fit = fit_jackknife(panel, self.link, self.lags)
             trends = "The jackknife assumes that both halves are alike, which time effects deny."
@@ -66,7 +68,7 @@ class FeCorrected(Estimator):
         used = explained(panel, self.lags)
         return fit_intercepts(panel, self.link, self.lags, used, None if self.correction == "none" else bandwidth)
 
-    def _warned(self, fit: Fit, panel: Panel) -> Fit:
+    def _warned(self, fit: Fit, panel: EstimationSample) -> Fit:
         sizes = explained(panel, self.lags).sum(axis=1)
         length = panel.mass @ sizes / (panel.mass @ (sizes > 0))
         if self.correction == "none":

@@ -7,14 +7,14 @@ import numpy as np
 from statedep.estimators.fit import Fit, FitError
 from statedep.estimators.fixed.corrected.analytical import fit_intercepts
 from statedep.estimators.fixed.groups import explained
-from statedep.estimators.inference import spread
+from statedep.estimators.inference import sandwich_covariance
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.terms.dropping import fit_what_remains
 from statedep.panels.arrays import Bools
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
 
 
-def fit_jackknife(panel: Panel, link: Link, lags: int) -> Fit:
+def fit_jackknife(panel: EstimationSample, link: Link, lags: int) -> Fit:
     """Each unit's own outcomes are halved. An odd number is split both ways, and halves weigh by their length.
 
     The influence functions combine as the estimates do, which is what resampling units would measure.
@@ -27,7 +27,7 @@ def fit_jackknife(panel: Panel, link: Link, lags: int) -> Fit:
     shares = np.array([panel.mass @ _half(used, *side).sum(axis=1) for side in sides])
     # A time effect has another base in each half, so the halves say nothing of its bias.
     common = [name for name in whole.estimates if all(name in half.estimates for half in halves)]
-    common = [name for name in common if name not in panel.period_dummies]
+    common = [name for name in common if whole.estimands[name].covariate not in panel.period_dummies]
     assert whole.influence is not None
     values, influence = np.array(list(whole.estimates.values())), whole.influence.copy()
     places = [whole.position(name) for name in common]
@@ -39,7 +39,9 @@ def fit_jackknife(panel: Panel, link: Link, lags: int) -> Fit:
         influence[:, places] -= share * half.influence[:, [half.position(name) for name in common]]
     left = dict.fromkeys((name for name in whole.estimates if name not in common), "Not corrected: a half lacks it.")
     estimates = dict(zip(whole.estimates, values.tolist(), strict=True))
-    return replace(whole, estimates=estimates, covariance=spread(panel, influence), influence=influence, cautions=left)
+    return replace(
+        whole, estimates=estimates, covariance=sandwich_covariance(panel, influence), influence=influence, cautions=left
+    )
 
 
 def _half(used: Bools, longer_first: bool, second: bool) -> Bools:
@@ -47,8 +49,8 @@ def _half(used: Bools, longer_first: bool, second: bool) -> Bools:
     return np.asarray(used & ((np.cumsum(used, axis=1) > middle) == second))
 
 
-def _fit_half(panel: Panel, link: Link, lags: int, longer_first: bool, second: bool) -> Fit:
-    def estimate(left: Panel) -> Fit:
+def _fit_half(panel: EstimationSample, link: Link, lags: int, longer_first: bool, second: bool) -> Fit:
+    def estimate(left: EstimationSample) -> Fit:
         return fit_intercepts(left, link, lags, _half(explained(left, lags), longer_first, second), None, exact=True)
 
     fit = fit_what_remains(panel, lambda left: left.with_starts(lags), estimate)

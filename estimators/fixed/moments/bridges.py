@@ -32,7 +32,7 @@ class Bridges:
         y = design.panel.y.ravel()
         self.design, self.cells = design, cells[:, np.ptp(y[cells], axis=0) > 0]
         self.outcomes, self.lags = y[self.cells].astype(np.float64), y[self.cells - 1]
-        self.weights = np.empty((self.cells.shape[1], len(design.names), 2))
+        self.weights = np.empty((self.cells.shape[1], len(design.coefficients), 2))
         odds = design.odds(working.theta)
         for first in range(0, len(self.weights), CHUNK):
             part = slice(first, first + CHUNK)

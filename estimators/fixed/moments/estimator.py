@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
+from statedep.estimators.estimands import AME, LAG
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
 from statedep.estimators.fixed.groups import Groups, explained
@@ -23,7 +24,8 @@ from statedep.estimators.fixed.within import Within, without_constants
 from statedep.estimators.inference import differentiate, infer, join
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools, Floats, Ints
-from statedep.panels.panel import Panel
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel, Panel
 from statedep.system.progress import progress
 
 
@@ -39,6 +41,8 @@ class FeMoments(Estimator):
     lags: Literal[1, 2, 3] = 1
     method: Literal["projected", "gmm"] = "projected"
     window: int = 8
+    robust_to_effects = True
+    benchmark_rank = 2
 
     def validate(self) -> None:
         require(self.method == "projected" or self.lags == 1, "method=gmm is for one lag. Use method=projected.")
@@ -48,25 +52,25 @@ class FeMoments(Estimator):
     def takes_lag_terms(self) -> bool:
         return True
 
-    def recovered(self, panel: Panel) -> Panel:
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_starts(self.lags)
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the fixed-effects logit")
         require_periods(panel, 2 * self.lags + 2, f"the fixed-effects logit with lags={self.lags}")
 
-    def estimate(self, panel: Panel) -> Fit:
+    def estimate(self, panel: EstimationSample) -> Fit:
         require_moves(panel)
         return without_constants(panel, self.lags, self._estimate)
 
-    def _estimate(self, panel: Panel) -> Fit:
+    def _estimate(self, panel: EstimationSample) -> Fit:
         used, projected = explained(panel, self.lags), self.method == "projected"
         bridged = find_bridges(used) if projected and self.lags == 1 else np.empty((3, 0), dtype=np.int64)
         design = Within.of(panel, self.lags, used, self._informative(used, bridged).moving(panel))
-        if projected and design.names == ("lag",) and not bridged.size and panel.decided is None:
+        if projected and design.coefficients == (LAG,) and not bridged.size and panel.perfectly_predicted is None:
             return _closed_form(design)
         design.require_overlap(lags_too=False, reach=self.window)
-        passes = 24 + 3 * len(design.names)  # about as many as the searches and the derivatives take
+        passes = 24 + 3 * len(design.coefficients)  # about as many as the searches and the derivatives take
         with progress(passes, "passes of fe_moments") as advance:
             steps = chain(repeat(1, passes - 1), repeat(0))
             moments = Moments(design, self.window, bridged, lambda: advance(next(steps)))
@@ -114,7 +118,7 @@ class Moments:
         design = self.design
         equations = Equations(design, lambda theta: self.sums(theta, scores_only=True).scores, self.working.theta)
         root = equations.solve()
-        rival = equations.rival(root, _suspects(design, root.theta) if _prone_to_twins(design) else [])
+        rival = equations.rival(root, _suspects(design, root.theta) if may_have_multiple_roots(design) else [])
         slopes = wide_slopes(self.totals, root.theta, equations.steps(root.scores))
         influence = -root.scores @ np.linalg.inv(slopes[: root.theta.size]).T
         return Solution(root.theta, influence, slopes, None if rival is None else rival.theta)
@@ -143,13 +147,13 @@ class Moments:
 
         if not effects:
             fit = fit.remarked(f"There is no ame: that takes {2 * design.lags + 1} periods in a row.")
-        elif with_interval and fit.se["ame"] > 0:
+        elif with_interval and fit.se[AME.name] > 0:
             interval = carried_interval(panel, fit, influence, effects[0].jacobian[0], shifted)
-            fit = replace(fit, intervals={"ame": interval})
+            fit = replace(fit, intervals={AME.name: interval})
         if rival is not None:
             caution = f"The moments have a second root, with a lag of {(design.basis @ rival)[0]:.3g}."
             return replace(fit, cautions=dict.fromkeys(fit.estimates, caution)).remarked(caution)
-        if _prone_to_twins(design):
+        if may_have_multiple_roots(design):
             return fit.remarked("With four periods and covariates that move alike for all, a second root may exist.")
         return fit
 
@@ -158,12 +162,19 @@ def _closed_form(design: Within) -> Fit:
     """With one lag and no covariates, the projected score of a run of any length is Chamberlain's."""
     fit = fit_chamberlain(design.panel, "sandwich")
     assert fit.influence is not None and fit.covariance is not None
-    tests = check_triplets(design, np.array([fit.estimates["lag"]]), fit.influence[:, :1])
-    estimates = {name: fit.estimates[name] for name in ("lag", "ame")}
-    return Fit(estimates, fit.covariance[:2, :2], fit.influence[:, :2], n_informative=fit.n_informative, tests=tests)
+    tests = check_triplets(design, np.array([fit.estimates[LAG.name]]), fit.influence[:, :1])
+    estimates = {each.name: fit.estimates[each.name] for each in (LAG, AME)}
+    return Fit(
+        estimates,
+        fit.covariance[:2, :2],
+        fit.influence[:, :2],
+        n_informative=fit.n_informative,
+        tests=tests,
+        estimands={each.name: each for each in (LAG, AME)},
+    )
 
 
-def _prone_to_twins(design: Within) -> bool:
+def may_have_multiple_roots(design: Within) -> bool:
     """Whether there are three outcomes, and regressors that move alike for all units: false roots are known there."""
     movers, changing = design.movers, design.order == 0
     if not changing.any() or movers.sizes.max() > 3:

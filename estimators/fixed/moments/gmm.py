@@ -5,7 +5,7 @@ import numpy as np
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.fixed.moments.roots import ByRow
 from statedep.estimators.fixed.within import ABSORBER, Within
-from statedep.estimators.inference import differentiate, spread
+from statedep.estimators.inference import differentiate, sandwich_covariance
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.rank import require_full_rank
 from statedep.panels.arrays import Floats
@@ -34,7 +34,7 @@ def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Fl
         return -float(value @ value) / 2, -value @ slopes, -slopes.T @ slopes
 
     slopes = differentiate(mean, start)
-    require_full_rank(slopes.round(9), design.names, ABSORBER)
+    require_full_rank(slopes.round(9), design.coefficients, ABSORBER)
     ridge = np.linalg.pinv(slopes.T @ slopes)[0]
     aside = np.clip(ridge / ridge[0], -2, 2)
     ends = [maximise(objective, start + side * aside, start - REACH, start + REACH) for side in (0, -1, 1)]
@@ -43,10 +43,10 @@ def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Fl
         raise FitError(Status.NOT_CONVERGED, "The GMM criterion has no minimum near the random-effects estimate.")
     best = max(minima, key=lambda end: round(end.value, 10))
     slopes = differentiate(mean, best.theta)
-    require_full_rank(slopes.round(9), design.names, ABSORBER)
+    require_full_rank(slopes.round(9), design.coefficients, ABSORBER)
     influence = -(moments(best.theta) * weight) @ np.linalg.pinv(slopes).T / panel.mass.sum()
     # A rival is as good as the best if chance alone could make up the difference in the criterion.
-    noise, error = np.count_nonzero(weight) / panel.n_units, np.sqrt(spread(panel, influence)[0, 0])
+    noise, error = np.count_nonzero(weight) / panel.n_units, np.sqrt(sandwich_covariance(panel, influence)[0, 0])
     rivals = (
         end.theta
         for end in minima

@@ -53,7 +53,7 @@ class Equations:
         if not np.abs(scores[:, 0]).max() > 1e-7:
             raise FitError(Status.NO_INFORMATION, "No unit's history informs the moments of the lag.")
         rounded = np.where(np.abs(scores).max(axis=0) > 1e-7, scores, 0.0)
-        require_full_rank(rounded, design.names, ABSORBER)
+        require_full_rank(rounded, design.coefficients, ABSORBER)
         self.frame = self._frame(scores)
         self.start = Point(start, scores, float(np.linalg.norm(self.share @ scores @ self.frame)))
 
@@ -127,7 +127,7 @@ class Equations:
         kept = (self.share @ point.scores**2) / (self.share @ self.start.scores**2)
         worst = int(kept.argmin())
         if kept[worst] < 100 * FADED:
-            return Separated([self.design.names[worst]], None)
+            return Separated([self.design.coefficients[worst]], None)
         return FitError(Status.NOT_CONVERGED, "The moment equations have no root near the random-effects estimate.")
 
     def rival(self, root: Point, suspects: Sequence[Floats]) -> Point | None:

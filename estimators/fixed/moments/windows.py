@@ -12,8 +12,8 @@ from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.moments.projection import project, tree
 from statedep.estimators.fixed.moments.working import MASSES, Working
 from statedep.estimators.fixed.within import Within
-from statedep.estimators.intervals.options import POPULATION
 from statedep.panels.arrays import Floats, Ints
+from statedep.panels.limits import POPULATION
 
 CHUNK = 4096
 LARGEST_INDEX = 30.0

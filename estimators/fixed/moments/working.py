@@ -44,7 +44,7 @@ class Working(NamedTuple):
 
 def fit_working(design: Within) -> Working:
     """Maximum likelihood given the first lags and the covariates' means. Long histories count as several short ones."""
-    panel, size = design.panel, len(design.names)
+    panel, size = design.panel, len(design.coefficients)
     pieces = Groups.of(design.used).cut(PIECE)
     row, (cells, seen) = pieces.row, pieces.padded()
     mass, traits = panel.mass[row], _traits(design)

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.special import expit
 
-from statedep.estimators import names
 from statedep.estimators.base import Estimator, require_binary
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
@@ -45,7 +45,7 @@ class OneSearch(Estimator):
             one = expit(slope * at.get("x", 0.0) + intercept + sigma * NODES)
             for sequence in self.predict.sequences:
                 chance = WEIGHTS @ (one ** sequence.count("1") * (1 - one) ** sequence.count("0"))
-                estimates[names.at_point(f"p{sequence}", at, at.values())] = chance
+                estimates[Estimand.sequence(sequence).at_point(at).name] = chance
         covariance = np.full((len(estimates), len(estimates)), math.nan)
         covariance[0, 0] = np.linalg.inv(outer_product(panel, found.x))[0, 0]
         return Fit(estimates, covariance, loglik=-found.fun * panel.mass.sum())

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import statedep
 from statedep import Panel
 from statedep.estimators.fixed import FeCml, strata
-from statedep.estimators.fixed.chamberlain import NAMES
+from statedep.estimators.fixed.chamberlain import ESTIMANDS
 from statedep.panels.histories import all_histories
 from statedep.sims.latent import LatentIndex
 
@@ -39,7 +39,7 @@ def test_derivatives():
 @given(types(), between(-2, 2), st.integers(4, 8))
 def test_exact_probabilities_give_the_truth(heterogeneity, lag, t):
     dgp = LatentIndex(lag=lag, **heterogeneity)
-    assert_recovers(FeCml().fit(exact(dgp, t)), dgp.truth(t), NAMES)
+    assert_recovers(FeCml().fit(exact(dgp, t)), dgp.truth(t), list(map(str, ESTIMANDS)))
 
 
 def test_gaps_and_unequal_lengths_keep_it_consistent():

@@ -5,8 +5,8 @@ import pytest
 from helpers import assert_influence, assert_recovers, exact, process, rng
 
 from statedep import Panel
-from statedep.estimators.index.gaps import known_covariates
 from statedep.estimators.index.initial import traits
+from statedep.estimators.index.roles import known_covariates
 from statedep.estimators.mixture import Npmle, Pooled, ReMixture, ReNormal
 
 NORMAL = {"intercept": -0.5, "heterogeneity": {"sds": 1.5}}

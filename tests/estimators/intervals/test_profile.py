@@ -10,7 +10,7 @@ from scipy.special import expit, xlogy
 from statedep import InputError, Panel
 from statedep.estimators.fit import Z95
 from statedep.estimators.fixed import FeCml
-from statedep.estimators.inference import Estimands
+from statedep.estimators.inference import Estimates
 from statedep.estimators.intervals.choice import supported_interval
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.intervals.trace import Trace
@@ -72,7 +72,7 @@ def test_a_profile_that_never_falls_has_no_end():
     def objective(theta):
         return -float(np.exp(-theta[0])), np.exp(-theta), -np.exp(-theta)[None]
 
-    likelihood = Likelihood(np.array([30.0]), objective, lambda theta: Estimands(["b"], theta, np.eye(1)))
+    likelihood = Likelihood(np.array([30.0]), objective, lambda theta: Estimates(["b"], theta, np.eye(1)))
     lower, upper = (Trace("b", 0.0, 30.0, side).end(likelihood, Z95) for side in (-1, 1))
     assert (lower, upper) == (pytest.approx(-np.log(FALL), abs=1e-3), np.inf)
 
@@ -194,7 +194,7 @@ def test_an_end_never_passes_the_estimands_own_limit():
         return -scale * gap**2, np.array([-2 * scale * gap * slope]), np.array([[bend]])
 
     def estimands(theta):
-        return Estimands(["p"], expit(theta), (expit(theta) * expit(-theta))[None])
+        return Estimates(["p"], expit(theta), (expit(theta) * expit(-theta))[None])
 
     likelihood = Likelihood(np.zeros(1), objective, estimands)
     assert [Trace("p", 0.0, 0.5, unit).end(likelihood, Z95) for unit in (-0.25, 0.25)] == [0, 1]

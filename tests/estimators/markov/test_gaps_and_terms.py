@@ -6,8 +6,10 @@ import pytest
 from helpers import assert_derivatives, assert_influence, assert_recovers, differences, exact, process, rng
 
 from statedep import InputError, Panel
+from statedep.estimators.gaps import GapPlan
 from statedep.estimators.markov import MarkovHard, MarkovMixture, chains
 from statedep.estimators.markov.counts import count
+from statedep.estimators.markov.features import feature_values
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Fitted
 from statedep.sims.markov import MarkovChains
@@ -22,22 +24,22 @@ def with_slopes(covariates, **options):
 
 
 @pytest.mark.parametrize(
-    ("order", "covariates", "course", "options"),
+    ("order", "covariates", "starts", "options"),
     [
-        (1, {}, "from_entry", {"stayers": (0,)}),
-        (2, {}, "from_start", {"stationary": True}),
-        (2, {"x": {"fixed": True}}, "from_start", {}),
+        (1, {}, "entry", {"stayers": (0,)}),
+        (2, {}, "first_period", {"stationary": True}),
+        (2, {"x": {"fixed": True}}, "first_period", {}),
     ],
 )
-def test_the_likelihood_sums_over_every_unseen_outcome(order, covariates, course, options):
+def test_the_likelihood_sums_over_every_unseen_outcome(order, covariates, starts, options):
     panel = process("markov_types", covariates=covariates, missing={"rate": 0.35}).simulate(60, 7, rng())
     panel = panel.take(np.flatnonzero(panel.observed.any(axis=1)))
-    model = Model(count(panel, order, course=course), 2, **options)
+    model = Model(count(panel, order, plan=GapPlan(starts)), 2, **options)
     theta = rng(1).normal(0, 0.7, model.size)
     fitted, total = Fitted(panel, model, theta, 0), 0.0
     chances = fitted.chances(theta, fitted.ranking)
     for y, seen, table, mass in zip(panel.y, panel.observed, chances, panel.mass, strict=True):
-        y = y[seen.argmax() if course == "from_entry" else 0 :]
+        y = y[seen.argmax() if starts == "entry" else 0 :]
         paths = np.array(list(product(*((0, 1) if outcome < 0 else (outcome,) for outcome in y))))
         ones = table[seen.argmax() if covariates else 0][:, chains.equations(paths, order)]
         total += mass * np.log(fitted.shares(theta)[0] @ np.where(paths, ones, 1 - ones).prod(axis=2).sum(axis=1))
@@ -57,7 +59,7 @@ def test_exact_probabilities_with_gaps_give_back_the_parameters(name, t, order, 
     dgp = process(name, missing=missing)
     fit = MarkovMixture(order=order, starts=4).fit(exact(dgp, t))
     assert_recovers(fit, dgp.truth(t), fit.estimates, 1e-5)
-    assert "summed over" in fit.message
+    assert "sums over" in fit.message
     assert fit.tests["stability"].p_value > 0.999
 
 
@@ -85,7 +87,7 @@ def test_the_other_treatments_of_gaps():
 def test_a_covariate_that_is_unknown_in_gaps_gives_an_equation_of_its_own():
     dgp = with_slopes({"x": {"means": [0, 1], "sds": 0}}, missing={"rate": 0.15})
     fit = MarkovMixture(**QUICK).fit(dgp.simulate(4000, 8, rng()))
-    assert "its own equation" in fit.message
+    assert "equation of their own" in fit.message
     for name in ("G_1:1", "G_1:x", "H_1:x", "H_2:1"):
         assert abs(fit.estimates[name] - (dgp.truth(8)[name])) < 3 * fit.se[name]
     assert "left out" in MarkovMixture(types=1, **QUICK).fit(dgp.simulate(40, 8, rng())).message
@@ -94,7 +96,7 @@ def test_a_covariate_that_is_unknown_in_gaps_gives_an_equation_of_its_own():
 def test_hard_assignment_follows_gaps():
     dgp = process("markov_types", missing={"rate": 0.2})
     fit = MarkovHard(starts=4).fit(dgp.simulate(400, 150, rng()))
-    assert "summed over" in fit.message
+    assert "sums over" in fit.message
     assert_recovers(fit, dgp.truth(150), ["G_1", "H_1", "G_2", "H_2"], 0.02)
 
 
@@ -108,7 +110,7 @@ def test_effects_against_their_definitions(order, form):
     np.testing.assert_allclose(found.jacobian, differences(lambda at: fitted.estimands(at).values, theta), atol=1e-7)
 
     def mean_chance(x):
-        regressors = chains.features(model.counts.feature_names, x, ("x",)) @ model.counts.original
+        regressors = feature_values(model.counts.features, x) @ model.counts.original
         moved = replace(fitted, model=replace(model, counts=replace(model.counts, regressors=regressors)))
         table = moved.chances(theta, fitted.ranking)
         own = np.take_along_axis(table, chains.equations(panel.y, order)[:, :, None, None], axis=3)[:, order:, :, 0]
@@ -130,15 +132,15 @@ def test_real_data_lose_what_is_collinear_and_keep_a_cubic():
     waves = [np.broadcast_to(np.arange(5) == t, y.shape) for t in range(1, 5)]
     names = ["born", "born2", "born3", "twice", "t2", "t3", "t4", "t5"]
 
-    def fit(age, real=True):
+    def fit(age, unidentified="drop"):
         panel = Panel.from_array(y, np.stack([age, age**2, age**3, 2 * age, *waves], axis=2), names)
-        return MarkovMixture(types=1).fit(replace(panel, real=real))
+        return MarkovMixture(types=1).fit(panel, unidentified)
 
     raw, centred = fit(born), fit((born - 1965) / 10)
     assert "Dropped twice: collinear with born" in raw.message
     assert "leave out t2" in raw.message
     assert (raw.estimates["ame"], raw.se["ame"]) == pytest.approx((centred.estimates["ame"], centred.se["ame"]), 1e-5)
-    assert fit(born, real=False).status == "not_identified"
+    assert fit(born, "fail").status == "not_identified"
 
 
 def test_clusters_of_copies_change_no_error_and_no_test():

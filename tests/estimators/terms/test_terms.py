@@ -12,7 +12,7 @@ from scipy.special import expit
 from statedep import Fit, InputError, Panel
 from statedep.estimators import hausman
 from statedep.estimators.fixed import FeCml
-from statedep.estimators.inference import spread
+from statedep.estimators.inference import sandwich_covariance
 from statedep.estimators.markov import MarkovMixture
 from statedep.estimators.mixture import Pooled, ReMixture, ReNormal
 from statedep.estimators.serial import Probit
@@ -145,7 +145,7 @@ def test_a_file_sorted_by_any_number_of_categories_gives_no_estimate(data):
 
 
 def test_impossible_estimates_are_flagged():
-    panel = Panel.from_array([[0, 1]], [[0.5, 2.0]], ["t3"])
+    panel = Panel.from_array([[0, 1, 1, 0]], [[[0.5, 1], [2.0, 0], [1, 0], [0, 1]]], ["t3", "x"])
     estimates = {"lag": -0.1, "ame": 0.2, "ame_t4": 3.8, "ame_t3": 3.8, "ate_x": -1.2, "ame_h2": 0.9}
     assert set(flag_impossible(Fit(estimates), panel).cautions) == {"ame", "ame_t4", "ate_x"}
 
@@ -178,7 +178,9 @@ def test_clustered_logits_agree_with_r(entry, formula, size):
     }
     # R's errors take the regressors as fixed. Ours add the error from averaging over them, which is taken out here.
     likelihood = estimator.estimate(panel.select([n for n in panel.covariates if n in fit.estimates])).likelihood()
-    fixed = np.sqrt(spread(panel, fit.influence - likelihood.estimands(likelihood.theta).direct).diagonal())
+    fixed = np.sqrt(
+        sandwich_covariance(panel, fit.influence - likelihood.estimands(likelihood.theta).direct).diagonal()
+    )
     for theirs, ours in effects.items():
         expected = r["ape"]["estimates"][theirs], r["ape"]["se"][theirs]
         assert (fit.estimates[ours], fixed[fit.position(ours)]) == pytest.approx(expected, abs=1e-6)

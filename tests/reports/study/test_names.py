@@ -78,7 +78,7 @@ def test_own_tests_keep_their_columns_whatever_they_are_called():
 def test_an_impulse_response_keeps_an_estimator_called_truth_and_its_horizons():
     study = statedep.run(estimators={"truth": estimator({"ame": 0, "ame_h4": 0})}, **QUICK)
     summary = summarise(Run.open(study.directory))
-    (plot,) = response_plots(summary, design_titles(summary))
+    (plot,) = response_plots(summary, Run.open(study.directory).cells, design_titles(summary))
     ((_, curves),) = plot.draw.args[0]
     assert list(legend(plot)) == ["truth", "(truth)"]
     assert list(curves["truth"].x) == [1, 4]

@@ -146,7 +146,7 @@ def test_an_estimator_that_always_raises_or_shows_nothing_is_explained():
 
     study = statedep.run(estimators={"broken": broken, "odd": lambda panel: {"gamma": 1.0}, "pooled": None}, **QUICK)
     said = " ".join(repr(study).split())
-    assert "AttributeError: 'Panel' object has no attribute 'outcomes'" in said
+    assert "object has no attribute 'outcomes'" in said
     assert "odd returned gamma, and the tables show lag, ame" in said
 
 

@@ -74,7 +74,7 @@ def test_samples_have_the_datas_terms_clusters_and_missing_values_and_no_formula
     np.testing.assert_array_equal(sample.recorded.y >= 0, panel.recorded.y >= 0)
     np.testing.assert_array_equal(sample.select(["x"]).recorded.x, panel.select(["x"]).recorded.x)
     assert "~" not in repr([analysis.processes, dict(np.load(SAMPLE))])
-    without_files = fitted_process(Pooled(), analysis["model"], analysis.panel)
+    without_files = fitted_process(analysis["model"].model, analysis.panel)
     np.testing.assert_array_equal(without_files.simulate(800, 6, rng()).y, sample.y)
 
 

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.gaps import first_run
 from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import earlier, implied
 from statedep.panels.panel import Panel
 
@@ -31,7 +33,7 @@ class Roles(NamedTuple):
         return Roles(self.usual & cells, self.main & cells, self.first * cells, self.resumed * cells, self.unseen)
 
 
-def assign_roles(panel: Panel, lags: int, tied: bool, inside: Bools | None) -> Roles:
+def assign_roles(panel: EstimationSample, lags: int, tied: bool, inside: Bools | None) -> Roles:
     """`inside` says where the regressors are known. Without it, the outcomes after a gap count as first ones.
 
     With `tied`, the lags before a unit's first period are 0.
@@ -49,7 +51,7 @@ def assign_roles(panel: Panel, lags: int, tied: bool, inside: Bools | None) -> R
     if inside is None:
         return Roles(main, main, _places_in_stretch(observed & ~main, lags), never, nowhere)
 
-    free = plain if panel.decided is None else plain & ~panel.decided
+    free = plain & panel.explainable
     bridgeable, opening = _bridgeable(observed, free, inside), first_run(observed, 1 if tied else lags)
     usual, unseen, first, resumed = nowhere.copy(), nowhere.copy(), never.copy(), never.copy()
     depth = np.zeros(len(observed), dtype=np.int64)  # how many periods before this one are in the chain
@@ -65,14 +67,6 @@ def assign_roles(panel: Panel, lags: int, tied: bool, inside: Bools | None) -> R
         resumed[:, t] = (seen & ~starting & ~usual[:, t]) * (depth % lags + 1)
         depth = np.minimum(depth + 1, lags) * (seen | unseen[:, t])
     return Roles(usual, main & usual, first, resumed, unseen)
-
-
-def first_run(observed: Bools, length: int) -> Ints:
-    """Where each row's first run of `length` observed periods begins; past the end if it has none."""
-    complete = observed
-    for order in range(1, length):
-        complete = complete & earlier(observed, order)
-    return np.where(complete.any(axis=1), complete.argmax(axis=1) - (length - 1), observed.shape[1])
 
 
 def _places_in_stretch(cells: Bools, lags: int) -> Ints:
@@ -102,7 +96,7 @@ def known_covariates(panel: Panel, fill: bool = True) -> Floats:
         values = x[:, :, panel.covariates.index(name)]
         np.copyto(values, factor, where=~np.isnan(values))
     # A period in which nothing is explained has no effect of its own to carry into a gap.
-    explained = np.asarray((panel.observed if panel.decided is None else panel.observed & ~panel.decided).any(axis=0))
+    explained = np.asarray(EstimationSample.of(panel).explainable.any(axis=0))
     for values in np.moveaxis(x, 2, 0) if fill else ():
         np.copyto(values, implied(values, explained), where=np.isnan(values) & ~panel.observed)
     return x
