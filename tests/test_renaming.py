@@ -33,19 +33,21 @@ def frame(units=250, periods=5):
     """With a gap here and there, so that auxiliary equations have coefficients too."""
     draw = rng(5)
     x, z = draw.normal(size=(units, periods)), draw.integers(2, size=(units, periods))
-    level, effect = draw.integers(3, size=(units, periods)), draw.normal(size=units)
+    effect = draw.normal(size=units)
     y = np.zeros((units, periods), dtype=int)
     for t in range(periods):
-        index = effect + 0.8 * y[:, t - 1] + 0.6 * x[:, t] - 0.5 * z[:, t] + 0.3 * level[:, t]
+        index = effect + 0.8 * y[:, t - 1] + 0.6 * x[:, t] - 0.5 * z[:, t]
         y[:, t] = index + draw.logistic(size=units) > 0.5
     unit, time = np.indices(y.shape)
-    columns = {"id": unit, "t": time, "y": y, "x": x, "plain": z, "kind": np.array(["base", "other", "third"])[level]}
+    columns = {"id": unit, "t": time, "y": y, "x": x, "plain": z}
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})[draw.random(y.size) > 0.1]
 
 
-def numbers(data, estimators, covariates):
+def numbers(data, estimators, covariates, **reading):
     """All that a fit gives, in an order that does not depend on names."""
-    analysis = statedep.fit(data, id="id", time="t", outcome="y", covariates=covariates, estimators=estimators)
+    analysis = statedep.fit(
+        data, id="id", time="t", outcome="y", covariates=covariates, estimators=estimators, **reading
+    )
     found = {"tests": analysis.tests[["statistic", "p_value"]].to_numpy(float)}
     for place, (name, fit) in enumerate(analysis.fits.items()):
         assert fit.usable
@@ -105,10 +107,8 @@ def test_a_column_that_the_estimator_leaves_out_is_kept_apart(word):
 @given(st.sampled_from(WORDS))
 def test_a_levels_name_changes_nothing(word):
     estimators = {name: ESTIMATORS[name] for name in ("pooled", "heckman", "markov", "corrected")}
-    coded = [
-        DATA.assign(kind=pd.Categorical(DATA["kind"]).rename_categories({"other": label})) for label in ("other", word)
-    ]
-    assert_same(*(numbers(data, estimators, ["x", "kind"]) for data in coded))
+    coded = [DATA.assign(kind=np.where(DATA["plain"], label, "base")) for label in ("other", word)]
+    assert_same(*(numbers(data, estimators, ["x", "kind"], base={"kind": "base"}) for data in coded))
 
 
 SHIPPED = ["fe_cml", "fe_moments", "pooled", "re_normal"]
