@@ -238,6 +238,14 @@ def test_the_bootstrap_agrees_with_the_sandwich_and_not_on_the_workers():
     assert fit.se == replace(estimator, jobs=2).fit(panel).se
 
 
+def test_the_bootstrap_keeps_sampling_weights():
+    """Weights this uneven raise every error by about three quarters."""
+    units = process("brands").simulate(4000, 7, rng()).expand()
+    panel = Panel.from_array(units.y, weights=np.where(rng(1).random(4000) < 0.1, 10.0, 1.0))
+    resampled, sandwich = (FeMultinomial(window=5, bootstrap=draws, jobs=1).fit(panel) for draws in (400, 0))
+    assert resampled.se == pytest.approx(sandwich.se, rel=0.15)
+
+
 @pytest.mark.parametrize(
     ("experiment", "estimator", "estimands"),
     [

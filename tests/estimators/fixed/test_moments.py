@@ -133,6 +133,15 @@ def test_the_specification_test_rejects_a_missing_lag(lags, higher):
     assert FeMoments(lags=lags).fit(panel).tests["specification"].p_value < 1e-4
 
 
+@pytest.mark.parametrize(("lags", "higher", "t"), [(1, [], 5), (2, [0.5], 6)])
+def test_the_specification_statistic_has_its_degrees_of_freedom_as_its_mean(lags, higher, t):
+    """Near the population it is a quadratic form, so its mean follows from adding one unit of each history."""
+    panel = exact(with_x(dynamics={"higher": higher}, covariates={}), t, 1e5)
+    samples = (replace(panel, counts=panel.counts + unit) for unit in np.eye(len(panel.y)))
+    statistics, dfs, _ = np.array([FeMoments(lags=lags).fit(sample).tests["specification"] for sample in samples]).T
+    np.testing.assert_allclose(panel.counts @ statistics, dfs, rtol=0.01)
+
+
 @pytest.mark.parametrize("method", ["projected", "gmm"])
 def test_a_second_root_is_reported(method):
     y = np.pad(all_histories(3), ((0, 0), (1, 0)))

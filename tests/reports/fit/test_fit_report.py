@@ -73,6 +73,16 @@ def test_dummies_show_their_switch_and_time_effects_stay_in_the_files(union, und
     assert 0.6 * ones < shares.loc["1111", "pooled"] < 0.9 * ones  # without heterogeneity, long spells are too rare
 
 
+def test_the_observed_shares_of_histories_count_sampling_weights(union, undrawn):
+    union = union.assign(weight=1.0 + 4 * union.groupby("nr")["union"].transform("first"))
+    statedep.fit(union, estimators=["pooled"], weights="weight", out="fit", **COLUMNS)
+    histories = union.groupby("nr").agg(text=("union", lambda y: "".join(map(str, y))), weight=("weight", "first"))
+    totals = pd.concat(histories.groupby(histories["text"].str[t : t + 4])["weight"].sum() for t in range(5))
+    expected = totals.groupby(level=0).sum() / totals.sum()
+    shown = pd.read_csv("fit/tables/histories.csv", dtype={"history": str}, index_col="history")["observed"]
+    assert shown.to_dict() == pytest.approx(expected.to_dict(), abs=1e-4)
+
+
 def test_sentences_name_the_rejected_models(union):
     analysis = statedep.fit(union, estimators=["fe_cml", "re_normal", "pooled"], **COLUMNS)
     first, second = analysis.findings

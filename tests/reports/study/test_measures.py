@@ -26,17 +26,27 @@ def test_monte_carlo_errors_are_the_spread_over_repeated_studies():
         assert errors.mean() == pytest.approx(values.std(), rel=0.08), name
 
 
-def test_a_shared_variance_adds_to_the_error_of_a_rejection_rate():
+def repeated_rejection_rates(bias):
+    """Each study's rate and its Monte Carlo error, where the variance is taken across its 1,000 replications."""
     generator, rates = rng(), []
     for _ in range(600):
         efficient, extra = generator.standard_normal((2, 1000))
-        robust = efficient + extra + 2
+        robust = efficient + extra + bias
         squares = (robust - robust.mean()) ** 2 - (efficient - efficient.mean()) ** 2
         p = PValues("test", "replications", p_value(robust - efficient, squares.mean()), 0, squares / squares.mean())
         rates.append(p.rejection(0.05))
-    values, errors = np.array(rates).T
+    return np.array(rates).T
+
+
+def test_a_shared_variance_adds_to_the_error_of_a_rejection_rate():
+    values, errors = repeated_rejection_rates(bias=2)
     assert errors.mean() == pytest.approx(values.std(), rel=0.1)
     assert errors.mean() > 1.5 * math.sqrt(0.25 / 1000)
+
+
+def test_under_the_null_large_differences_raise_the_shared_variance_and_offset_their_own_rejections():
+    values, errors = repeated_rejection_rates(bias=0)
+    assert errors.mean() == pytest.approx(values.std(), rel=0.1)
 
 
 def test_a_negative_variance_has_no_p_value():

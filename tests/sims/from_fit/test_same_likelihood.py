@@ -39,6 +39,16 @@ def test_each_periods_loading_is_the_populations():
     assert config["loadings"] == pytest.approx(LOADINGS, abs=0.005)
 
 
+def test_unrestricted_errors_with_free_variances_have_the_populations_covariance():
+    covariance = [[1.0, 0.6, 0.2], [0.6, 2.25, 0.5], [0.2, 0.5, 0.64]]
+    binary = {"means": [0, 1], "sds": 0, "masses": [0.5, 0.5]}
+    dgp = LatentIndex(lag=0, errors={"link": "probit", "covariance": covariance}, covariates={"x": binary})
+    population = dgp.population(3)
+    panel = Panel.from_array(population.y, population.x, ["x"], counts=np.round(1e5 * population.counts))
+    analysis = statedep.fit(panel, estimators={"model": Probit(lags=0, errors="unrestricted", variances=True)})
+    np.testing.assert_allclose(analysis.processes["model"]["errors"]["covariance"], covariance, atol=0.005)
+
+
 @pytest.mark.parametrize(
     ("dgp", "estimator"),
     [
