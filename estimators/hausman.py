@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,10 +57,36 @@ def _influence(fits: Sequence[Fit], names: Sequence[str]) -> Floats:
     return rows.take([fits[0].position(name) for name in names], axis=1)
 
 
+class Statistic(NamedTuple):
+    """Differences squared over their `variance`, and the p-values of that. Neither means anything where it is 0."""
+
+    variance: Floats
+    value: Floats
+    p_value: Floats
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def statistics(difference: ArrayLike, robust: ArrayLike, efficient: ArrayLike, own: ArrayLike) -> dict[str, Statistic]:
+    """The test under each variance that one sample gives, from the standard errors of two fits and of their contrast.
+
+    The `classical` variance assumes that the second estimator is efficient, and can be negative.
+    """
+    variances = {"influence": np.square(own), "classical": np.square(robust) - np.square(efficient)}
+    return {
+        kind: Statistic(variance, np.square(difference) / variance, p_value(difference, variance))
+        for kind, variance in variances.items()
+    }
+
+
 def p_value(difference: ArrayLike, variance: ArrayLike) -> Floats:
     """The chi-squared p-value of difference² / variance; NaN where the variance is not positive."""
     positive = np.where(np.asarray(variance) > 0, variance, math.nan)
     return np.asarray(chdtrc(1, np.square(difference) / positive))
+
+
+def hausman_name(estimand: str) -> str:
+    """What tables call the test of this estimand."""
+    return f"hausman_{estimand}"
 
 
 def benchmark(estimators: Mapping[str, Any], asked: str | None) -> str | None:

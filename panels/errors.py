@@ -1,4 +1,4 @@
-"""The errors that statedep raises on purpose."""
+"""The errors that statedep raises on purpose, and its warnings."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class StatedepError(Exception):
 
 class InputError(StatedepError, ValueError):
     """A config, an option or a data set cannot be used. The message names the cause."""
+
+
+class WarningNote(str):
+    """A note that casts doubt on the results. It is plain text to a user, and reports put it before other notes."""
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from statedep.panels.arrays import Bools, Floats, Ints
-from statedep.panels.errors import InputError
+from statedep.panels.errors import InputError, WarningNote
 from statedep.panels.feedback import one_way_order, require_exogenous
 from statedep.panels.histories import MISSING, earlier, implied, inside
 from statedep.panels.limits import MAX_OBSERVATIONS, MAX_PERIODS
@@ -286,12 +286,11 @@ def _warnings(panel: Panel, extras: Mapping[str, Column]) -> list[str]:
             raise InputError(f"Clustering needs at least two groups, and '{name}' has one.")
         found.append(f"Standard errors and Hausman tests are clustered by '{name}', in {size:,} clusters.")
         if size < FEW_CLUSTERS:
-            found.append(f"Warning: with fewer than {FEW_CLUSTERS} clusters, standard errors tend to be too small.")
+            warning = f"Warning: with fewer than {FEW_CLUSTERS} clusters, standard errors tend to be too small."
+            found.append(WarningNote(warning))
     if panel.one_way:
-        found.append(
-            f"Warning: no unit ever moves back in the order {', '.join(panel.one_way)}. "
-            "The states may be absorbing, or the rows sorted by outcome."
-        )
+        warning = f"Warning: no unit ever moves back in the order {', '.join(panel.one_way)}."
+        found.append(WarningNote(f"{warning} The states may be absorbing, or the rows sorted by outcome."))
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from statedep.panels.arrays import Bools, Floats, Ints
-from statedep.panels.errors import InputError, unknown
+from statedep.panels.errors import InputError, WarningNote, unknown
 from statedep.panels.limits import MAX_ALTERNATIVES, MAX_LEVELS
 from statedep.panels.reading.numbers import texts
 from statedep.panels.reading.table import Column, as_text, normalise
@@ -38,10 +38,11 @@ def maybe_rounded(column: Column) -> list[str]:
     values = np.asarray(column.values) if column.values.dtype.kind == "f" else np.empty(0)
     if not np.any(np.spacing(np.abs(values[np.isfinite(values)])) > 1):
         return []
-    return [
+    warning = WarningNote(
         f"Warning: '{column.name}' holds floating-point numbers so large that different identifiers may have been "
         "rounded to the same one. Store it as integers or as text."
-    ]
+    )
+    return [warning]
 
 
 def levels(column: Column, found: Floats, is_text: Bools) -> list[str | None]:

@@ -19,11 +19,13 @@ import pandas as pd
 from statedep.estimators import hausman
 from statedep.estimators.estimands import vocabulary
 from statedep.estimators.fit import Fit
+from statedep.panels.errors import WarningNote
 from statedep.panels.limits import MAX_OBSERVATIONS
 from statedep.panels.panel import Panel
 from statedep.reports.fit import estimands, specification, tables
 from statedep.reports.render.screen import Screen, first_that_fits, screen_text
 from statedep.reports.render.table import Table
+from statedep.reports.render.text import csv_text
 from statedep.system.files import Place
 
 if TYPE_CHECKING:
@@ -63,11 +65,15 @@ class Analysis:
     @cached_property
     def results(self) -> list[str]:
         """The estimands that are shown first: all but nuisance parameters and effects by period."""
-        return estimands.results(self.fits, self.panel)
+        return list(estimands.results(self.fits, self.panel))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
         """A row for each Hausman test and variance, and for each test that an estimator makes."""
+        return self._tests[specification.COLUMNS].copy()
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
         options, fitted = self._plan.hausman, {name: self._plan.estimators[name] for name in self.fits}
         pairs = dict(hausman.pairs(fitted, options.robust, options.estimands, vocabulary(self.panel)))
         return specification.tests_frame(self.panel, self.fits, options.robust, pairs, self.bootstrap)
@@ -75,7 +81,9 @@ class Analysis:
     @property
     def findings(self) -> list[str]:
         """What the tests say, in sentences."""
-        return specification.findings(self.fits, self.tests, self._plan.hausman.robust)
+        robust = self._plan.hausman.robust
+        fixed = robust in self.fits and bool(self._plan.estimators[robust].robust_to_effects)
+        return specification.findings(self.panel, self.fits, self._tests, robust, fixed)
 
     @property
     def notes(self) -> list[str]:
@@ -98,7 +106,6 @@ class Analysis:
     def to_json(self) -> str:
         report = {}
         for name, fit in self.fits.items():
-            tests = [row for row in self.tests.to_dict("records") if row["estimator"].rpartition(" vs ")[2] == name]
             report[name] = {
                 "status": fit.status,
                 "message": fit.message,
@@ -108,7 +115,7 @@ class Analysis:
                 "estimates": {estimand: _entry(fit, estimand) for estimand in fit.estimates},
                 "interval": tables.interval_kind(fit, next(iter(fit.intervals))) if fit.intervals else "wald",
                 "cautions": dict(fit.cautions),
-                "tests": tests,
+                "tests": self._tests.loc[self._tests["tested"] == name, specification.COLUMNS].to_dict("records"),
                 "facts": dict(fit.facts),
                 "tables": {title: frame.to_dict("list") for title, frame in fit.tables.items() if len(frame) <= 1000},
             }
@@ -117,23 +124,25 @@ class Analysis:
     def to_latex(self, paper: bool = False) -> str:
         """Every table or, with `paper`, the results alone as a journal prints them: `tables/paper.tex`."""
         if paper:
-            return tables.paper_table(self.fits, self.results, self.panel.n_units).to_latex()
+            return tables.estimates_table(self.fits, self.panel, "paper").to_latex()
         return "\n".join(table.to_latex() for table in self._all_tables())
 
     def save(self, directory: Place) -> Path:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
-        from statedep.reports.fit.report import FitReport, write_fit_report
+        from statedep.reports.fit.report import write_fit_report
 
-        contents = FitReport(self.panel, self.fits, self.results, self.processes, self.tests, self.findings)
-        return write_fit_report(Path(directory), contents, self._warnings(), {"fit.json": self.to_json()})
+        files = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.to_frame())}
+        return write_fit_report(
+            Path(directory), self.panel, self.fits, self.processes, self.tests, self.findings, self._warnings(), files
+        )
 
     def _warnings(self) -> list[str]:
         """The table's own note has the cautions."""
         notes = [*tables.status_notes(self.fits), *self._left_out, *self.panel.notes]
-        return sorted(notes, key=lambda note: not note.startswith("Warning"))
+        return sorted(notes, key=lambda note: not isinstance(note, WarningNote))
 
     def _all_tables(self) -> list[Table]:
-        estimates = [tables.estimates_table(self.fits)] if self.results else []
+        estimates = [tables.estimates_table(self.fits, self.panel)] if self.results else []
         tests = [specification.tests_table(self.tests)] if len(self.tests) else []
         return [*estimates, *tests, *(table for _, table in tables.detail_tables(self.fits))]
 
@@ -142,7 +151,7 @@ class Analysis:
         if self.full:
             every = self._all_tables()
             return [*every[:1], *sentences, *every[1:]]
-        results = [tables.results_table(self.fits, self.results)] if self.results else []
+        results = [tables.estimates_table(self.fits, self.panel, "results")] if self.results else []
         tests = [specification.tests_table(specification.relied_on(self.tests))] if len(self.tests) else []
         details = list(tables.detail_tables(self.fits))
         main = [table for title, table in details if title in _MAIN_DETAILS]

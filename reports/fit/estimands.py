@@ -1,53 +1,61 @@
 """Which of a fit's estimands answer the question, and which are nuisance."""
 
-import re
 from collections.abc import Mapping
 
-from statedep.estimators.estimands import Estimand
+from statedep.estimators.estimands import AME, MAIN, Estimand, Kind
 from statedep.estimators.fit import Fit
 from statedep.panels.panel import Panel
 
-_NUISANCE = re.compile(
-    r"intercept|sigma|pi\d+|survivor\d_s\d+|(initial\d*|first\d*|gap\d*|mean|no)_.*|.*_t\d+", re.DOTALL
-)
-_DYNAMICS = re.compile(r"lag\d*|lag:.*|ame", re.DOTALL)
+_NUISANCE = (Kind.INTERCEPT, Kind.SIGMA, Kind.TRANSITION)
+_CONTROLS = (Kind.UNIT_MEAN, Kind.FIRST_VALUE, Kind.FIRST_OUTCOME, Kind.MISSING_DUMMY)
+_EFFECTS = (Estimand.marginal_effect, Estimand.discrete_effect)
 
 
-def results(fits: Mapping[str, Fit], panel: Panel) -> list[str]:
-    """The lags, `ame`, the slopes and their effects, and whatever else is not known to be nuisance."""
-    slopes = [name for name in panel.covariates if name not in panel.period_dummies]
-    effects = [effect(name).name for name in slopes for effect in (Estimand.marginal_effect, Estimand.discrete_effect)]
-    of_periods = {
-        label
-        for name in panel.period_dummies
-        for label in (name, Estimand.marginal_effect(name).name, Estimand.discrete_effect(name).name)
-    }
-    found: list[str] = []
+def results(fits: Mapping[str, Fit], panel: Panel) -> dict[str, Estimand]:
+    """By name: the lags, `ame`, the slopes and their effects, and whatever else is not known to be nuisance."""
+    of_periods = {make(name) for name in panel.period_dummies for make in (Estimand.slope, *_EFFECTS)}
+    found: dict[str, Estimand] = {}
     for fit in fits.values():
-        kept = [name for name in fit.estimates if name in slopes or name in effects or not _is_nuisance(name, fit)]
-        found += [name for name in kept if name not in of_periods and not _is_derivative_of_dummy(name, fit)]
-        found += [] if kept else fit.estimates
-    place = {name: position for position, name in enumerate([*slopes, *effects])}
-    return in_order(sorted(dict.fromkeys(found), key=lambda name: place.get(name, len(place))))
+        kept = {name: each for name, each in fit.estimands.items() if not _is_nuisance(name, fit)}
+        dummies = (each.variable for each in kept.values() if each.kind == Kind.DISCRETE_EFFECT)
+        left_out = of_periods | set(map(Estimand.marginal_effect, dummies))
+        found |= {name: each for name, each in kept.items() if each not in left_out} if kept else fit.estimands
+    first = [*map(Estimand.slope, panel.covariates), *(make(name) for name in panel.covariates for make in _EFFECTS)]
+    place = {estimand: position for position, estimand in enumerate(first)}
+    return _in_order(dict(sorted(found.items(), key=lambda item: place.get(item[1], len(place)))), panel)
 
 
-def in_order(estimands: list[str]) -> list[str]:
-    """The lags first, then `ame`, then the others as they were."""
-    return sorted(estimands, key=lambda name: (not is_dynamic(name), name == "ame", name.startswith("lag:")))
+def every_estimand(fits: Mapping[str, Fit], panel: Panel) -> dict[str, Estimand]:
+    """By name, all but those of which another table says everything."""
+    found: dict[str, Estimand] = {}
+    for fit in fits.values():
+        found |= {
+            name: each for name, each in fit.estimands.items() if name in fit.intervals or not _listed_apart(name, fit)
+        }
+    return _in_order(found, panel)
 
 
-def is_dynamic(estimand: str) -> bool:
-    return bool(_DYNAMICS.fullmatch(estimand))
+def _in_order(estimands: Mapping[str, Estimand], panel: Panel) -> dict[str, Estimand]:
+    """The lags first, then their products with variables, then `ame`, then the others as they were."""
+
+    def rank(name: str) -> tuple[bool, bool]:
+        return estimands[name] == AME, estimands[name].kind != Kind.LAG
+
+    dynamic = sorted((name for name, each in estimands.items() if is_dynamic(each, panel)), key=rank)
+    return {name: estimands[name] for name in (*dynamic, *estimands)}
 
 
-def listed_apart(estimand: str, fit: Fit) -> bool:
+def is_dynamic(estimand: Estimand, panel: Panel) -> bool:
+    with_lag = estimand.kind == Kind.SLOPE and estimand.variable in panel.lag_terms
+    return estimand == AME or (estimand.equation == MAIN and (estimand.kind == Kind.LAG or with_lag))
+
+
+def _listed_apart(name: str, fit: Fit) -> bool:
     """A Markov mixture's table of types already has these, though without their intervals."""
-    return "types" in fit.details and bool(re.fullmatch(r"\w+_\d+", estimand)) and estimand not in fit.cautions
+    return "types" in fit.details and fit.estimands[name].kind == Kind.OF_TYPE and name not in fit.cautions
 
 
-def _is_nuisance(estimand: str, fit: Fit) -> bool:
-    return bool(_NUISANCE.fullmatch(estimand)) or listed_apart(estimand, fit)
-
-
-def _is_derivative_of_dummy(estimand: str, fit: Fit) -> bool:
-    return estimand.startswith("ame_") and Estimand.discrete_effect(estimand.removeprefix("ame_")).name in fit.estimates
+def _is_nuisance(name: str, fit: Fit) -> bool:
+    estimand = fit.estimands[name]
+    is_auxiliary = estimand.equation != MAIN or estimand.period is not None
+    return is_auxiliary or estimand.kind in (*_NUISANCE, *_CONTROLS) or _listed_apart(name, fit)

@@ -6,33 +6,35 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from statedep.estimators.model import Model
 from statedep.panels.arrays import Floats
 from statedep.panels.histories import all_histories, pattern, windows
 from statedep.panels.panel import Panel
-from statedep.sims.from_fit.sample import LikeData
+from statedep.reports.render.text import our_word
+from statedep.sims.from_fit.process_config import fitted_process
 
 _LONGEST = 4
 _SIMULATED = 600_000
 """Unit-periods drawn from each model, which puts a share of 1% within about 2% of itself."""
 
 
-def history_shares(panel: Panel, processes: Mapping[str, LikeData]) -> pd.DataFrame:
-    """The share of each pattern among all stretches of up to four observed periods in a row.
+def history_shares(panel: Panel, models: Mapping[str, Model]) -> pd.DataFrame:
+    """The share of each pattern among all stretches of up to four observed periods in a row: first the data's.
 
     A model's shares come from simulating its process on the data's own units, with a fixed seed.
     Longer stretches than transitions are needed, since even the pooled model matches those.
     """
     length = min(_LONGEST, int(panel.stretches[2].max()))
-    shares = {"observed": _shares(panel, length)}
+    shares = {our_word("observed", models): _shares(panel, length)}
     # A large sample is simulated whole, since drawing its units anew would add the noise of their mix.
     size = round(panel.n_units)
     copies = math.ceil(_SIMULATED / (size * panel.periods))
     units, rounds = (size, copies) if copies <= 8 else (copies * size, 1)
-    for name, process in processes.items():
-        generator = np.random.default_rng(0)
+    for name, model in models.items():
+        process, generator = fitted_process(model, panel), np.random.default_rng(0)
         draws = [_shares(process.simulate(units, panel.periods, generator), length) for _ in range(rounds)]
         shares[name] = np.mean(draws, axis=0)
-    return pd.DataFrame({"history": [pattern(history) for history in all_histories(length)], **shares})
+    return pd.DataFrame(shares, pd.Index(map(pattern, all_histories(length)), name=our_word("history", models)))
 
 
 def _shares(panel: Panel, length: int) -> Floats:

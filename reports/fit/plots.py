@@ -1,29 +1,27 @@
 """The figures of fits to real data."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from textwrap import fill
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from statedep.estimators.estimands import Estimand
+from statedep.estimators.estimands import SIGMA, Estimand
 from statedep.estimators.fit import Fit
+from statedep.estimators.model import MarkovModel
+from statedep.panels.limits import MAX_PERIODS
 from statedep.reports.fit.tables import CAUTION
 from statedep.reports.render.facets import Curve, draw_curves, draw_panes, pages
 from statedep.reports.render.pane import Pane
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.style import GUIDE, Style, estimator_styles
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 _MOST_IN_FOREST = 12
+_HORIZONS = {Estimand.at_horizon(periods): periods for periods in range(1, MAX_PERIODS)}
 _FAR = 12.0
 """A type beyond this never moves, wherever the search left it."""
 
@@ -39,7 +37,7 @@ def fit_plots(fits: Mapping[str, Fit], results: Sequence[str], shares: pd.DataFr
         yield Plot("forest", title, partial(_forest, fits, results[:_MOST_IN_FOREST], styles))
     yield from _effect_plot(fits, styles)
     if shares is not None:
-        title = f"Observed and fitted shares of histories, over every {len(shares['history'][0])} periods in a row"
+        title = f"Observed and fitted shares of histories, over every {len(shares.index[0])} periods in a row"
         yield Plot("histories", title, partial(_histories, shares, styles))
     for estimator, fit in fits.items():
         for name, title, xlabel, ylabel, curves in _figures(fit):
@@ -49,8 +47,6 @@ def fit_plots(fits: Mapping[str, Fit], results: Sequence[str], shares: pd.DataFr
 
 
 def _forest(fits: Mapping[str, Fit], results: Sequence[str], styles: Mapping[str, Style]) -> Figure:
-    from matplotlib.figure import Figure
-
     shown = {name: fit for name, fit in fits.items() if fit.estimates.keys() & set(results)}
     columns = min(len(results), 3 if len(results) in (5, 6, 9) else 4)
     rows, tall = math.ceil(len(results) / columns), 0.22 * len(shown) + 0.1
@@ -102,8 +98,8 @@ def _effect_plot(fits: Mapping[str, Fit], styles: Mapping[str, Style]) -> Iterat
             points, masses = types.sort_values("point")[["point", "mass"]].to_numpy(dtype=np.float64).T
             near = np.abs(points - points[masses.argmax()]) < _FAR
             steps[name] = np.clip(points - np.average(points[near], weights=masses[near]), -_FAR, _FAR), masses
-        elif "sigma" in fit.estimates:
-            normals[name] = max(fit.estimates["sigma"], 1e-6)
+        elif SIGMA in fit.by_estimand:
+            normals[name] = max(fit.by_estimand[SIGMA], 1e-6)
     if not (steps or normals):
         return
     reach = max([1.0, *(3 * sd for sd in normals.values()), *(1.1 * np.abs(x).max() for x, _ in steps.values())])
@@ -115,7 +111,7 @@ def _effect_plot(fits: Mapping[str, Fit], styles: Mapping[str, Style]) -> Iterat
         else:
             x = np.linspace(-reach, reach, 301)
             y = np.array([math.erfc(-value / normals[name] / math.sqrt(2)) / 2 for value in x])
-        label = f"{name}, given the first outcome" if "first_outcome" in fits[name].estimates else name
+        label = f"{name}, given the first outcome" if Estimand.first_outcome(1) in fits[name].by_estimand else name
         legend[label] = styles[name]._replace(marker="")
         pane.line(x, y, legend[label])
     draw = partial(draw_panes, [pane], 1, "effect, less its mean", "share of units below", legend)
@@ -124,19 +120,17 @@ def _effect_plot(fits: Mapping[str, Fit], styles: Mapping[str, Style]) -> Iterat
 
 def _histories(shares: pd.DataFrame, styles: Mapping[str, Style]) -> Figure:
     """On a square-root scale, where sampling noise is about the same size for rare and common histories."""
-    from matplotlib.figure import Figure
-
-    models, places = list(shares.columns[2:]), np.arange(len(shares))
+    (observed, *models), places = shares.columns, np.arange(len(shares))
     figure = Figure(figsize=(5.7, 3.9))
     axis = figure.add_axes((0.11, 0.16, 0.87, 0.71))
-    axis.bar(places, np.sqrt(shares["observed"]), 0.85, color="#D9D9D9", label="observed")
+    axis.bar(places, np.sqrt(shares[observed]), 0.85, color="#D9D9D9", label=observed)
     for position, name in enumerate(models):
         x, style = places + 0.7 * ((position + 0.5) / len(models) - 0.5), styles[name]._replace(linestyle="")
         axis.plot(x, np.sqrt(shares[name]), **style._asdict(), label=name)
-    top = shares.iloc[:, 1:].to_numpy().max()
+    top = shares.to_numpy().max()
     ticks = [share for share in (0, 0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1) if share <= 1.1 * top]
     axis.set_yticks(np.sqrt(ticks), [f"{share:.0%}" for share in ticks])
-    axis.set_xticks(places, shares["history"], rotation=90 if len(shares) > 8 else 0)
+    axis.set_xticks(places, shares.index, rotation=90 if len(shares) > 8 else 0)
     axis.set(xlim=(-0.6, len(shares) - 0.4), xlabel="history", ylabel="share, on a square-root scale")
     figure.legend(loc="upper center", ncols=3, borderaxespad=0.2, labelspacing=0.3)
     return figure
@@ -144,16 +138,15 @@ def _histories(shares: pd.DataFrame, styles: Mapping[str, Style]) -> Figure:
 
 def _figures(fit: Fit) -> Iterator[tuple[str, str, str, str, dict[str, Curve]]]:
     """One estimator's own figures: name, title, the labels of the axes, and curves."""
-    ahead = [each.name for each in map(Estimand.at_horizon, range(1, len(fit.estimates) + 1)) if fit.has(each)]
+    ahead = {_HORIZONS[each]: name for name, each in fit.estimands.items() if each in _HORIZONS}
     if len(ahead) > 1:
-        lower, upper = np.array([fit.bounds[name] for name in ahead]).T
-        response = Curve(np.arange(len(ahead)) + 1, [fit.estimates[name] for name in ahead], (lower, upper))
+        estimates, lower, upper = np.array([(fit.estimates[ahead[h]], *fit.bounds[ahead[h]]) for h in sorted(ahead)]).T
+        response = Curve(sorted(ahead), estimates, (lower, upper))
         title = "impulse response, with 95% intervals"
         yield "impulse-response", title, "periods ahead", "average effect", {"effect of a 1": response}
-    if (paths := fit.tables.get("paths")) is not None:
-        types = {
-            name.replace("_", " "): Curve(paths["period"], paths[name]) for name in paths if name.startswith("type_")
-        }
+    if isinstance(fit.model, MarkovModel) and (paths := fit.tables.get("paths")) is not None:
+        of_types = paths.columns.drop(["period", "fitted", "observed", "observed_se"])
+        types = {f"type {k}": Curve(paths["period"], paths[name]) for k, name in enumerate(of_types, start=1)}
         yield "types", "each type's path", "period", "chance of a 1", types
         observed = Curve.with_errors(paths["period"], paths["observed"], paths["observed_se"])
         means = {"observed": observed, "fitted": Curve(paths["period"], paths["fitted"])}

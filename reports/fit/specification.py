@@ -1,12 +1,12 @@
 """The specification tests of fits to real data, and what they say in plain sentences."""
 
-import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from statedep.estimators import hausman
+from statedep.estimators.estimands import LAG
 from statedep.estimators.fit import Fit
 from statedep.panels.panel import Panel
 from statedep.reports.fit.tables import CAUTION, interval_kind, interval_text
@@ -14,7 +14,7 @@ from statedep.reports.render.table import Table
 from statedep.reports.render.text import listed, number, p_text
 
 LEVEL = 0.05
-_COLUMNS = ["estimator", "test", "variance", "statistic", "df", "p_value", "caution"]
+COLUMNS = ["estimator", "test", "variance", "statistic", "df", "p_value", "caution"]
 
 
 def tests_frame(
@@ -24,37 +24,26 @@ def tests_frame(
     pairs: Mapping[str, tuple[str, ...]],
     bootstrap: Mapping[tuple[str, str], float],
 ) -> pd.DataFrame:
-    """`pairs` has the estimands on which each estimator is tested against `robust`."""
-    rows = [
-        row for name, shared in pairs.items() for row in _hausman(panel, fits, str(robust), name, shared, bootstrap)
-    ]
-    rows += [(name, test, "", *outcome, "") for name, fit in fits.items() for test, outcome in fit.tests.items()]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    """`COLUMNS`, then the `tested` estimator, and the `subject`: a Hausman test's estimand, or another's name.
 
-
-def _hausman(
-    panel: Panel,
-    fits: Mapping[str, Fit],
-    robust: str,
-    name: str,
-    shared: tuple[str, ...],
-    bootstrap: Mapping[tuple[str, str], float],
-) -> Iterator[tuple[Any, ...]]:
-    first, second = fits[robust], fits[name]
-    contrast = hausman.contrast(panel, first, second, shared)
-    for estimand, gap in contrast.estimates.items():
-        variances = {
-            "influence": contrast.se[estimand] ** 2,
-            "classical": first.se[estimand] ** 2 - second.se[estimand] ** 2,
-        }
-        p_values = {kind: float(hausman.p_value(gap, variance)) for kind, variance in variances.items()}
-        if (name, estimand) in bootstrap:
-            variances["bootstrap"], p_values["bootstrap"] = variances["influence"], bootstrap[name, estimand]
-        caution = first.cautions.get(estimand) or second.cautions.get(estimand, "")
-        for kind, variance in variances.items():
-            if variance and math.isfinite(variance):
-                statistic = gap**2 / variance
-                yield f"{robust} vs {name}", f"hausman_{estimand}", kind, statistic, 1.0, p_values[kind], caution
+    `pairs` has the estimands on which each estimator is tested against `robust`.
+    """
+    rows = []
+    for name, shared in pairs.items():
+        first, second = fits[str(robust)], fits[name]
+        contrast = hausman.contrast(panel, first, second, shared)
+        for estimand, gap in contrast.estimates.items():
+            tests = hausman.statistics(gap, first.se[estimand], second.se[estimand], contrast.se[estimand])
+            if (name, estimand) in bootstrap:
+                tests["bootstrap"] = tests["influence"]._replace(p_value=np.array(bootstrap[name, estimand]))
+            labels = f"{robust} vs {name}", hausman.hausman_name(estimand)
+            caution = first.cautions.get(estimand) or second.cautions.get(estimand, "")
+            for kind, test in tests.items():
+                if test.variance and np.isfinite(test.variance):
+                    rows.append((*labels, kind, float(test.value), 1.0, float(test.p_value), caution, name, estimand))
+    for name, fit in fits.items():
+        rows += [(name, test, "", *outcome, "", name, test) for test, outcome in fit.tests.items()]
+    return pd.DataFrame(rows, columns=[*COLUMNS, "tested", "subject"])
 
 
 def relied_on(tests: pd.DataFrame) -> pd.DataFrame:
@@ -84,16 +73,19 @@ def tests_table(tests: pd.DataFrame) -> Table:
     return Table("tests", "Specification tests", header, rows, 3, " ".join(notes), sortable=True)
 
 
-def findings(fits: Mapping[str, Fit], tests: pd.DataFrame, robust: str | None) -> list[str]:
-    """What the benchmark says of state dependence, which models are rejected against it, and by their own tests."""
+def findings(panel: Panel, fits: Mapping[str, Fit], tests: pd.DataFrame, robust: str | None, fixed: bool) -> list[str]:
+    """What the benchmark says of state dependence, which models are rejected against it, and by their own tests.
+
+    `fixed` says that the benchmark, `robust`, assumes nothing of the unit effects.
+    """
     valid = relied_on(tests)
     valid = valid[(valid["caution"] == "") & valid["p_value"].notna()]
     contrasts, own = valid[valid["variance"] != ""], valid[valid["variance"] == ""]
     sentences = []
     if robust in fits:
-        sentences += _on_the_benchmark(str(robust), fits[str(robust)], len(fits) > 1)
+        sentences += _on_the_benchmark(str(robust), fits[str(robust)], panel, len(fits) > 1)
     if len(contrasts):
-        sentences.append(_on_hausman(contrasts, str(robust)))
+        sentences.append(_on_hausman(contrasts, f"{'fixed effects' if fixed else 'the benchmark'} ({robust})"))
     for estimator, rows in own.groupby("estimator", sort=False):
         rejected = rows[rows["p_value"] <= LEVEL]
         if len(rejected):
@@ -102,34 +94,32 @@ def findings(fits: Mapping[str, Fit], tests: pd.DataFrame, robust: str | None) -
     return sentences
 
 
-def _on_the_benchmark(name: str, fit: Fit, has_rivals: bool) -> list[str]:
+def _on_the_benchmark(name: str, fit: Fit, panel: Panel, has_rivals: bool) -> list[str]:
     if not fit.usable:
         return [f"{name} has no estimate, so no model is tested against it."] if has_rivals else []
-    if "lag" not in fit.estimates or "lag" in fit.cautions or not interval_kind(fit, "lag"):
+    lag = next((label for label, each in fit.estimands.items() if each == LAG), None)
+    if lag is None or lag in fit.cautions or not interval_kind(fit, lag):
         return []
-    low, high = fit.bounds["lag"]
-    varied_by = [term.removeprefix("lag:") for term in fit.estimates if term.startswith("lag:")]
+    (low, high), interval = fit.bounds[lag], interval_text(fit, lag)
+    factors = panel.terms.lag_factors if panel.terms else {}
+    varied_by = [factors[each.covariate] for each in fit.estimands.values() if each.covariate in factors]
     where = f" at 0 of {listed(varied_by)}" if varied_by else ""
     if low <= 0 <= high:
-        return [f"{name} cannot tell lag from 0{where}: its 95% interval is {interval_text(fit, 'lag')}."]
+        return [f"{name} cannot tell {lag} from 0{where}: its 95% interval is {interval}."]
     sign = "positive" if low > 0 else "negative"
-    return [f"{name} finds {sign} state dependence{where}: its 95% interval for lag is {interval_text(fit, 'lag')}."]
+    return [f"{name} finds {sign} state dependence{where}: its 95% interval for {lag} is {interval}."]
 
 
-def _on_hausman(contrasts: pd.DataFrame, robust: str) -> str:
+def _on_hausman(contrasts: pd.DataFrame, benchmark: str) -> str:
     rejected, kept = [], []
-    for pair, rows in contrasts.groupby("estimator", sort=False):
+    for name, rows in contrasts.groupby("tested", sort=False):
         lowest = rows.loc[rows["p_value"].idxmin()]
-        name, estimand = str(pair).rpartition(" vs ")[2], lowest["test"].removeprefix("hausman_")
         if lowest["p_value"] <= LEVEL:
-            rejected.append(f"{name} (on {estimand}, {_p(lowest['p_value'])})")
+            rejected.append(f"{name} (on {lowest['subject']}, {_p(lowest['p_value'])})")
         else:
-            kept.append(name)
-    opening = f"Against {'fixed effects' if robust.startswith('fe_') else 'the benchmark'} ({robust}),"
-    sentences = [f"{opening} the Hausman test at 5% rejects {listed(rejected) or 'no model'}."]
-    if kept:
-        sentences.append(f"It does not reject {listed(kept)}, which may also be for want of power.")
-    return " ".join(sentences)
+            kept.append(str(name))
+    verdict = f"Against {benchmark}, the Hausman test at 5% rejects {listed(rejected) or 'no model'}."
+    return f"{verdict} It does not reject {listed(kept)}, which may also be for want of power." if kept else verdict
 
 
 def _p(value: float) -> str:

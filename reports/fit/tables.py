@@ -1,14 +1,24 @@
 """Tables of several estimators' fits to one panel."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
+from typing import Literal
 
 import pandas as pd
 
+from statedep.estimators.estimands import LAG
 from statedep.estimators.fit import Fit, Status
-from statedep.reports.fit.estimands import in_order, is_dynamic, listed_apart
+from statedep.panels.panel import Panel
+from statedep.reports.fit.estimands import every_estimand, is_dynamic, results
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, listed, number, p_text, with_error
+from statedep.reports.render.text import digits_for, listed, number, p_text
+
+Form = Literal["estimates", "results", "paper"]
+"""Of a table of estimates. Each shows the intervals that are not Wald's.
+
+`estimates`: every one, with its interval below. `results`: only those, and among many only the lags and `ame` have
+Wald's interval. `paper`: the results as journals print them, with the standard error on a line of its own.
+"""
 
 CAUTION = "†"
 _SHOWN_ROWS = 40
@@ -35,77 +45,49 @@ def p_value(fit: Fit, estimand: str) -> float:
     return math.nan if contradicts else p
 
 
-def tidy_frame(fits: Mapping[str, Fit], results: Sequence[str]) -> pd.DataFrame:
+def tidy_frame(fits: Mapping[str, Fit], shown: Collection[str]) -> pd.DataFrame:
+    """Every estimate. Those that are not `shown` are nuisance."""
     rows = [
         (
             *(estimator, name, value, fit.se[name], *fit.bounds[name]),
-            *(interval_kind(fit, name), p_value(fit, name), fit.cautions.get(name, ""), name not in results),
+            *(interval_kind(fit, name), p_value(fit, name), fit.cautions.get(name, ""), name not in shown),
         )
         for estimator, fit in fits.items()
         for name, value in fit.estimates.items()
     ]
-    columns = [
-        "estimator",
-        "estimand",
-        "estimate",
-        "se",
-        "lower",
-        "upper",
-        "interval",
-        "p_value",
-        "caution",
-        "nuisance",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    numbers = ["estimate", "se", "lower", "upper"]
+    return pd.DataFrame(rows, columns=["estimator", "estimand", *numbers, "interval", "p_value", "caution", "nuisance"])
 
 
-def results_table(fits: Mapping[str, Fit], results: Sequence[str]) -> Table:
-    """The results side by side. Among many, only the lags and `ame` have their interval, unless it is not Wald's."""
-    shown, rows = _with_estimates(fits), []
-    for name in results:
-        rows.append([name, *(_estimate(fit, name) for fit in shown.values())])
-        if len(results) <= _FEW or is_dynamic(name) or any(name in fit.intervals for fit in shown.values()):
-            rows.append(["", *(interval_text(fit, name) for fit in shown.values())])
-        p_values = [p_text(p_value(fit, name)) if name in fit.estimates else "" for fit in shown.values()]
-        if name == "lag" and any(p_values):
-            rows.append(["  Wald p-value", *p_values])
-    note = "Standard errors in parentheses, 95% intervals in brackets." + _further_notes(shown, results)
-    return Table("results", "Estimates", ["", *shown], rows + _footer(shown, results), 1, note)
-
-
-def estimates_table(fits: Mapping[str, Fit], title: str = "Estimates") -> Table:
-    """Every estimate with its standard error, and its interval below."""
-    shown, rows = _with_estimates(fits), []
-    every = (
-        name for fit in shown.values() for name in fit.estimates if name in fit.intervals or not listed_apart(name, fit)
-    )
-    estimands = in_order(list(dict.fromkeys(every)))
-    extra_digits = 2 if len(shown) <= 3 else 0
-    for name in estimands:
-        rows.append([name, *(_estimate(fit, name, extra_digits) for fit in shown.values())])
-        rows.append(["", *(interval_text(fit, name) for fit in shown.values())])
-    note = "Standard errors in parentheses, 95% intervals in brackets. Likelihoods may not be comparable."
-    note += _further_notes(shown, estimands)
-    return Table("estimates", title, ["", *shown], rows + _footer(shown, estimands), 1, note)
-
-
-def paper_table(fits: Mapping[str, Fit], results: Sequence[str], units: float) -> Table:
-    """As journals print estimates: the standard error on a line of its own, and an interval if it is not Wald's."""
-    shown, rows = _with_estimates(fits), []
-    for name in results:
-        parts = [_parts(fit, name) for fit in shown.values()]
-        rows.append([name, *(value + _mark(fit, name) for (value, _), fit in zip(parts, shown.values(), strict=True))])
-        rows.append(["", *(f"({error})" if error else "" for _, error in parts)])
-        if any(name in fit.intervals for fit in shown.values()):
-            rows.append(["", *(interval_text(fit, name) for fit in shown.values())])
-    rows.append(["units", *(number(units, 0) for _ in shown)])
-    footer = [row for row in _footer(shown, results) if row[0] != "status" or set(row[1:]) != {"ok"}]
-    note = "Standard errors in parentheses."
-    if any(name in fit.intervals for name in results for fit in shown.values()):
-        note += " 95% intervals in brackets."
-    return Table(
-        "paper", "Estimates by estimator", ["", *shown], rows + footer, 1, note + _further_notes(shown, results)
-    )
+def estimates_table(fits: Mapping[str, Fit], panel: Panel, form: Form = "estimates") -> Table:
+    """The estimators side by side. A fit that failed gets a sentence, not an empty column, unless all did."""
+    shown = {name: fit for name, fit in fits.items() if fit.estimates} or fits
+    columns, rows = list(shown.values()), []
+    estimands = every_estimand(shown, panel) if form == "estimates" else results(shown, panel)
+    extra_digits = 2 if form == "estimates" and len(shown) <= 3 else 0
+    bracketed = {name for name in estimands if any(name in fit.intervals for fit in columns)}
+    for name, estimand in estimands.items():
+        parts = [_parts(fit, name, extra_digits) for fit in columns]
+        if form == "paper":
+            rows += [[name, *(value + mark for value, _, mark in parts)], ["", *(error for _, error, _ in parts)]]
+        else:
+            rows.append([name, *(f"{value} {error}".strip() + mark for value, error, mark in parts)])
+        is_prominent = form == "results" and (len(estimands) <= _FEW or is_dynamic(estimand, panel))
+        if form == "estimates" or is_prominent or name in bracketed:
+            rows.append(["", *(interval_text(fit, name) for fit in columns)])
+        if form == "results" and estimand == LAG:
+            p_values = [p_text(p_value(fit, name)) if name in fit.estimates else "" for fit in columns]
+            rows += [["  Wald p-value", *p_values]] if any(p_values) else []
+    footer = _footer(shown, estimands)
+    note = "Standard errors in parentheses, 95% intervals in brackets."
+    if form == "estimates":
+        note += " Likelihoods may not be comparable."
+    if form == "paper":
+        rows.append(["units", *(number(panel.n_units, 0) for _ in shown)])
+        footer = [row for row in footer if set(row[1:]) != {Status.OK}]
+        note = "Standard errors in parentheses." + (" 95% intervals in brackets." if bracketed else "")
+    title = "Estimates by estimator" if form == "paper" else "Estimates"
+    return Table(form, title, ["", *shown], rows + footer, 1, note + _further_notes(shown, estimands))
 
 
 def detail_tables(fits: Mapping[str, Fit]) -> Iterator[tuple[str, Table]]:
@@ -131,7 +113,7 @@ def status_notes(fits: Mapping[str, Fit]) -> list[str]:
     return [f"{', '.join(estimators)}: {text}" for text, estimators in said.items()]
 
 
-def caution_notes(fits: Mapping[str, Fit], estimands: Sequence[str] | None = None) -> list[str]:
+def caution_notes(fits: Mapping[str, Fit], estimands: Collection[str] | None = None) -> list[str]:
     """Each reason once, with the estimates that it concerns."""
     concerned: dict[str, dict[str, list[str]]] = {}
     for estimator, fit in fits.items():
@@ -144,42 +126,25 @@ def caution_notes(fits: Mapping[str, Fit], estimands: Sequence[str] | None = Non
     ]
 
 
-def _with_estimates(fits: Mapping[str, Fit]) -> dict[str, Fit]:
-    """A fit that failed gets a sentence, not an empty column, unless all did."""
-    return {name: fit for name, fit in fits.items() if fit.estimates} or dict(fits)
-
-
-def _digits(fit: Fit, estimand: str) -> int:
-    return digits_for(fit.estimates[estimand], fit.se[estimand])
-
-
-def _mark(fit: Fit, estimand: str) -> str:
-    return CAUTION if estimand in fit.cautions and estimand in fit.estimates else ""
-
-
-def _parts(fit: Fit, estimand: str) -> tuple[str, str]:
+def _parts(fit: Fit, estimand: str, extra_digits: int) -> tuple[str, str, str]:
+    """The estimate, its standard error in parentheses, and its mark. Each is empty where there is none."""
     if estimand not in fit.estimates:
-        return "", ""
-    digits = _digits(fit, estimand)
-    return number(fit.estimates[estimand], digits), number(fit.se[estimand], digits)
-
-
-def _estimate(fit: Fit, estimand: str, extra_digits: int = 0) -> str:
-    if estimand not in fit.estimates:
-        return ""
-    digits = _digits(fit, estimand)
+        return "", "", ""
+    value, error = fit.estimates[estimand], fit.se[estimand]
+    digits = digits_for(value, error)
     digits += extra_digits if digits == 4 else 0
-    return with_error(fit.estimates[estimand], fit.se[estimand], digits) + _mark(fit, estimand)
+    mark = CAUTION if estimand in fit.cautions else ""
+    return number(value, digits), f"({number(error, digits)})" if math.isfinite(error) else "", mark
 
 
 def interval_text(fit: Fit, estimand: str) -> str:
     if estimand not in fit.estimates or not interval_kind(fit, estimand):
         return ""
-    low, high = (number(end, _digits(fit, estimand)) for end in fit.bounds[estimand])
+    low, high = (number(end, digits_for(fit.estimates[estimand], fit.se[estimand])) for end in fit.bounds[estimand])
     return f"[{low}, {high}]"
 
 
-def _footer(fits: Mapping[str, Fit], estimands: Sequence[str]) -> list[list[str]]:
+def _footer(fits: Mapping[str, Fit], estimands: Collection[str]) -> list[list[str]]:
     def kinds(fit: Fit) -> str:
         found = (interval_kind(fit, name) for name in estimands if name in fit.estimates)
         return ", ".join(dict.fromkeys(filter(None, found))).replace("wald", "Wald")
@@ -193,7 +158,7 @@ def _footer(fits: Mapping[str, Fit], estimands: Sequence[str]) -> list[list[str]
     return [row for row in rows if any(row[1:])]
 
 
-def _further_notes(fits: Mapping[str, Fit], estimands: Sequence[str]) -> str:
+def _further_notes(fits: Mapping[str, Fit], estimands: Collection[str]) -> str:
     """Which intervals are which, in a column that has two kinds, and the cautions."""
     notes = []
     for estimator, fit in fits.items():

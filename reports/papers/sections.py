@@ -36,9 +36,9 @@ def paper_contents(run: Run, summary: Summary) -> tuple[pd.DataFrame, Contents]:
     counts: list[Table | str] = [totals(card)]
     if lacking:
         counts.append(f"This run lacks the variants of {lacking} open figures. `replicate` with this --out adds them.")
-    opening = Section("Scorecard", tables=[*filter(None, pictures), *counts])
+    opening = Section("Scorecard", [*filter(None, pictures), *counts])
     shown = [*mains, *counts] if len(mains) == 1 else counts
-    every = [item for section in sections for item in section.tables if isinstance(item, Table)]
+    every = [item for section in sections for item in section.blocks if isinstance(item, Table)]
     files = {"scorecard.csv": csv_text(card)}
     return card, Contents("replications", [opening, *sections], shown, files, full=[*every, *counts])
 
@@ -50,4 +50,4 @@ def _section(view: View, paper: Paper, facts: dict[str, Any], tables: dict[str, 
     study, _ = summary_tables(view.run, view.summary, view.numbers, f"{view.paper}-")
     items, folded = (items + study, []) if facts.get("own_study") else (items, study)
     heading, text = f"{facts['authors']} ({facts['year']})", [f"{facts['title']}. {facts['about']}", facts["figures"]]
-    return Section(heading, text, items, remarks=list(explanations(card)), folded=folded)
+    return Section(heading, [*text, *items], remarks=list(explanations(card)), folded=folded)

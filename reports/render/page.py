@@ -25,18 +25,15 @@ _CSS_PIXELS = 108
 
 @dataclass(frozen=True)
 class Section:
-    """A part of a page, shown in the order text, tables, remarks, plots, folded.
+    """A part of a page, shown in the order of its fields. One with nothing to show is left out.
 
     Attributes:
-        tables: with any figures and sentences that stand among them.
         remarks: a verdict, where it occurs, its reason, and the cells that it applies to.
         folded: further tables and figures, each closed until the reader opens it.
     """
 
     title: str
-    text: Sequence[str] = ()
-    tables: Sequence[Table | Plot | str] = ()
-    plots: Sequence[Plot] = ()
+    blocks: Sequence[Table | Plot | str] = ()
     remarks: Sequence[tuple[str, str, str, list[str]]] = ()
     folded: Sequence[Table | Plot] = ()
 
@@ -51,9 +48,9 @@ def _template(name: str) -> Template:
     return environment.get_template(name)
 
 
-def tables_html(tables: Screen, text: Sequence[str] = ()) -> str:
+def tables_html(blocks: Screen) -> str:
     """For a notebook."""
-    return _template("notebook.html").render(blocks=[*text, *tables])
+    return _template("notebook.html").render(blocks=blocks)
 
 
 def page_files(
@@ -68,7 +65,7 @@ def page_files(
             path += "_"
         return path
 
-    blocks = [block for section in sections for block in (*section.tables, *section.plots, *section.folded)]
+    blocks = [block for section in sections for block in (*section.blocks, *section.folded)]
     for table in (block for block in blocks if isinstance(block, Table)):
         path = stem("tables", table.name, "md")
         forms = {"md": table.to_markdown(), "tex": table.to_latex(), "csv": table.to_csv()}
@@ -87,6 +84,6 @@ def page_files(
         found = (images.get(id(block)) if isinstance(block, Plot) else block for block in part)
         return [block for block in found if block]
 
-    parts = [(section, ready(section.tables), ready(section.plots), ready(section.folded)) for section in sections]
-    filled = [(section, *rest) for section, *rest in parts if section.text or any(rest)]
+    parts = ((section, ready(section.blocks), ready(section.folded)) for section in sections)
+    filled = [(section, shown, folded) for section, shown, folded in parts if shown or folded]
     return content | {"report.html": _template("report.html").render(title=title, sections=filled).encode()}

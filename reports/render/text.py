@@ -74,6 +74,11 @@ def listed(names: list[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+def our_word(word: str, estimators: Iterable[str]) -> str:
+    """For a word that stands among estimators' names: in parentheses, if an estimator has that name."""
+    return f"({word})" if word in set(estimators) else word
+
+
 def slug(text: str) -> str:
     """Text as part of a file name."""
     return re.sub(r"[^A-Za-z0-9_.]+", "-", text).strip("-.")[:120] or "x"

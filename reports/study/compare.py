@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statedep.estimators.hausman import hausman_name
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError
@@ -17,7 +18,7 @@ from statedep.reports.render.table import Table
 from statedep.reports.render.text import label_text, number, with_error
 from statedep.reports.study import changes
 from statedep.reports.study.measures import Measure, Sample, as_columns
-from statedep.reports.study.rejections import hausman_name, stored_column
+from statedep.reports.study.rejections import stored_column
 from statedep.reports.study.summary import interval_kinds, kinds_text, label_names, sample_of, usable
 from statedep.reports.study.tables import varying
 from statedep.sims.experiment.cells import Cell, Member
@@ -112,7 +113,7 @@ class Comparison:
         return screen_text([self._table(), *self.notes, *self._reasons(), self._conclusion()])
 
     def _repr_html_(self) -> str:
-        return tables_html([self._table()], [self._conclusion(), *self._reasons(), *self.notes])
+        return tables_html([self._conclusion(), *self._reasons(), *self.notes, self._table()])
 
 
 def _is_change(verdict: str) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, label_rows, number
+from statedep.reports.render.text import digits_for, label_rows, number, our_word
 from statedep.reports.study.ranking import BEYOND, coverage_is_off, regions
 from statedep.reports.study.rejections import RELIED_ON
 from statedep.reports.study.summary import MANY_FAILED, Summary, kinds_text
@@ -57,7 +57,7 @@ def best_by_design(summary: Summary, estimands: Sequence[str]) -> list[Table]:
 
 def _ranked(summary: Summary, estimands: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame]]:
     """For each estimand, a row for each design with its `best` estimator or those `close`, and the measures."""
-    unclear = summary.our_word("unclear")
+    unclear = our_word("unclear", summary.estimates["estimator"])
     for estimand in estimands:
         found = {cell: names for (cell, name), names in summary.contenders.items() if name == estimand and names}
         if found:

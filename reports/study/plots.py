@@ -13,7 +13,7 @@ from statedep.reports.render.facets import Curve, draw_curves, pages
 from statedep.reports.render.pane import Pane
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.style import COLOURS, DASHES, GUIDE, Style, estimator_styles
-from statedep.reports.render.text import label_rows
+from statedep.reports.render.text import label_rows, our_word
 from statedep.reports.study.summary import P_GRID, Sketch, Summary, kinds_text
 from statedep.reports.study.tables import varying
 from statedep.sims.experiment.cells import Cell
@@ -50,7 +50,7 @@ def sampling_plots(summary: Summary, estimand: str, titles: Mapping[int, str]) -
 
 def response_plots(summary: Summary, cells: Sequence[Cell], titles: Mapping[int, str]) -> Iterator[Plot]:
     """Impulse responses, where an estimator reports effects more than one period ahead."""
-    frame, truth, designs = summary.estimates, summary.our_word("truth"), []
+    frame, truth, designs = summary.estimates, our_word("truth", summary.estimates["estimator"]), []
     for cell, rows in frame[frame["estimand"].isin(_HORIZONS)].groupby(level=0):
         curves: dict[str, Curve] = {}
         of_columns = [Estimand.marginal_effect(x).name for x in cells[int(cell)].design.slopes]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from statedep.estimators.hausman import p_value
+from statedep.estimators.hausman import p_value, statistics
 from statedep.panels.arrays import Floats
 from statedep.reports.study.measures import Measure, mean
 from statedep.sims.experiment.cells import Member
@@ -46,10 +46,6 @@ class PValues(NamedTuple):
         return Measure(float(rejected.mean()), min(mean(rejected - crowding * self.drift / 2).mcse, 0.5))
 
 
-def hausman_name(estimand: str) -> str:
-    return f"hausman_{estimand}"
-
-
 def stored_column(fits: pd.DataFrame, name: str) -> Floats:
     """NaN throughout where no fit stored it."""
     return fits[name].to_numpy(dtype=np.float64) if name in fits else np.full(len(fits), math.nan)
@@ -75,8 +71,7 @@ def hausman_tests(member: Member, contrasts: pd.DataFrame, fits: Mapping[str, pd
             if squares.mean() > 0:
                 values = p_value(difference, squares.sum() / (squares.size - 1))
                 yield PValues(name, "replications", values, int(negative) * values.size, squares / squares.mean())
-        first, second, own = (stored_column(frame, f"se/{name}")[usable] ** 2 for frame in (*sides, contrasts))
-        for kind, variance in (("classical", first - second), ("influence", own)):
-            known = np.isfinite(variance)
-            if known.any():
-                yield PValues(name, kind, p_value(difference[known], variance[known]), int(np.sum(variance <= 0)))
+        errors = (stored_column(frame, f"se/{name}")[usable] for frame in (*sides, contrasts))
+        for kind, test in sorted(statistics(difference, *errors).items()):
+            if (known := np.isfinite(test.variance)).any():
+                yield PValues(name, kind, test.p_value[known], int(np.sum(test.variance <= 0)))

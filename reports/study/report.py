@@ -52,9 +52,9 @@ def study_contents(run: Run, summary: Summary) -> Contents:
     remarks = diagnose(run, summary, estimands)
     failures = [*digest.failure_notes(summary), *remarks]
     sections = [
-        Section("Overview", failures, tables=[*first, *best, *overview[len(first) :], *ranges]),
+        Section("Overview", [*failures, *first, *best, *overview[len(first) :], *ranges]),
         _plot_section("Tests' p-values", p_value_plots(summary, titles)),
-        Section("Results", tables=main, folded=[*digest.best_by_design(summary, estimands), *further]),
+        Section("Results", main, folded=[*digest.best_by_design(summary, estimands), *further]),
         _plot_section("Against each key", study_trends(summary, estimands)),
         _plot_section("By design", [*response_plots(summary, run.cells, titles), *by_design]),
     ]
@@ -101,4 +101,4 @@ def _plot_section(title: str, plots: Iterable[Plot]) -> Section:
     """A few figures stand open. Of many, only the first does, and the page stays short."""
     every = list(plots)
     shown = len(every) if len(every) <= _OPEN_PLOTS else 1
-    return Section(title, plots=every[:shown], folded=every[shown:])
+    return Section(title, every[:shown], folded=every[shown:])

@@ -68,7 +68,7 @@ class Solution:
 
     def contents(self) -> Contents:
         plot = Plot("curve", f"{self._subject()} against {self.vary}", partial(_curve, self))
-        section = Section("Answer", [self.message], [plot, self._table()])
+        section = Section("Answer", [self.message, plot, self._table()])
         return Contents("solve", [section], self._screen(), {"solve.json": self.to_json()})
 
     def _subject(self) -> str:

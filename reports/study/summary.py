@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from statedep.estimators.fit import USABLE, Status
+from statedep.estimators.hausman import hausman_name
 from statedep.panels.arrays import Floats
 from statedep.reports.study.measures import MEASURES, Measure, Sample, as_columns, performance
 from statedep.reports.study.ranking import contenders
-from statedep.reports.study.rejections import PValues, hausman_name, hausman_tests, own_tests, stored_column
+from statedep.reports.study.rejections import PValues, hausman_tests, own_tests, stored_column
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
 from statedep.sims.store.records import LIMIT_UNITS, stored_names
@@ -71,10 +72,6 @@ class Summary:
 
     def of(self, estimand: str) -> pd.DataFrame:
         return self.estimates[self.estimates["estimand"] == estimand]
-
-    def our_word(self, word: str) -> str:
-        """For a word that stands among estimators' names: in parentheses, if an estimator has that name."""
-        return f"({word})" if (self.estimates["estimator"] == word).any() else word
 
     def stacked(self, columns: list[str]) -> pd.DataFrame:
         """These columns of the estimates, and below them those of the tests."""

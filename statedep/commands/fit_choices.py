@@ -53,7 +53,8 @@ def fit_suitable(plan: Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
 
 
 def _fit(estimator: Any, panel: Panel) -> Fit:
-    return attempt(estimator, panel) if isinstance(estimator, OwnEstimator) else checked(estimator.fit(panel))
+    fit = attempt(estimator, panel) if isinstance(estimator, OwnEstimator) else checked(estimator.fit(panel))
+    return fit.typed(panel)  # a user's subclass may have its own `fit`
 
 
 def _called_for(name: str, plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> bool:

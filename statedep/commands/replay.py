@@ -11,6 +11,7 @@ from statedep.panels.errors import unknown
 from statedep.panels.panel import Panel
 from statedep.reports.fit.tables import estimates_table, status_notes
 from statedep.reports.render.page import tables_html
+from statedep.reports.render.table import Table
 from statedep.reports.render.text import legible
 from statedep.reports.study.summary import label_names
 from statedep.sims.config.overrides import parse
@@ -45,12 +46,15 @@ class Replay:
         raised = (f"{name} raised:\n{text}" for name, text in self.tracebacks.items())
         return [*self.notes, *status_notes(self.fits), *raised]
 
+    def _tables(self) -> list[Table]:
+        return [estimates_table(self.fits, self.panel)] if self.fits and self.panel is not None else []
+
     def __repr__(self) -> str:
-        table = [estimates_table(self.fits).to_text(), ""] if self.fits else []
-        return legible("\n".join([*table, *self._text()]))
+        tables = [f"{table.to_text()}\n" for table in self._tables()]
+        return legible("\n".join([*tables, *self._text()]))
 
     def _repr_html_(self) -> str:
-        return tables_html([estimates_table(self.fits)], self._text())
+        return tables_html([*self._text(), *self._tables()])
 
 
 @interruptible()
@@ -90,7 +94,7 @@ def replay_run(
                 fit = task.aligned(checked(task.estimators[member.name].fit(panel)))
         except (Exception, SystemExit) as error:
             fit, tracebacks[member.name] = failure(error), traceback.format_exc()
-        fits[member.name] = fit
+        fits[member.name] = fit.typed(panel)
     return Replay(panel, fits, tracebacks, notes + _against_stored(run, cell, replication, checksum(panel), fits))
 
 

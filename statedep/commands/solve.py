@@ -11,12 +11,11 @@ import pandas as pd
 
 from statedep.commands.root_search import Axis, exact_start, search
 from statedep.commands.run import completed, experiment_from, run_directory
-from statedep.estimators.hausman import BENCHMARK
+from statedep.estimators.hausman import BENCHMARK, hausman_name
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.reports.study.goal import Goal, Reading
 from statedep.reports.study.measures import Measure
-from statedep.reports.study.rejections import hausman_name
 from statedep.reports.study.report import write_report
 from statedep.reports.study.solution import Solution
 from statedep.reports.study.summary import summarise
