@@ -24,11 +24,12 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 
 from statedep.reports.render.pane import Pane
-from statedep.reports.render.plot import Box, Grid
 from statedep.reports.render.style import FONT_SIZE, Style
 
 _TICK, _LINE, _SAMPLE = 0.045, 0.145, 0.36
 """In inches: a tick, a line of text, and a line's sample in the legend."""
+_LEFT, _ACROSS, _BOTTOM, _DOWN, _LEGEND_ROW = 0.75, 0.6, 0.6, 0.72, 0.19
+"""In inches: the margin on the left and between columns, at the bottom and between rows, and a row of the legend."""
 _MANY = 9
 """Embedding a TrueType font takes as long as drawing a whole grid, so larger grids get a Type 3 font."""
 _FONT = FontProperties(family="DejaVu Sans", size=FONT_SIZE)
@@ -44,20 +45,33 @@ class _Label(NamedTuple):
     angle: float = 0.0
 
 
+class Box(NamedTuple):
+    """A pane's lower left corner and size, in inches."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
 def sheet(panes: Sequence[Pane], columns: int, xlabel: str, ylabel: str, legend: Mapping[str, Style]) -> Figure:
     if len(panes) > _MANY:
         rcParams["pdf.fonttype"] = 3  # until `Plot.render` puts the settings back
+    columns, (wide, tall) = min(columns, len(panes)), (3.9, 2.7) if len(panes) == 1 else (2.05, 1.55)
+    rows, width = math.ceil(len(panes) / columns), _LEFT + columns * (wide + _ACROSS) - _ACROSS + 0.2
     entry = _SAMPLE + 0.3 + max((_width(text) for text in legend), default=0.0)
-    across = max(int(Grid(len(panes), columns).width / entry), 1)
-    grid = Grid(len(panes), columns, legend_rows=math.ceil(len(legend) / across))
-    figure = Figure(figsize=(max(grid.width, entry), grid.height))
+    across = max(int(width / entry), 1)
+    top = 0.42 + _LEGEND_ROW * math.ceil(len(legend) / across)
+    height = _BOTTOM + rows * (tall + _DOWN) - _DOWN + top
+    figure = Figure(figsize=(max(width, entry), height))
     labels = list(_legend(figure, legend, entry, across))
     for place, pane in enumerate(panes):
-        box = grid.box(place)
+        row, column = divmod(place, columns)
+        box = Box(_LEFT + column * (wide + _ACROSS), height - top - row * (tall + _DOWN) - tall, wide, tall)
         labels += _pane(figure, pane, box)
-        if grid.at_bottom(place):
+        if place + columns >= len(panes):
             labels.append(_Label(box.x + box.width / 2, box.y - 0.42, xlabel))
-        if grid.at_left(place):
+        if column == 0:
             labels.append(_Label(box.x - 0.56, box.y + box.height / 2, ylabel, angle=90))
     figure.add_artist(_Labels(labels))
     return figure
@@ -72,7 +86,7 @@ def _legend(figure: Figure, legend: Mapping[str, Style], entry: float, across: i
     left = (figure.get_figwidth() - entry * min(across, len(legend))) / 2 + 0.1
     for place, (text, style) in enumerate(legend.items()):
         row, column = divmod(place, across)
-        x, y = left + column * entry, figure.get_figheight() - 0.12 - row * Grid.LEGEND_ROW
+        x, y = left + column * entry, figure.get_figheight() - 0.12 - row * _LEGEND_ROW
         _stroke(figure, x + np.array([0, 0.5, 1]) * _SAMPLE, [y] * 3, style, markevery=[1])
         yield _Label(x + _SAMPLE + 0.07, y - 0.04, text, anchor=0.0)
 

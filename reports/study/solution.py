@@ -1,22 +1,22 @@
 """The answer of `solve`: in sentences, as a table and a plot of the curve, and as JSON."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from statedep.estimators.fit import Z95
+from statedep.reports.render.facets import draw_panes
 from statedep.reports.render.page import Section, tables_html
-from statedep.reports.render.plot import Plot, add_legend, panels
+from statedep.reports.render.pane import Pane
+from statedep.reports.render.plot import Plot
 from statedep.reports.render.screen import Screen, screen_text
-from statedep.reports.render.style import GREY, GUIDE, estimator_styles
+from statedep.reports.render.style import GUIDE, Style, estimator_styles
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import digits_for, label_text, number, with_error
 from statedep.reports.study.goal import Goal
@@ -24,9 +24,7 @@ from statedep.reports.study.report import Contents
 from statedep.reports.study.summary import MANY_FAILED
 from statedep.reports.study.tables import FAILING
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+_EXACT, _ANSWER = Style(linewidth=1), Style("#D9D9D9", linewidth=7)
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,8 +65,7 @@ class Solution:
         return json.dumps(answer | question | {"curve": curve}, indent=2, allow_nan=False)
 
     def contents(self) -> Contents:
-        plot = Plot("curve", f"{self._subject()} against {self.vary}", partial(_curve, self))
-        section = Section("Answer", [self.message, plot, self._table()])
+        section = Section("Answer", [self.message, self._plot(), self._table()])
         return Contents("solve", [section], self._screen(), {"solve.json": self.to_json()})
 
     def _subject(self) -> str:
@@ -127,6 +124,40 @@ class Solution:
         note = "Monte Carlo standard errors in parentheses."
         return Table("curve", self._subject(), [header[j] for j in kept], rows, 1, note)
 
+    def _plot(self) -> Plot:
+        """The whole range and, beside it, the stretch around the answer."""
+        curve, style = self.curve, estimator_styles([self.goal.estimator])[self.goal.estimator]._replace(linestyle="")
+        legend = {"from N=∞": _EXACT} if curve["exact"].notna().any() else {}
+        panes = [self._pane("" if self.value is None else "the whole range", curve, style, self.logarithmic)]
+        if self.value is not None:
+            distance = (curve["value"] - self.value).abs()[curve["replications"] > 0]
+            nearest = curve["value"][distance.nsmallest(4).index]
+            near = curve[curve["value"].between(nearest.min(), nearest.max())]
+            panes.append(self._pane("near the answer", near, style, logarithmic=False))
+            legend["the answer"] = _ANSWER
+        legend["simulated, with 95% intervals"] = style
+        draw = partial(draw_panes, panes, 2, self.vary, self.goal.measure, legend)
+        return Plot("curve", f"{self._subject()} against {self.vary}", draw)
+
+    def _pane(self, title: str, curve: pd.DataFrame, style: Style, logarithmic: bool) -> Pane:
+        pane, scale = Pane(title), np.log if logarithmic else np.asarray
+        if logarithmic:
+            low, high = curve["value"].iloc[[0, -1]]
+            powers = 10.0 ** np.arange(math.ceil(math.log10(low)), math.floor(math.log10(high)) + 1)
+            ticks = curve["value"].iloc[[0, len(curve) // 2, -1]] if high < 100 * low else powers
+            pane.xticks = {math.log(value): f"{value:g}" for value in ticks}
+        exact, simulated = curve.dropna(subset="exact"), curve[curve["measure"].abs() < math.inf]
+        x, y, error = scale(simulated["value"]), simulated["measure"], Z95 * simulated["mcse"]
+        pane.line(scale(exact["value"]), exact["exact"], _EXACT)
+        pane.segments((x, x), (y - error, y + error), style)
+        pane.line(x, y, style)
+        pane.levels[self.goal.target] = GUIDE._replace(linestyle=":")
+        if self.value is not None:
+            pane.ylim = bottom, top = pane.limits(1)
+            pane.uprights[float(scale(self.value))] = Style("black", linewidth=0.6)
+            pane.band(scale(np.array([self.lower, self.upper])), [bottom] * 2, [top] * 2, "black")
+        return pane
+
     def _screen(self) -> Screen:
         return [*self._sentences(), self._table()]
 
@@ -140,39 +171,3 @@ class Solution:
 def _changes_of_side(values: pd.Series, target: float) -> int:
     above = (values > target).to_numpy()
     return int((above[1:] != above[:-1]).sum())
-
-
-def _curve(solution: Solution) -> Figure:
-    """The whole range and, beside it, the stretch around the answer."""
-    curve, is_solved = solution.curve, solution.value is not None
-    figure, axes = panels(1 + is_solved, 2, solution.vary, solution.goal.measure, legend=3)
-    _draw(axes[0], solution, curve)
-    if solution.logarithmic:
-        axes[0].set_xscale("log")
-        axes[0].xaxis.set_major_formatter("{x:g}")
-        if curve["value"].max() < 30 * curve["value"].min():
-            axes[0].set_xticks(curve["value"].iloc[[0, len(curve) // 2, -1]])
-        axes[0].tick_params(which="minor", labelbottom=False)
-    if is_solved:
-        distance = (curve["value"] - solution.value).abs()[curve["replications"] > 0]
-        nearest = curve["value"][distance.nsmallest(4).index]
-        _draw(axes[1], solution, curve[curve["value"].between(nearest.min(), nearest.max())])
-        axes[0].set_title("the whole range")
-        axes[1].set_title("near the answer")
-    add_legend(figure)
-    return figure
-
-
-def _draw(axis: Axes, solution: Solution, curve: pd.DataFrame) -> None:
-    goal = solution.goal
-    style = estimator_styles([goal.estimator])[goal.estimator]
-    if len(exact := curve.dropna(subset="exact")):
-        axis.plot(exact["value"], exact["exact"], color=GREY, linewidth=1, label="from N=∞")
-    simulated = curve[curve["measure"].abs() < math.inf]
-    errors = Z95 * simulated["mcse"].fillna(0.0)
-    label = "simulated, with 95% intervals"
-    axis.errorbar(simulated["value"], simulated["measure"], errors, fmt=style.marker, color=style.color, label=label)
-    axis.axhline(goal.target, **GUIDE._replace(linestyle=":")._asdict())
-    if solution.value is not None:
-        axis.axvline(solution.value, color="black", linewidth=0.6)
-        axis.axvspan(solution.lower or 0, solution.upper or 0, color="black", alpha=0.12, lw=0, label="the answer")
