@@ -1,6 +1,6 @@
 """The results of fitting estimators to real data.
 
-What only a saved report needs is imported by `save`, so that printing JSON starts quickly.
+What only a saved report needs is imported on saving, so that printing JSON starts quickly.
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,9 @@ from statedep.panels.errors import WarningNote
 from statedep.panels.limits import MAX_OBSERVATIONS
 from statedep.panels.panel import Panel
 from statedep.reports.fit import estimands, specification, tables
+from statedep.reports.fit.specification import tests_tables
+from statedep.reports.render.folder import write_files
+from statedep.reports.render.page import Section, page_files, tables_html
 from statedep.reports.render.screen import Screen, first_that_fits, screen_text
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text
@@ -129,50 +132,69 @@ class Analysis:
 
     def save(self, directory: Place) -> Path:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
-        from statedep.reports.fit.report import write_fit_report
+        from statedep.reports.fit.report import fit_files, require_free
 
-        files = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.to_frame())}
-        return write_fit_report(
-            Path(directory), self.panel, self.fits, self.processes, self.tests, self.findings, self._warnings(), files
-        )
+        folder = Path(directory)
+        require_free(folder)
+        files: dict[str, str | bytes] = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.to_frame())}
+        files |= fit_files(self.panel, self.fits, self.processes)
+        content = page_files("statedep: fit", self._sections(), files)
+        require_free(folder, list(content))
+        write_files(folder, content)
+        return folder / "report.html"
 
-    def _warnings(self) -> list[str]:
-        """The table's own note has the cautions."""
+    def _remarks(self) -> tuple[list[str], list[str]]:
+        """The findings and the warnings; and the other notes. The table's own note has the cautions."""
         notes = [*tables.status_notes(self.fits), *self._left_out, *self.panel.notes]
-        return sorted(notes, key=lambda note: not isinstance(note, WarningNote))
+        warnings = [note for note in notes if isinstance(note, WarningNote)]
+        return [*self.findings, *warnings], [note for note in notes if not isinstance(note, WarningNote)]
+
+    def _estimates(self, form: tables.Form) -> list[Table]:
+        return [tables.estimates_table(self.fits, self.panel, form)] if self.results else []
 
     def _all_tables(self) -> list[Table]:
-        estimates = [tables.estimates_table(self.fits, self.panel)] if self.results else []
-        tests = [specification.tests_table(self.tests)] if len(self.tests) else []
-        return [*estimates, *tests, *(table for _, table in tables.detail_tables(self.fits))]
+        return [*self._estimates("estimates"), *tests_tables(self.tests), *tables.detail_tables(self.fits)]
+
+    def _sections(self) -> list[Section]:
+        from statedep.reports.fit.frequencies import history_shares
+        from statedep.reports.fit.plots import fit_plots
+
+        every = replace(tables.estimates_table(self.fits, self.panel), title="Every estimate")
+        details, shares = [every, *self._estimates("paper")], None
+        if self.processes:
+            shares = history_shares(self.panel, {name: fit.model for name, fit in self.fits.items() if fit.model})
+            title = "Observed and fitted shares of histories"
+            note = "A model's shares are simulated on the data's own units."
+            details.append(Table.from_frame("histories", title, shares.reset_index(), 1, note))
+        plots, (verdicts, notes) = list(fit_plots(self.fits, self.results, shares)), self._remarks()
+        return [
+            Section("Results", [*self._estimates("results"), *verdicts, *plots[:1], *notes]),
+            Section("Fitted models", plots[1:]),
+            Section("Tests", tests_tables(self.tests)),
+            Section("Details", folded=[*details, *tables.detail_tables(self.fits)]),
+        ]
 
     def _screen(self) -> Screen:
-        sentences = [*self.findings, *self._warnings()]
+        verdicts, notes = self._remarks()
         if self.full:
             every = self._all_tables()
-            return [*every[:1], *sentences, *every[1:]]
-        results = [tables.estimates_table(self.fits, self.panel, "results")] if self.results else []
-        tests = [specification.tests_table(specification.relied_on(self.tests))] if len(self.tests) else []
-        details = list(tables.detail_tables(self.fits))
-        main = [table for title, table in details if title in _MAIN_DETAILS]
-        wanted = [table for _, table in details] if len(self.fits) == 1 else main
+            return [*every[:1], *verdicts, *notes, *every[1:]]
+        results, tests = self._estimates("results"), tests_tables(specification.relied_on(self.tests))
+        main = tables.detail_tables(self.fits, _MAIN_DETAILS)
+        wanted = tables.detail_tables(self.fits) if len(self.fits) == 1 else main
         choices = [*tests, *wanted], [*tests, *main], main if results else tests
-        screens: list[Screen] = [[*results, *sentences, *further, _MORE] for further in choices]
-        return first_that_fits(screens, width=math.inf)
+        return first_that_fits(([*results, *verdicts, *notes, *further, _MORE] for further in choices), width=math.inf)
 
     def __repr__(self) -> str:
         return screen_text(self._screen())
 
     def _repr_html_(self) -> str:
-        from statedep.reports.render.page import tables_html
-
         return tables_html(self._screen())
 
 
 def _entry(fit: Fit, estimand: str) -> dict[str, Any]:
-    lower, upper = fit.bounds[estimand]
-    numbers = {"estimate": fit.estimates[estimand], "se": fit.se[estimand], "lower": lower, "upper": upper}
-    entry: dict[str, Any] = {key: float(value) for key, value in numbers.items()}
+    numbers = map(float, (fit.estimates[estimand], fit.se[estimand], *fit.bounds[estimand]))
+    entry: dict[str, Any] = dict(zip(("estimate", "se", "lower", "upper"), numbers, strict=True))
     if estimand in fit.intervals:
         entry["interval"] = tables.interval_kind(fit, estimand)
     if estimand in fit.cautions:

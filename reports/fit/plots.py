@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import ndtr
 
 from statedep.estimators.estimands import SIGMA, Estimand
 from statedep.estimators.fit import Fit
@@ -40,10 +41,8 @@ def fit_plots(fits: Mapping[str, Fit], results: Sequence[str], shares: pd.DataFr
         title = f"Observed and fitted shares of histories, over every {len(shares.index[0])} periods in a row"
         yield Plot("histories", title, partial(_histories, shares, styles))
     for estimator, fit in fits.items():
-        for name, title, xlabel, ylabel, curves in _figures(fit):
-            yield from pages(
-                f"{estimator}-{name}", f"{estimator}: {title}", [("", curves)], draw_curves, xlabel, ylabel
-            )
+        for name, title, x, y, curves in _figures(fit):
+            yield from pages(f"{estimator}-{name}", f"{estimator}: {title}", [("", curves)], draw_curves, x, y)
 
 
 def _forest(fits: Mapping[str, Fit], results: Sequence[str], styles: Mapping[str, Style]) -> Figure:
@@ -110,7 +109,7 @@ def _effect_plot(fits: Mapping[str, Fit], styles: Mapping[str, Style]) -> Iterat
             y = np.repeat(np.append(0.0, np.cumsum(steps[name][1])), 2)
         else:
             x = np.linspace(-reach, reach, 301)
-            y = np.array([math.erfc(-value / normals[name] / math.sqrt(2)) / 2 for value in x])
+            y = ndtr(x / normals[name])
         label = f"{name}, given the first outcome" if Estimand.first_outcome(1) in fits[name].by_estimand else name
         legend[label] = styles[name]._replace(marker="")
         pane.line(x, y, legend[label])

@@ -53,7 +53,8 @@ def relied_on(tests: pd.DataFrame) -> pd.DataFrame:
     return by_preference.drop_duplicates(["estimator", "test"]).sort_index()
 
 
-def tests_table(tests: pd.DataFrame) -> Table:
+def tests_tables(tests: pd.DataFrame) -> list[Table]:
+    """One table, or none without a test."""
     rows = []
     for row in tests.itertuples():
         p = p_text(row.p_value) or ("negative" if row.variance else "")
@@ -70,7 +71,7 @@ def tests_table(tests: pd.DataFrame) -> Table:
     if tests["caution"].any():
         notes.append(f"{CAUTION} It tests an estimate that cannot be taken as it stands.")
     header = ["estimator", "test", "variance", "statistic", "d.f.", "p-value"]
-    return Table("tests", "Specification tests", header, rows, 3, " ".join(notes), sortable=True)
+    return [Table("tests", "Specification tests", header, rows, 3, " ".join(notes), sortable=True)] if rows else []
 
 
 def findings(panel: Panel, fits: Mapping[str, Fit], tests: pd.DataFrame, robust: str | None, fixed: bool) -> list[str]:
@@ -87,9 +88,7 @@ def findings(panel: Panel, fits: Mapping[str, Fit], tests: pd.DataFrame, robust:
     if len(contrasts):
         sentences.append(_on_hausman(contrasts, f"{'fixed effects' if fixed else 'the benchmark'} ({robust})"))
     for estimator, rows in own.groupby("estimator", sort=False):
-        rejected = rows[rows["p_value"] <= LEVEL]
-        if len(rejected):
-            named = [f"{row.test} ({_p(row.p_value)})" for row in rejected.itertuples()]
+        if named := [f"{row.test} ({_p(row.p_value)})" for row in rows.itertuples() if row.p_value <= LEVEL]:
             sentences.append(f"Of the tests of {estimator}, these reject at 5%: {listed(named, 4)}.")
     return sentences
 

@@ -1,7 +1,7 @@
 """Tables of several estimators' fits to one panel."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 import pandas as pd
@@ -78,24 +78,28 @@ def estimates_table(fits: Mapping[str, Fit], panel: Panel, form: Form = "estimat
         if form == "results" and estimand == LAG:
             p_values = [p_text(p_value(fit, name)) if name in fit.estimates else "" for fit in columns]
             rows += [["  Wald p-value", *p_values]] if any(p_values) else []
-    footer = _footer(shown, estimands)
-    note = "Standard errors in parentheses, 95% intervals in brackets."
+    footer, mixed = _footer(shown, estimands)
+    title, note = "Estimates", "Standard errors in parentheses, 95% intervals in brackets."
     if form == "estimates":
         note += " Likelihoods may not be comparable."
     if form == "paper":
         rows.append(["units", *(number(panel.n_units, 0) for _ in shown)])
         footer = [row for row in footer if set(row[1:]) != {Status.OK}]
+        title = "Estimates by estimator"
         note = "Standard errors in parentheses." + (" 95% intervals in brackets." if bracketed else "")
-    title = "Estimates by estimator" if form == "paper" else "Estimates"
-    return Table(form, title, ["", *shown], rows + footer, 1, note + _further_notes(shown, estimands))
+    return Table(
+        form, title, ["", *shown], rows + footer, 1, " ".join([note, *mixed, *caution_notes(shown, estimands)])
+    )
 
 
-def detail_tables(fits: Mapping[str, Fit]) -> Iterator[tuple[str, Table]]:
-    """What else each estimator found, where that is short enough to read, under the estimator's own name for it."""
-    for name, fit in fits.items():
-        for title, frame in fit.tables.items():
-            if not is_file_only(title, frame):
-                yield title, Table.from_frame(f"{name}-{title}", f"{name}: {title.replace('_', ' ')}", frame)
+def detail_tables(fits: Mapping[str, Fit], only: Collection[str] | None = None) -> list[Table]:
+    """What else each estimator found, where that is short enough to read. `only` has the estimators' own titles."""
+    return [
+        Table.from_frame(f"{name}-{title}", f"{name}: {title.replace('_', ' ')}", frame)
+        for name, fit in fits.items()
+        for title, frame in fit.tables.items()
+        if not is_file_only(title, frame) and (only is None or title in only)
+    ]
 
 
 def is_file_only(title: str, frame: pd.DataFrame) -> bool:
@@ -144,25 +148,18 @@ def interval_text(fit: Fit, estimand: str) -> str:
     return f"[{low}, {high}]"
 
 
-def _footer(fits: Mapping[str, Fit], estimands: Collection[str]) -> list[list[str]]:
-    def kinds(fit: Fit) -> str:
-        found = (interval_kind(fit, name) for name in estimands if name in fit.estimates)
-        return ", ".join(dict.fromkeys(filter(None, found))).replace("wald", "Wald")
-
+def _footer(fits: Mapping[str, Fit], estimands: Collection[str]) -> tuple[list[list[str]], list[str]]:
+    """The rows on whole fits, and notes: which intervals are which, in a column that has two kinds."""
+    kinds, notes = [], []
+    for estimator, fit in fits.items():
+        found = {name: interval_kind(fit, name) for name in estimands if name in fit.estimates}
+        kinds.append(", ".join(dict.fromkeys(filter(None, found.values()))).replace("wald", "Wald"))
+        if (own := [name for name in found if name in fit.intervals]) and "wald" in found.values():
+            notes.append(f"{estimator} has {found[own[0]]} intervals for {listed(own)}.")
     rows = [
-        ["intervals", *map(kinds, fits.values())],
+        ["intervals", *kinds],
         ["log-likelihood", *(number(fit.loglik, 3) for fit in fits.values())],
         ["informative units", *(number(fit.n_informative, 0) for fit in fits.values())],
         ["status", *(fit.status.replace("_", " ") for fit in fits.values())],
     ]
-    return [row for row in rows if any(row[1:])]
-
-
-def _further_notes(fits: Mapping[str, Fit], estimands: Collection[str]) -> str:
-    """Which intervals are which, in a column that has two kinds, and the cautions."""
-    notes = []
-    for estimator, fit in fits.items():
-        own = [name for name in estimands if name in fit.intervals and name in fit.estimates]
-        if own and any(interval_kind(fit, name) == "wald" for name in estimands if name in fit.estimates):
-            notes.append(f"{estimator} has {interval_kind(fit, own[0])} intervals for {listed(own)}.")
-    return "".join(f" {note}" for note in (*notes, *caution_notes(fits, estimands)))
+    return [row for row in rows if any(row[1:])], notes

@@ -48,10 +48,8 @@ def plots(view: View) -> Iterator[Plot]:
     for cell, process in _first_order_process(view):
         ages, curves = FIRST_AGE + np.arange(cell.design.t), {}
         for group, (share, (start, g, h)) in enumerate(zip(*process.table, strict=True), start=1):
-            chances = [start]
-            for _ in ages[1:]:
-                chances.append(g + (h - g) * chances[-1])
-            curves[f"group {group} ({share:.0%})"] = Curve(ages, np.array(chances))
+            decay = (h - g) ** np.arange(ages.size)
+            curves[f"group {group} ({share:.0%})"] = Curve(ages, start * decay + g * (decay.cumsum() - decay))
         title = "Figure 6.1, left panel. The chance of unemployment in each group"
         designs = [("From Table 6.3" if cell.published else "From the overridden types", curves)]
         yield from pages("browning-carro-figure-6.1", title, designs, draw_curves, "age", "probability")

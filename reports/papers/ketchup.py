@@ -40,7 +40,8 @@ _ERRORS = {f"{brand} s.e." for brand in BRANDS} | {f"T={window} s.e." for window
 
 def read(place: Path | None, download: bool = False) -> Panel | None:
     """The data in a folder, in the authors' repository there, or in the file itself; failing that, downloaded."""
-    path = _find(place) if place else None
+    paths = [place, *(folder / name for folder in (place, place / "data") for name in _FILES)] if place else []
+    path = next(filter(Path.is_file, paths), None)
     if path is None and download:
         path = downloaded(SOURCE)
     if path is None:
@@ -75,11 +76,6 @@ def values(view: View) -> Values:
 def variants(view: View) -> dict[str, Values]:
     names = "periods swapped", "windows resampled", "periods swapped, windows resampled"
     return dict.fromkeys(names, _stored(view, "ketchup_variants", resamples=math.inf))
-
-
-def _find(place: Path) -> Path | None:
-    paths = [place, *(folder / name for folder in (place, place / "data") for name in _FILES)]
-    return next(filter(Path.is_file, paths), None)
 
 
 def _stored(view: View, name: str, resamples: float) -> Values:

@@ -20,17 +20,12 @@ def screen_text(blocks: Screen) -> str:
     return "\n\n".join(parts)
 
 
-def _fits(blocks: Screen, width: float) -> bool:
-    if sum(len(block.rows) for block in blocks if isinstance(block, Table)) > SCREEN_LINES:
-        return False
-    lines = screen_text(blocks).splitlines()
-    return len(lines) <= SCREEN_LINES and all(cell_len(line) <= width for line in lines)
-
-
 def first_that_fits(screens: Iterable[Screen], width: float = SCREEN_WIDTH) -> Screen:
     """Of several accounts, from the fullest to the shortest. The last stands if none fits."""
     screen: Screen = ()
     for screen in screens:
-        if _fits(screen, width):
-            break
+        if sum(len(block.rows) for block in screen if isinstance(block, Table)) <= SCREEN_LINES:  # spares the layout
+            lines = screen_text(screen).splitlines()
+            if len(lines) <= SCREEN_LINES and all(cell_len(line) <= width for line in lines):
+                break
     return screen

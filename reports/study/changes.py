@@ -7,7 +7,7 @@ import numpy as np
 
 from statedep.estimators.fit import Z95
 from statedep.panels.arrays import Bools, Floats
-from statedep.reports.study.measures import Measure, Sample, mean
+from statedep.reports.study.measures import Measure, Sample, mean, root_mean_square
 
 EVIDENCE = 3.0
 """How many Monte Carlo errors a paired change needs to count as better or worse."""
@@ -76,14 +76,14 @@ def of_p_values(old: Floats, new: Floats) -> Change:
     """Nothing says whether the hypothesis is true, so no movement is clearly better."""
     had, has = ((values >= 0) & (values <= 1) for values in (old, new))
     old, new = old[had & has], new[had & has]
-    moved = old.size and max(_root_mean_square(new - old), np.mean((old < ALPHA) != (new < ALPHA))) > LARGE_IN_P
+    moved = old.size and max(root_mean_square(new - old).value, np.mean((old < ALPHA) != (new < ALPHA))) > LARGE_IN_P
     return _presence("tests", had, has) | Change({"bias": mean(new - old)}, {}, ["p-values moved far"] * bool(moved))
 
 
 def interval_score(sample: Sample, truth: float) -> Floats:
     """The length, plus 2 / alpha times the distance by which it misses (Gneiting and Raftery 2007). Lower is better."""
     miss = np.maximum(sample.lower - truth, 0) + np.maximum(truth - sample.upper, 0)
-    return _length(sample) + 2 / ALPHA * miss
+    return sample.lengths + 2 / ALPHA * miss
 
 
 def _presence(what: str, had: Bools, has: Bools) -> Change:
@@ -96,10 +96,10 @@ def _estimates(old: Sample, new: Sample, truth: float) -> Change:
     a, b = old.estimates, new.estimates
     measures, signs = {"bias": mean(b - a)}, {}
     spread = a.std() if a.size > 1 else np.nan_to_num(old.errors[0])
-    far = _root_mean_square(b - a) > spread or (a.size > 1 and not a.std() / LARGE <= b.std() <= a.std() * LARGE)
+    far = root_mean_square(b - a).value > spread or (a.size > 1 and not a.std() / LARGE <= b.std() <= a.std() * LARGE)
     if math.isfinite(truth) and a.size > 1:
         a, b = a - truth, b - truth
-        roots = [max(_root_mean_square(errors), 1e-300) for errors in (a, b)]
+        roots = [max(root_mean_square(errors).value, 1e-300) for errors in (a, b)]
         measures["rmse"] = Measure(roots[1] - roots[0], mean(b**2 / (2 * roots[1]) - a**2 / (2 * roots[0])).mcse)
         signs = {"RMSE": _sign(measures["rmse"]), "bias": _further(a, b)}
         if roots[1] > LARGE * roots[0]:
@@ -110,7 +110,7 @@ def _estimates(old: Sample, new: Sample, truth: float) -> Change:
 
 def _errors(old: Sample, new: Sample) -> Change:
     """Standard errors are held against the SD. Against the truth, inflating them would pay for a biased estimator."""
-    had, has = _is_positive(old.errors), _is_positive(new.errors)
+    had, has = (np.isfinite(side.errors) & (side.errors > 0) for side in (old, new))
     ratios = [_log_ratio(side.errors[had & has], side.estimates[had & has]) for side in (old, new)]
     faults = ["standard errors much further from the SD"] * _much_further(*ratios)
     signs = {"SE / SD": _further(*ratios)} if np.sum(had & has) >= ENOUGH else {}
@@ -130,13 +130,13 @@ def _intervals(old: Sample, new: Sample, truth: float) -> Change:
         score = mean(interval_score(new, truth) - interval_score(old, truth))
         # Where no interval happens to miss, shorter ones always score better. So the Monte Carlo error is at least
         # what misses at the nominal rate would give.
-        lengths = _length(old).mean(), _length(new).mean()
+        lengths = old.lengths.mean(), new.lengths.mean()
         least = min(abs(lengths[1] - lengths[0]), *lengths) * math.sqrt((1 / ALPHA - 1) / old.estimates.size)
         score = Measure(score.value, max(score.mcse, least))
         change |= Change(
             {"score": score}, {"interval score": _sign(score)}, ["interval score worse"] * (_sign(score) > 0)
         )
-    ratios = [_log_ratio(_length(side) / (2 * Z95), side.estimates) for side in (old, new)]
+    ratios = [_log_ratio(side.lengths / (2 * Z95), side.estimates) for side in (old, new)]
     if not change.faults and _much_further(*ratios) and ratios[1].mean() > 0:
         change.faults.append("intervals much longer than the SD calls for")
     return change
@@ -145,8 +145,8 @@ def _intervals(old: Sample, new: Sample, truth: float) -> Change:
 def _uncertainty_moved(old: Sample, new: Sample) -> bool:
     """Whether errors or lengths changed by the factor LARGE, or intervals slid off their estimates."""
     before, after = ((side.lower + side.upper) / 2 - side.estimates for side in (old, new))
-    moves = np.log(new.errors / old.errors), np.log(_length(new) / _length(old)), (after - before) / _length(old)
-    return any(_root_mean_square(move[np.isfinite(move)]) > math.log(LARGE) for move in moves)
+    moves = np.log(new.errors / old.errors), np.log(new.lengths / old.lengths), (after - before) / old.lengths
+    return any(root_mean_square(move[np.isfinite(move)]).value > math.log(LARGE) for move in moves)
 
 
 def _log_ratio(errors: Floats, estimates: Floats) -> Floats:
@@ -160,18 +160,6 @@ def _log_ratio(errors: Floats, estimates: Floats) -> Floats:
 
 def _much_further(old: Floats, new: Floats) -> bool:
     return abs(mean(new).value) - abs(mean(old).value) > math.log(LARGE)
-
-
-def _length(sample: Sample) -> Floats:
-    return sample.upper - sample.lower
-
-
-def _is_positive(values: Floats) -> Bools:
-    return np.isfinite(values) & (values > 0)
-
-
-def _root_mean_square(values: Floats) -> float:
-    return math.sqrt(np.mean(values**2)) if values.size else 0.0
 
 
 def _sign(change: Measure) -> int:

@@ -233,9 +233,7 @@ def _judged(old: Floats, new: Floats, change: changes.Change, tolerance: float, 
         verdict = "identical" if np.array_equal(old, new, equal_nan=True) else "within tolerance"
     else:
         verdict = "unclear"
-    largest = [
-        np.max(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else math.nan for gaps in np.abs(new - old)[:2]
-    ]
+    largest = [np.fmax.reduce(gaps[np.isfinite(gaps)], initial=math.nan) for gaps in np.abs(new - old)[:2]]
     return {
         "max_change": largest[0],
         "max_se_change": largest[1],

@@ -109,10 +109,6 @@ def test_range_table(summary: Summary) -> list[Table]:
     return [Table("test-ranges", "Rejection rates at 5% over the designs", header, rows, 2)] if rows else []
 
 
-def failure_notes(summary: Summary) -> list[str]:
-    return [f"Every fit of {name} failed on {reason}".strip() for name, reason in summary.hopeless.items()]
-
-
 def _span(values: pd.Series, digits: int) -> str:
     ends = (number(value, digits) for value in (values.min(), values.max()))
     return " to ".join(dict.fromkeys(ends))

@@ -21,7 +21,6 @@ from statedep.sims.store.records import LIMIT_UNITS, stored_names
 _RATES = ("rejection", "coverage")
 _POSITIVE = ("sd", "rmse", "mae", "mean_se", "se_ratio", "length")
 _AGAINST_TRUTH = ("bias", "median_bias", "rmse", "mae", "coverage")
-_SPELLINGS = {"power": "rejection"}
 
 
 class Reading(NamedTuple):
@@ -50,7 +49,7 @@ class Goal:
     def read(cls, until: str | Mapping[str, float], estimator: str, estimand: str, contrasted: str) -> "Goal":
         try:
             ((name, value),) = until.items() if isinstance(until, Mapping) else [until.split("=")]
-            name, target = _SPELLINGS.get(name.strip(), name.strip()), float(value)
+            name, target = "rejection" if name.strip() == "power" else name.strip(), float(value)
         except (ValueError, TypeError, AttributeError):
             raise InputError(f"'until' is a measure and its value, such as rejection=0.8, not {until!r}.") from None
         if name not in MEASURES:

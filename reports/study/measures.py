@@ -42,6 +42,10 @@ class Sample(NamedTuple):
     def has_interval(self) -> Bools:
         return ~np.isnan(self.lower) & ~np.isnan(self.upper)
 
+    @property
+    def lengths(self) -> Floats:
+        return self.upper - self.lower
+
     def only(self, kept: Bools) -> "Sample":
         return Sample(*(values[kept] for values in self))
 
@@ -89,7 +93,7 @@ def performance(sample: Sample, truth: float) -> dict[str, Measure]:
     """
     estimates = sample.estimates
     with_se, with_interval = sample.only(np.isfinite(sample.errors)), sample.only(sample.has_interval)
-    centre, middle, lengths = mean(estimates), median(estimates), with_interval.upper - with_interval.lower
+    centre, middle, lengths = mean(estimates), median(estimates), with_interval.lengths
     found = {"mean": centre, "median": middle, "sd": sd(estimates), "mean_se": mean(with_se.errors)}
     found |= {
         "length": mean(lengths) if np.isfinite(lengths).all() else Measure(math.inf),

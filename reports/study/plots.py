@@ -102,10 +102,8 @@ def _test_styles(rows: pd.DataFrame, estimators: Mapping[str, Style]) -> dict[st
     """The tested estimator's colour comes first, then black, then colours that stand for no estimator."""
     used, first = {style.color for style in estimators.values()}, estimators[rows["tested"].iloc[0]].color
     colours = list(dict.fromkeys([first, "#000000", *sorted(COLOURS, key=used.__contains__)]))
-    styles = {}
-    for label, variance, position in zip(
-        rows["label"], rows["variance"], pd.factorize(rows["subject"])[0], strict=True
-    ):
+    styles, positions = {}, pd.factorize(rows["subject"])[0]
+    for label, variance, position in zip(rows["label"], rows["variance"], positions, strict=True):
         rounds, place = divmod(position, len(colours))
         styles[label] = Style(colours[place], _VARIANCES.get(variance, DASHES[(place + rounds) % len(DASHES)]))
     return styles

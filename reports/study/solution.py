@@ -90,8 +90,8 @@ class Solution:
         if (lost := 1 - nearest["used"] / nearest["replications"]) > MANY_FAILED:
             sentences.append(f"Warning: {lost:.0%} of the samples there gave no result, and are left out.")
         beyond = simulated[(simulated["measure"] - self.goal.target).abs() > 3 * simulated["mcse"]]
-        predicted = self.curve["exact"].dropna()
-        if max(_changes_of_side(values, self.goal.target) for values in (beyond["measure"], predicted)) > 1:
+        sides = (values > self.goal.target for values in (beyond["measure"], self.curve["exact"].dropna()))
+        if any(np.count_nonzero(np.diff(above)) > 1 for above in sides):
             sentences.append("The curve crosses that value more than once. Narrow the range for another solution.")
         return sentences
 
@@ -120,9 +120,9 @@ class Solution:
             rows.append([label_text(row.value), number(row.exact, digits), *simulated])
         header = [self.vary, "from N=∞", "simulated", "replications", "left out"]
         kept = [j for j in range(len(header)) if any(row[j] not in ("", "0") for row in rows) or j == 0]
-        rows = [[row[j] for j in kept] for row in rows]
+        header, *rows = ([row[j] for j in kept] for row in (header, *rows))
         note = "Monte Carlo standard errors in parentheses."
-        return Table("curve", self._subject(), [header[j] for j in kept], rows, 1, note)
+        return Table("curve", self._subject(), header, rows, 1, note)
 
     def _plot(self) -> Plot:
         """The whole range and, beside it, the stretch around the answer."""
@@ -166,8 +166,3 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return tables_html(self._screen())
-
-
-def _changes_of_side(values: pd.Series, target: float) -> int:
-    above = (values > target).to_numpy()
-    return int((above[1:] != above[:-1]).sum())

@@ -21,7 +21,7 @@ from statedep.sims.store.records import LIMIT_UNITS, stored_names
 
 LEVELS = {"rejection": 0.05, "rejection_01": 0.01, "rejection_10": 0.10}
 P_GRID = np.concatenate([np.linspace(0, 0.1, 101), np.linspace(0.105, 1, 180)])
-_STATUSES = [str(status) for status in Status if status != Status.OK]
+STATUSES = [str(status) for status in Status if status != Status.OK]
 _INTERNAL, _INTERNAL_OF_TESTS = ["interval_kinds", "sketch"], ["robust", "tested", "subject", "curve"]
 _SKETCH = 200
 _HIGHER_LAGS = ("lag2", "lag3")
@@ -54,14 +54,14 @@ class Summary:
         tests: `tests.csv`, with the `tested` estimator, any `robust` one, the test's `subject` as in `PValues`, and
             the `curve` of its p-values' distribution function over `P_GRID`.
         contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
-        hopeless: for each estimator that failed in every replication of a design, the first such design and why.
+        hopeless: for each estimator that failed in every replication of a design, a sentence on the first such design.
     """
 
     labels: list[str]
     estimates: pd.DataFrame
     tests: pd.DataFrame
     contenders: dict[tuple[int, str], list[str]]
-    hopeless: dict[str, str]
+    hopeless: list[str]
 
     def exported(self) -> dict[str, pd.DataFrame]:
         """The frames as users get them, by the name of their file."""
@@ -139,7 +139,10 @@ def summarise(run: Run) -> Summary:
             if member.pair:
                 continue
             if len(fits) and not usable(fits).any():
-                hopeless.setdefault(name, f"{cell.describe()} ({fits['status'].iloc[0]}). {fits['message'].iloc[0]}")
+                status, message = fits[["status", "message"]].iloc[0]
+                hopeless.setdefault(
+                    name, f"Every fit of {name} failed on {cell.describe()} ({status}). {message}".strip()
+                )
             shown = headline(cell, stored_names(fits, "estimate"))
             rows += [head | row for row in _estimand_rows(run, cell, member, fits, shown)]
             for estimand in shown:
@@ -155,12 +158,12 @@ def summarise(run: Run) -> Summary:
     labels = label_names(run.cells)
     counts, requested = ["replications", "failed"], [] if "requested" in labels else ["requested"]
     measures, rates = (as_columns(dict.fromkeys(group, Measure())) for group in (MEASURES, LEVELS))
-    columns = ["estimator", "estimand", "truth", *counts, *measures, "limit", "limit_sd", *_STATUSES, *requested]
+    columns = ["estimator", "estimand", "truth", *counts, *measures, "limit", "limit_sd", *STATUSES, *requested]
     estimates = pd.DataFrame(rows, columns=["cell", *labels, *columns, "interval", "with_interval", *_INTERNAL])
     estimates["many_failed"] = many_failed(estimates)
     columns = ["estimator", "test", "variance", *counts, "negative", *rates, *requested]
     test_frame = pd.DataFrame(tests, columns=["cell", *labels, *columns, *_INTERNAL_OF_TESTS])
-    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), ranks, hopeless)
+    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), ranks, list(hopeless.values()))
 
 
 def many_failed(rows: pd.DataFrame) -> pd.Series:
@@ -194,7 +197,7 @@ def _estimand_rows(
     run: Run, cell: Cell, member: Member, fits: pd.DataFrame, shown: list[str]
 ) -> Iterator[dict[str, Any]]:
     counts, limit = fits["status"].value_counts(), run.limit(cell, member)
-    statuses = {status: int(counts.get(status, 0)) for status in _STATUSES}
+    statuses = {status: int(counts.get(status, 0)) for status in STATUSES}
     for estimand in _estimands(cell, fits):
         sample, truth = _succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)
         kinds = set(interval_kinds(member, fits, estimand).tolist())

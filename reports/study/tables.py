@@ -8,12 +8,10 @@ import pandas as pd
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import digits_for, label_rows, label_text, number, with_error
 from statedep.reports.study.ranking import coverage_is_off
-from statedep.reports.study.summary import MANY_FAILED, Summary, headline, many_failed
-from statedep.sims.experiment.cells import Cell
+from statedep.reports.study.summary import MANY_FAILED, STATUSES, many_failed
 
 OFF, FAILING = "†", "‡"
 """The marks of coverage that is off, and of a row in which many fits failed."""
-_FAILURES = ["not_converged", "separation", "no_information", "not_identified", "error"]
 _Column = tuple[str, list[str]]
 """A heading and its cells. Headings may repeat, since a user's test can have any name."""
 
@@ -27,13 +25,6 @@ def varying(frame: pd.DataFrame, labels: list[str]) -> tuple[list[str], str]:
         keys = others
     constant = (name for name in present if frame[name].nunique(dropna=False) == 1 and name != "grid")
     return keys, ", ".join(f"{name}={label_text(frame[name].iloc[0])}" for name in constant)
-
-
-def leading(summary: Summary, cells: tuple[Cell, ...], numbers: list[int]) -> list[str]:
-    """The headline estimands of these cells."""
-    frame = summary.estimates
-    found = (headline(cells[j], list(frame["estimand"][frame.index == j].unique())) for j in numbers)
-    return list(dict.fromkeys(name for names in found for name in names))
 
 
 def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix: str = "") -> Table:
@@ -106,7 +97,7 @@ def status_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> I
     """How fits ended, where any did not end `ok`."""
     fits = frame.reset_index().drop_duplicates(["cell", "estimator"]).set_index("cell")
     keys, _ = varying(fits, labels)
-    shown = [status for status in ("boundary", *_FAILURES) if fits[status].any()]
+    shown = [status for status in STATUSES if fits[status].any()]
     if shown:
         header = [*keys, "estimator", "replications", *shown]
         rows = label_rows(fits[fits[shown].any(axis=1)], header)

@@ -18,7 +18,7 @@ _SHORTENED = "--full prints every table whole, and the report has them all."
 
 def study_screen(summary: Summary, estimands: list[str], main: list[Table]) -> Screen:
     """`main` begins with the table of each of `estimands`."""
-    notes = [shorten(note, 2 * SCREEN_WIDTH - 20) for note in digest.failure_notes(summary)[:2]]
+    notes = [shorten(note, 2 * SCREEN_WIDTH - 20) for note in summary.hopeless[:2]]
     layouts = chain(_with_estimates(summary, estimands, main), _digests(summary, estimands))
     return first_that_fits([*layout, *notes] for layout in layouts)
 

@@ -10,7 +10,7 @@ from statedep.estimators.fit import Z95
 from statedep.reports.render.facets import MAX_PANELS, draw_panes
 from statedep.reports.render.pane import Limits, Pane
 from statedep.reports.render.plot import Plot
-from statedep.reports.render.style import DASHES, GUIDE, MARKERS, Style, estimator_styles, ordered_style
+from statedep.reports.render.style import DASHES, GUIDE, MARKERS, Style, ordered_style
 from statedep.reports.render.text import label_text
 from statedep.reports.study.plots import described, styles_of
 from statedep.reports.study.rejections import RELIED_ON
@@ -31,10 +31,8 @@ def study_trends(summary: Summary, estimands: list[str]) -> Iterator[Plot]:
     tests = tests.assign(series=[f"{row.estimator}: {row.test}" for row in tests.itertuples()])
     for _, own in tests.drop_duplicates("series").groupby("estimator", sort=False):
         for place, row in enumerate(own.itertuples()):
-            rounds, marker = divmod(place, len(MARKERS))
-            lines[row.series] = Style(
-                styles[row.tested].color, DASHES[(marker + rounds) % len(DASHES)], MARKERS[marker]
-            )
+            colour, (rounds, marker) = styles[row.tested].color, divmod(place, len(MARKERS))
+            lines[row.series] = Style(colour, DASHES[(marker + rounds) % len(DASHES)], MARKERS[marker])
     yield from trends(tests, summary.labels, "series", {"rejection": "rejection at 5%"}, "tests", lines)
 
 
@@ -44,7 +42,7 @@ def trends(
     series: str,
     measures: dict[str, str],
     subject: str,
-    styles: Mapping[str, Style] | None = None,
+    styles: Mapping[str, Style],
 ) -> Iterator[Plot]:
     """A figure for each numeric key, and for any key that is swept alone. `styles` has one for each of `series`."""
     measures = {name: label for name, label in measures.items() if frame[name].notna().any()}
@@ -53,7 +51,7 @@ def trends(
         others, part = [name for name in keys if name != key], frame[frame[key].notna()]
         if key == "grid" or part[key].nunique() < 2 or (others and part[key].dtype.kind not in "if"):
             continue
-        data, legend = _lines(part, others, series, styles or estimator_styles(frame[series]))
+        data, legend = _lines(part, others, series, styles)
         data["x"], ticks = _places(part[key])
         rows = list(data.groupby("row", sort=False))[: MAX_PANELS // len(measures)]
         panes = [_pane(str(row), own, name, label, ticks) for row, own in rows for name, label in measures.items()]

@@ -36,7 +36,6 @@ def agreement_plot(paper: str, title: str, scorecard: pd.DataFrame) -> Plot | No
 
 def _draw(points: pd.DataFrame) -> Figure:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter
 
     figure = Figure(figsize=(3.3, 3.2))
     axis = figure.add_axes((0.2, 0.14, 0.75, 0.82))
@@ -52,7 +51,7 @@ def _draw(points: pd.DataFrame) -> Figure:
         linear = max(_LINEAR_WITHIN, 10 ** np.floor(np.log10(sizes.min())))
         for scale, side in ((axis.set_xscale, axis.xaxis), (axis.set_yscale, axis.yaxis)):
             scale("symlog", linthresh=linear, linscale=1.5)
-            side.set_major_formatter(FuncFormatter(_tick))
+            side.set_major_formatter(_tick)
         axis.locator_params(numticks=6)
     limits = *axis.get_xlim(), *axis.get_ylim()
     ends = min(limits), max(limits)

@@ -79,7 +79,8 @@ def judge(figure: Figure, ours: Value, variant: Value = NO_VALUE) -> dict[str, A
         z, agrees, exact = compare(figure, ours)
         verdict = "misprint" if figure.corrected else "match"
         verdict = verdict if agrees else "differs"
-        sharp = agrees and (exact or not _survives_error(figure, ours))
+        wrong = (ours._replace(value=ours.value * factor) for factor in (1 - SHARPNESS, 1 + SHARPNESS))
+        sharp = agrees and (exact or not any(compare(figure, value).agrees for value in wrong))
     return {
         "published": _as_number(figure.printed),
         "ours": ours.value,
@@ -130,11 +131,6 @@ def _papers_spread(figure: Figure, ours: Value) -> float:
     return min(max(ours.spread, printed - half_unit), printed + half_unit)
 
 
-def _survives_error(figure: Figure, ours: Value) -> bool:
-    wrong = (ours._replace(value=ours.value * factor) for factor in (1 - SHARPNESS, 1 + SHARPNESS))
-    return any(compare(figure, value).agrees for value in wrong)
-
-
 def _note(figure: Figure, ours: Value, variant: Value, verdict: str) -> str:
     notes = [ours.note]
     if not ours.comparable:
@@ -145,19 +141,15 @@ def _note(figure: Figure, ours: Value, variant: Value, verdict: str) -> str:
         if figure.corrected:
             notes += [f"Should be {figure.corrected}; z is against that.", figure.why]
         if verdict == "differs":
-            notes += [figure.differs or "The cause is not known.", _on_the_variant(figure, variant)]
+            notes.append(figure.differs or "The cause is not known.")
+            if figure.variant and not variant.known:
+                notes.append("This run has no value for that variant.")
+            elif figure.variant and not compare(figure, variant).agrees:
+                notes.append("The variant does not give this figure, which stays open.")
         notes.append(figure.note)
     if figure.uncounted:
         notes.append(f"Not counted: {figure.uncounted}.")
     return " ".join(filter(None, notes))
-
-
-def _on_the_variant(figure: Figure, variant: Value) -> str:
-    if not figure.variant:
-        return ""
-    if not variant.known:
-        return "This run has no value for that variant."
-    return "" if compare(figure, variant).agrees else "The variant does not give this figure, which stays open."
 
 
 def _as_number(printed: str) -> float:

@@ -62,7 +62,8 @@ def test_estimators_have_distinct_and_steady_styles(names):
 def test_every_line_against_a_key_has_a_style_of_its_own(sizes):
     levels = [["fe_cml", "pooled"], [100, 200], *map(range, sizes)]
     frame = pd.MultiIndex.from_product(levels, names=["estimator", "n", *"abc"]).to_frame(index=False)
-    plots = trends(frame.assign(bias=0.0, bias_mcse=np.nan), ["n", *"abc"], "estimator", {"bias": "bias"}, "lag")
+    frame, styles = frame.assign(bias=0.0, bias_mcse=np.nan), estimator_styles(levels[0])
+    plots = trends(frame, ["n", *"abc"], "estimator", {"bias": "bias"}, "lag", styles)
     panes = [pane for plot in plots if plot.name.startswith("lag-by-n") for pane in plot.draw.args[0]]
     curves = [[style for x, _, style in pane.lines if style.marker and list(x) == [100, 200]] for pane in panes]
     assert sum(len(set(styles)) for styles in curves) == len(frame) // 2
