@@ -1,5 +1,8 @@
 """No number and no process depends on what a covariate, a level or an estimator is called."""
 
+import json
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,12 +46,22 @@ def frame(units=250, periods=5):
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})[draw.random(y.size) > 0.1]
 
 
+def findings(analysis):
+    """With each estimator's place for its name."""
+    places = {name: f"#{place}" for place, name in enumerate(analysis.fits)}
+    return [re.sub(r"\w+", lambda word: places.get(word[0], word[0]), sentence) for sentence in analysis.findings]
+
+
 def numbers(data, estimators, covariates, **reading):
     """All that a fit gives, in an order that does not depend on names."""
     analysis = statedep.fit(
         data, id="id", time="t", outcome="y", covariates=covariates, estimators=estimators, **reading
     )
-    found = {"tests": analysis.tests[["statistic", "p_value"]].to_numpy(float)}
+    found = {"tests": analysis.tests[["statistic", "p_value"]].to_numpy(float), "results": len(analysis.results)}
+    found["findings"] = findings(analysis)
+    entries = json.loads(analysis.to_json()).values()
+    found["tests by estimator"] = [len(entry["tests"]) for entry in entries]
+    found["nuisance"] = analysis.to_frame()["nuisance"].to_numpy()
     for place, (name, fit) in enumerate(analysis.fits.items()):
         assert fit.usable
         found |= {f"{place} estimates": fit.to_frame().to_numpy(), f"{place} cautions": len(fit.cautions)}
@@ -63,7 +76,8 @@ def numbers(data, estimators, covariates, **reading):
 
 def assert_same(first, second):
     assert first.keys() == second.keys()
-    for key in first:
+    assert first["findings"] == second["findings"]
+    for key in first.keys() - {"findings"}:
         np.testing.assert_allclose(first[key], second[key], rtol=1e-7, atol=1e-9, err_msg=key)
 
 
@@ -81,6 +95,8 @@ DATA = frame()
 @example(word="loading_t3")
 @example(word="six_sigma")
 @example(word="1")
+@example(word="pi11")
+@example(word="ate_x")
 def test_a_covariates_name_changes_nothing(name, word):
     estimators = {name: ESTIMATORS[name]}
     try:
@@ -120,9 +136,11 @@ ALIASES = st.permutations([*SHIPPED, "fe", "observed", "history", "hausman_lag",
 @settings(max_examples=8)
 @given(ALIASES, st.sampled_from([[], ["plain"]]))
 @example(["fe", "fe_cml", "re_normal", "pooled"], [])
+@example(["Warning", "hausman_lag", "history", "observed"], ["plain"])
 def test_an_estimators_name_changes_no_fit(aliases, covariates):
     plain, aliased = (numbers(DATA, dict(zip(names, SHIPPED, strict=True)), covariates) for names in (SHIPPED, aliases))
     assert len(plain["tests"]) >= 8
+    assert plain["findings"][1].startswith("Against fixed effects (#")
     assert_same(plain, aliased)
 
 

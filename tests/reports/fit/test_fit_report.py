@@ -1,4 +1,5 @@
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 import statedep
 from statedep import Fit, InputError, Status
-from statedep.reports.fit import report
+from statedep.reports.fit import plots, report
 
 COLUMNS = {"id": "nr", "time": "year", "outcome": "union"}
 FLAGS = ["--id", "nr", "--time", "year", "--outcome", "union"]
@@ -89,6 +90,49 @@ def test_sentences_name_the_rejected_models(union):
     assert first.startswith("fe_cml finds positive state dependence")
     assert "rejects pooled (on " in second
     assert "does not reject re_normal" in second
+
+
+@pytest.mark.parametrize("word", ["lag2", "sigma", "pi11", "first_outcome", "h2", "x_t3"])
+def test_a_covariate_is_shown_as_one_whatever_its_name(union, word):
+    def shown(name):
+        estimators = {"pooled": {"use": "pooled"}, "normal": {"use": "re_normal", "covariates": ["married"]}}
+        data = union.rename(columns={"lwage": name})
+        analysis = statedep.fit(data, estimators=estimators, covariates=["married", name], **COLUMNS)
+        assert analysis.results == ["lag", "ame", "married", name, "ate_married", f"ame_{name}"]
+        (effect,) = plots.fit_plots(analysis.fits, [], None)
+        (pane,), *_, legend = effect.draw.args
+        assert list(legend) == ["normal, given the first outcome"]
+        return [line.split() for line in repr(analysis).splitlines() if "──" not in line], pane.xlim
+
+    (plain, reach), (renamed, same) = shown("plain"), shown(word)
+    assert renamed == [[cell.replace("plain", word) for cell in line] for line in plain]
+    assert same == pytest.approx(reach)
+
+
+def test_an_impulse_response_is_drawn_at_its_own_horizons(union):
+    analysis = statedep.fit(union, estimators={"mine": lambda _: {"ame_h5": 0.1, "ame": 0.4}}, **COLUMNS)
+    (plot,) = plots.fit_plots(analysis.fits, [], None)
+    ((_, curves),) = plot.draw.args[0]
+    assert [(list(curve.x), list(curve.y)) for curve in curves.values()] == [([1, 5], [0.4, 0.1])]
+
+
+def test_no_estimator_replaces_a_column_of_the_history_shares(union):
+    def shares(*names):
+        estimators = dict(zip(names, ["pooled", "re_normal"], strict=True))
+        statedep.fit(union, estimators=estimators, out="fit", **COLUMNS)
+        return pd.read_csv("fit/tables/histories.csv", dtype=str)
+
+    plain, odd = shares("a", "b"), shares("observed", "history")
+    assert list(odd) == ["(history)", "(observed)", "observed", "history"]
+    assert odd.to_numpy().tolist() == plain.to_numpy().tolist()
+
+
+def test_warnings_of_reading_come_first_and_an_estimator_is_none(union):
+    data = union.assign(nr=union["nr"] * 1e17, group=union["nr"] % 3)
+    panel = pickle.loads(pickle.dumps(statedep.Panel.from_frame(data, cluster="group", **COLUMNS)))
+    lines = repr(statedep.fit(panel, estimators={"Warning": hopeless})).splitlines()
+    starts = ["Warning: 'nr' holds", "Warning: with fewer", "Warning: no estimate", "Used "]
+    assert [start for line in lines for start in starts if line.startswith(start)] == starts
 
 
 @pytest.mark.parametrize(
