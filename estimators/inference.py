@@ -1,6 +1,6 @@
 """From an optimum's scores and Hessian to the covariance and influence of named estimands."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import compress
 from typing import Any, Literal, NamedTuple
 
@@ -10,8 +10,6 @@ from scipy.special import chdtrc
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, single_fit
 from statedep.estimators.numerics.by_sample import outer_sums, products, times_inverse
-from statedep.estimators.numerics.maximise import Optimum
-from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
@@ -56,9 +54,10 @@ class Estimates(NamedTuple):
 def join(data: Panel | Samples, *parts: Estimates) -> Estimates:
     """Several groups of estimates as one."""
     estimands = [estimand for part in parts for estimand in part.estimands]
-    direct, first = np.zeros((len(data.counts), len(estimands))), 0
+    averaged = any(part.direct is not None for part in parts)
+    direct, first = np.zeros((len(data.counts), len(estimands))) if averaged else None, 0
     for part in parts:
-        if part.direct is not None:
+        if direct is not None and part.direct is not None:
             direct[:, first : first + len(part.estimands)] = part.direct
         first += len(part.estimands)
     values = np.concatenate([part.values for part in parts], axis=-1)
@@ -89,9 +88,8 @@ def sandwich_covariances(samples: Samples, influence: Floats) -> Floats:
 
 def differentiate(function: Callable[[Floats], Floats], point: Floats, step: float = 1e-5) -> Floats:
     """Central differences, with the last axis for the parameters. For cheap, smooth functions of scaled ones."""
-    return np.stack(
-        [(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(point.size)], axis=-1
-    )
+    slopes = [(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(point.size)]
+    return np.stack(slopes, axis=-1) if slopes else np.empty((*function(point).shape, 0))
 
 
 def wald(panel: Panel, values: Floats, influence: Floats) -> SpecTest:
@@ -105,23 +103,6 @@ def wald(panel: Panel, values: Floats, influence: Floats) -> SpecTest:
 def chi_squared(statistic: float, df: int) -> SpecTest:
     statistic = max(statistic, 0.0)  # rounding can leave a perfect fit just below 0
     return SpecTest(statistic, df, float(chdtrc(df, statistic)) if df else np.nan)
-
-
-def require_maximum(optimum: Optimum, leading: Sequence[Estimand], optional: Collection[Estimand] = ()) -> None:
-    """Fail the fit unless the search converged with its `leading` parameters finite.
-
-    The `optional` ones can be dropped if they run off.
-    """
-    if optimum.settled and optimum.value <= -1e-6:
-        return
-    if optimum.value > -1e-6:  # every outcome is predicted with certainty
-        gone = np.ones(optimum.theta.size, dtype=np.bool_)
-    else:
-        gone = optimum.drifting if optimum.converged else np.abs(optimum.theta) > 50
-    if running := list(compress(leading, gone)):
-        raise Separated(running, None, [each for each in running if each in optional and optimum.value <= -1e-6])
-    if not optimum.converged:
-        raise FitError(Status.NOT_CONVERGED, "The search for the maximum did not converge.")
 
 
 def infer(

@@ -10,9 +10,10 @@ from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, ATE01, ATE11, LAG, PI01, PI11, Estimand
 from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, single_fit, with_likelihood
 from statedep.estimators.fixed.strata import alternation, loglik, search, stratum_weights, summarise
-from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join, require_maximum, wald
+from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join, wald
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Optimum
+from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import group
 from statedep.panels.panel import Panel

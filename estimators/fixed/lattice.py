@@ -13,10 +13,11 @@ import numpy as np
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import FREE_OF_BETA, IMPOSSIBLE, Chain
 from statedep.estimators.fixed.recursion import Sets, unite
-from statedep.estimators.inference import Estimates, infer, require_maximum
+from statedep.estimators.inference import Estimates, infer
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
+from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.errors import InputError
 from statedep.panels.histories import distinct_rows

@@ -10,11 +10,11 @@ from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import Stretches
 from statedep.estimators.fixed.pairs import BLOCK, find_pairs
-from statedep.estimators.inference import Estimates, average, infer, join, require_maximum
+from statedep.estimators.inference import Estimates, average, infer, join
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.rank import require_full_rank, whitening
-from statedep.estimators.terms.separation import require_overlap
+from statedep.estimators.terms.separation import require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel

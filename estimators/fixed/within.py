@@ -9,11 +9,11 @@ import numpy as np
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.groups import Groups, explained
-from statedep.estimators.inference import Estimates, require_maximum
+from statedep.estimators.inference import Estimates
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
-from statedep.estimators.terms.separation import Separated, require_overlap
+from statedep.estimators.terms.separation import Separated, require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
 

@@ -23,7 +23,7 @@ from statedep.estimators.index.columns import (
 from statedep.estimators.index.initial import first_outcomes, takes_all, unit_means
 from statedep.estimators.index.roles import Roles, assign_roles, known_covariates
 from statedep.estimators.index.spec import IndexSpec
-from statedep.estimators.terms.effects import moves
+from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank, whitening
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints, where_marked
@@ -87,24 +87,24 @@ class Index:
                 step[..., j] = (column.values * column.cells)[row, period]
         return step @ self.to_slopes
 
-    def moves(self, panel: Panel, row: Ints, period: Ints) -> Iterator[tuple[Estimand, Floats | None, Floats]]:
-        """Each effect, and its `low` and `high` (see `Move`) as changes in the regressors of these cells."""
+    def moves(self, panel: Panel, row: Ints, period: Ints) -> Iterator[Move]:
+        """Each effect at these cells. A variable with a slope for each period moves each cell's own column."""
         carried = [column.source for column in self.columns]
         sources = list(dict.fromkeys(filter(None, carried)))
-        if sources == [LAG] and self.mixing is None and not self.has_history:  # most replications: this is quicker
-            step, now = np.eye(1, len(self.columns)), self.regressors[row, period, :1]
-            yield AME.over(np.flatnonzero(np.bincount(period))), -now * step, (1 - now) * step
+        if sources == [LAG] and not self.has_history:  # most replications: this is quicker
+            now = 1.0 * (panel.lagged[row, period, None] == 1)
+            yield Move(AME.over(np.flatnonzero(np.bincount(period))), [0], -now, 1 - now)
             return
         flat = row * panel.periods + period
-        for move in moves(panel, row, period, sources):
-            if self.has_history and move.estimand == AME:
+        for estimand, moved, low, high in moves(panel, row, period, sources):
+            if self.has_history and estimand == AME:
                 continue
-            places = {sources[j]: place for place, j in enumerate(move.columns)}
+            places = {sources[j]: place for place, j in enumerate(moved)}
             carriers = {j: places[source] for j, source in enumerate(carried) if source in places}
             within = np.column_stack([self.columns[j].cells.take(flat) for j in carriers])
-            taken, matrix = list(carriers.values()), self.to_slopes[list(carriers)]
-            low = None if move.low is None else (move.low.take(taken, axis=1) * within).dot(matrix)
-            yield move.estimand, low, (move.high.take(taken, axis=1) * within).dot(matrix)
+            taken = list(carriers.values())
+            low = None if low is None else low.take(taken, axis=1) * within
+            yield Move(estimand, list(carriers), low, high.take(taken, axis=1) * within)
 
 
 def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:

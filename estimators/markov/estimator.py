@@ -16,7 +16,7 @@ from statedep.estimators.base import (
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.gaps import GapPlan, Gaps, across_gaps, name_gaps, process_starts
-from statedep.estimators.inference import StandardErrors, require_maximum
+from statedep.estimators.inference import StandardErrors
 from statedep.estimators.intervals.doubts import weakly_identified
 from statedep.estimators.markov import search
 from statedep.estimators.markov.chains import EQUATIONS
@@ -29,6 +29,7 @@ from statedep.estimators.markov.selection import Ladder
 from statedep.estimators.markov.summary import held_parameters, to_fit
 from statedep.estimators.model import Model as FittedModel
 from statedep.estimators.options import require
+from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
@@ -210,7 +211,7 @@ class MarkovMixture(MarkovOptions):
         fitted, held = Fitted(panel, model, optimum.theta, self.spells), held_parameters(model, optimum)
         try:
             require_maximum(optimum, ())
-            if model.shares(model.split(optimum.theta)[1])[1][:, :types].max(axis=0).min() < 1e-7:
+            if model.shares_at(optimum.theta)[:, :types].max(axis=0).min() < 1e-7:
                 raise FitError(Status.NOT_IDENTIFIED, "A type's share vanishes.")
             tests = ladder.checks(types) if self.checks else {}
             fit = to_fit(fitted, optimum, held, self.se, tests=tests, **fields)

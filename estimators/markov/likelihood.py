@@ -114,9 +114,13 @@ class Model:
         odds[1:] = theta[first:].reshape(odds[1:].shape)
         return theta[:first].reshape(self.types, -1), odds
 
-    def shares(self, odds: Floats, regressors: Floats | None = None) -> tuple[Floats, Floats]:
-        """Distinct units, or these `regressors`, by classes: the softmax, and the shares that keep their floor."""
-        index = (self.counts.share_regressors if regressors is None else regressors) @ odds.T
+    def shares_at(self, theta: Floats) -> Floats:
+        """Distinct units by classes."""
+        return self.shares(self.split(theta)[1], self.counts.share_regressors)[1]
+
+    def shares(self, odds: Floats, regressors: Floats) -> tuple[Floats, Floats]:
+        """These `regressors` by classes: the softmax, and the shares that keep their floor."""
+        index = regressors @ odds.T
         free = np.exp(index - index.max(axis=1, keepdims=True))
         free /= free.sum(axis=1, keepdims=True)
         return free, self.floored(free)

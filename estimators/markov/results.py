@@ -11,7 +11,8 @@ from scipy.special import expit, softmax
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.inference import Estimates, join, sandwich_covariance
 from statedep.estimators.intervals.likelihood import Likelihood
-from statedep.estimators.markov import chains, effects, gaps
+from statedep.estimators.markov import chains, gaps
+from statedep.estimators.markov.effects import Effects
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.model import MarkovModel
 from statedep.panels.arrays import Floats, Ints
@@ -62,7 +63,7 @@ class Fitted:
 
     def shares(self, theta: Floats) -> Floats:
         """Distinct units by classes."""
-        return self.model.shares(self.model.split(theta)[1])[1][:, self.ranking]
+        return self.model.shares_at(theta)[:, self.ranking]
 
     def mixture(self, theta: Floats) -> tuple[Floats, Floats]:
         """Without covariates: the shares, and a chain for each."""
@@ -74,9 +75,7 @@ class Fitted:
             return self._implied(theta)
         found, slopes = self.coefficients(theta), self._coefficient_slopes
         coefficients = Estimates(list(found), np.array(list(found.values())), slopes)
-        wanted = [effect for effect in self._effects if only in (None, effect.estimand)]
-        averages = effects.averages(self.panel, self.model, wanted, self.ranking, theta, self.logits(theta))
-        return join(self.panel, averages, coefficients)
+        return join(self.panel, *self._effects.at(theta, self.ranking[: self.model.types], only), coefficients)
 
     def likelihood(self, rugged: bool = False) -> Likelihood:
         """A `rugged` one is also searched from scattered starts, for the estimands that belong to no one type."""
@@ -110,8 +109,9 @@ class Fitted:
         return Estimates(list(found), values[:, 0], (above - below) / (2 * step)).select(np.isfinite(values[:, 0]))
 
     @cached_property
-    def _effects(self) -> list[effects.Effect]:
-        return list(effects.effects(self.panel, self.model.counts))
+    def _effects(self) -> Effects:
+        to_logits = np.stack([self.logits(unit) for unit in np.eye(self.theta.size)], axis=-1)
+        return Effects(self.panel, self.model, to_logits)
 
     @cached_property
     def _coefficient_slopes(self) -> Floats:

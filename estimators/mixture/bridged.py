@@ -14,22 +14,15 @@ import numpy as np
 from scipy.special import expit, log_ndtr
 
 from statedep.estimators.index import Index
+from statedep.estimators.mixture.effects import Fitted
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT
+from statedep.estimators.numerics.links import Link
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.histories import earlier
 
 _SIGNS = np.array([-1.0, 1.0])
 _BLOCK = 100_000
 """Rows are taken in blocks of about this many regressors, which bounds the memory."""
-
-
-class Point(NamedTuple):
-    """The mixture at given parameters. `local` and `basis` are as in `likelihood`."""
-
-    theta: Floats
-    local: Floats
-    basis: Floats
-    probit: bool
 
 
 class Step(NamedTuple):
@@ -76,15 +69,15 @@ class Bridged:
         parts = [slice(first, first + size) for first in range(0, len(rows), size)]
         self.blocks = [(part, list(_pieces(index, places, rows[part], self.lags))) for part in parts]
 
-    def loglik(self, point: Point) -> tuple[float, Floats, Floats, Floats]:
+    def loglik(self, fitted: Fitted) -> tuple[float, Floats, Floats, Floats]:
         """The value, gradient and Hessian, and each row's score."""
-        size, shares = point.theta.size, point.local[:, LOG_MASS]
+        size, shares = fitted.theta.size, fitted.local[:, LOG_MASS]
         prior = np.zeros((len(shares), size))  # each type's score through its mass
-        prior[:, size - point.basis.shape[2] :] = point.basis[:, LOG_MASS] - shares @ point.basis[:, LOG_MASS]
+        prior[:, size - fitted.basis.shape[2] :] = fitted.basis[:, LOG_MASS] - shares @ fitted.basis[:, LOG_MASS]
         value, scores = 0.0, np.empty((len(self.rows), size))
         hessian = -self.mass.sum() * (prior.T * shares) @ prior
         for part, groups in self.blocks:
-            mass, passes = self.mass[part], [_forward(steps, point, 2**self.lags, True) for _, steps in groups]
+            mass, passes = self.mass[part], [_forward(steps, fitted, 2**self.lags, True) for _, steps in groups]
             logs, by_type = np.zeros((len(mass), len(shares))), np.tile(prior, (len(mass), 1, 1))
             for (uses, _), (log, score, _) in zip(groups, passes, strict=True):
                 logs += uses @ log
@@ -95,15 +88,15 @@ class Bridged:
             hessian += _products(weight, by_type, by_type) - _products(mass, scores[part], scores[part])
             for (uses, steps), (_, score, stages) in zip(groups, passes, strict=True):
                 share = uses.T @ weight
-                hessian += _backward(steps, stages, share, point) - _products(share, score, score)
+                hessian += _backward(steps, stages, share, fitted) - _products(share, score, score)
         return value, self.mass @ scores, hessian, scores
 
-    def directional(self, point: Point) -> Floats:
+    def directional(self, fitted: Fitted) -> Floats:
         """These rows' part of `likelihood.directional`."""
-        sums = np.zeros((2, len(point.local)))
+        sums = np.zeros((2, len(fitted.local)))
         for part, groups in self.blocks:
-            logs = np.sum([uses @ _forward(steps, point, 2**self.lags, False)[0] for uses, steps in groups], axis=0)
-            excess = _mixed(logs, point.local[:, LOG_MASS])[1] - 1.0
+            logs = np.sum([uses @ _forward(steps, fitted, 2**self.lags, False)[0] for uses, steps in groups], axis=0)
+            excess = _mixed(logs, fitted.local[:, LOG_MASS])[1] - 1.0
             sums += self.mass[part] @ excess, self.mass[part] @ excess**2
         return sums
 
@@ -133,22 +126,18 @@ def _pieces(index: Index, places: Ints, rows: Ints, lags: int) -> Iterator[tuple
         yield uses, [Step._make(part[example] for part in step) for step in steps]
 
 
-def _forward(steps: list[Step], point: Point, states: int, derivatives: bool) -> tuple[Floats, Floats, list[_Stage]]:
+def _forward(steps: list[Step], fitted: Fitted, states: int, derivatives: bool) -> tuple[Floats, Floats, list[_Stage]]:
     """Each piece's log probability for each type, its score, and what the Hessian needs."""
-    theta, local, basis, probit = point
+    theta, _, local, basis, link = fitted
     shape, free = (len(steps[0].own), len(local)), slice(theta.size - basis.shape[2], None)
-    log, share, past, stages = (
-        np.zeros(shape),
-        np.ones((*shape, 1)),
-        np.zeros((*shape, 1, theta.size * derivatives)),
-        [],
-    )
+    log, share, stages = np.zeros(shape), np.ones((*shape, 1)), []
+    past = np.zeros((*shape, 1, theta.size * derivatives))
     for regressors, allowed, place, own in steps:
         slopes, loaded = regressors.shape[2], np.flatnonzero(place >= 0)
         loading = np.where(place >= 0, theta[place], 1.0) * ~own
         effect = np.outer(loading, local[:, POINT]) + np.outer(own, local[:, INITIAL])
         z = ((regressors @ theta[:slopes])[:, None, :] + effect[:, :, None])[..., None] * _SIGNS
-        chance, ratio, second = _link_terms(z, probit)
+        chance, ratio, second = _link_terms(z, link)
         chance *= allowed[:, None, None, :]
         total = np.maximum(np.einsum("fks,fksy->fk", share, chance), 1e-300)
         log, chance = log + np.log(total), chance / total[:, :, None, None]
@@ -166,18 +155,17 @@ def _forward(steps: list[Step], point: Point, states: int, derivatives: bool) ->
     return log, past.sum(axis=2), stages
 
 
-def _backward(steps: list[Step], stages: list[_Stage], weight: Floats, point: Point) -> Floats:
+def _backward(steps: list[Step], stages: list[_Stage], weight: Floats, fitted: Fitted) -> Floats:
     """The weighted sum, over pieces and types, of the posterior mean of the Hessian plus the score's square."""
-    size, free = point.theta.size, point.basis.shape[2]
+    size, free = fitted.theta.size, fitted.basis.shape[2]
     half, later = np.zeros((size, size)), weight[:, :, None]
     for step, (share, past, chance, first, second, slope) in zip(reversed(steps), reversed(stages), strict=True):
         ahead = chance * np.tile(later, 2 * share.shape[2] // later.shape[2]).reshape(chance.shape)
         pull, curve = (ahead * first).sum(axis=3), share * (ahead * (first**2 - second)).sum(axis=3)
         half += slope.reshape(-1, size).T @ (curve[..., None] / 2 * slope + pull[..., None] * past).reshape(-1, size)
         loaded = step.place >= 0  # the index is a product of a loading and a point
-        np.add.at(
-            half[:, size - free :], step.place[loaded], (share * pull).sum(axis=2)[loaded] @ point.basis[:, POINT]
-        )
+        by_loading = (share * pull).sum(axis=2)[loaded] @ fitted.basis[:, POINT]
+        np.add.at(half[:, size - free :], step.place[loaded], by_loading)
         later = ahead.sum(axis=3)
     return half + half.T
 
@@ -188,9 +176,9 @@ def _to_states(values: Floats, states: int) -> Floats:
     return np.asarray(values.reshape(pieces, types, -1, min(2 * before, states), *values.shape[4:]).sum(axis=2))
 
 
-def _link_terms(z: Floats, probit: bool) -> tuple[Floats, Floats, Floats]:
+def _link_terms(z: Floats, link: Link) -> tuple[Floats, Floats, Floats]:
     """F, the derivative of ln F, and minus the second one. The last axis holds -z and z."""
-    if not probit:
+    if link == "logit":
         chance = expit(z)
         return chance, chance[..., ::-1].copy(), chance * chance[..., ::-1]
     log = log_ndtr(z)

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from statedep.estimators.estimands import AME, LAG, Estimand
+from statedep.estimators.estimands import AME, LAG
 from statedep.estimators.index import Index
-from statedep.estimators.inference import average
+from statedep.estimators.inference import Estimates
 from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
 from statedep.estimators.numerics.compiled import vector_kernel
 from statedep.estimators.numerics.links import Link, cdf, density
-from statedep.panels.arrays import Floats, Ints, sum_by, where_marked
+from statedep.estimators.terms.effects import Cells, Evaluator, Response
+from statedep.panels.arrays import Floats, Ints, where_marked
 from statedep.panels.panel import Panel
 
 
@@ -26,41 +28,18 @@ class Fitted(NamedTuple):
     link: Link
 
 
-class Effect(NamedTuple):
-    estimand: Estimand
-    value: float | Floats
-    gradient: Floats
-    direct: Floats | None = None
-
-
-def average_effects(panel: Panel, index: Index, fitted: Fitted) -> Iterator[Effect]:
+def average_effects(panel: Panel, index: Index, fitted: Fitted, slopes: Estimates) -> Iterator[Estimates]:
     """Means over types, units and periods: `ame` for the lag, and each variable's effects."""
-    theta, slopes = fitted.theta, len(index.columns)
     if index.coefficients in ((), (LAG,)) and fitted.places.max() < 0:
-        if slopes:  # every cell is the same, so two rows stand for all of them
-            values, gradient = _sum(fitted, np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.array([1.0, -1.0]), 0)
-            yield Effect(AME, values[..., 0] - values[..., 1], gradient)
+        if index.columns:  # every cell is the same, so two rows stand for all of them
+            lags, signs = np.array([[1.0], [0.0]]), np.array([1.0, -1.0])
+            values, _, gradient = _respond(fitted, lags, np.zeros(2, np.int64), np.zeros(2), 0, signs)
+            yield Estimates([AME], values[..., :1] - values[..., 1:], gradient[..., None, :])
         return
-
     row, period = np.divmod(np.flatnonzero(index.main), panel.periods)
-    cells, weight = where_marked(index.regressors, index.main), panel.mass.take(row)
-    weight /= weight.sum()
-    sizes, common = index.main @ np.ones(panel.periods), None
-    for estimand, low, high in index.moves(panel, row, period):
-        if low is not None:
-            (after, rise), (before, fall) = (_sum(fitted, cells + step, period, weight, 0) for step in (high, low))
-            by_cell, gradient = after - before, rise - fall
-        else:
-            slope = high.dot(theta[:slopes])
-            if slope.min() == slope.max():
-                common = common or _sum(fitted, cells, period, weight, 1)
-                densities, gradient = common[0], common[1] * slope[0]
-            else:
-                densities, gradient = _sum(fitted, cells, period, weight * slope, 1)
-            gradient[:slopes] += (weight * densities).dot(high)
-            by_cell = slope * densities
-        value, direct = average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
-        yield Effect(estimand, value[0], gradient, direct[:, 0])
+    respond = partial(_respond, fitted, where_marked(index.regressors, index.main), period)
+    evaluator = Evaluator(slopes.values, slopes.jacobian, respond)
+    yield from evaluator.average_effects(index.moves(panel, row, period), Cells(panel, row))
 
 
 def sequence_probabilities(fitted: Fitted, cells: Floats, signs: Floats) -> tuple[Floats, Floats]:
@@ -84,39 +63,24 @@ def sequence_probabilities(fitted: Fitted, cells: Floats, signs: Floats) -> tupl
     return values, gradient
 
 
-def _sum(fitted: Fitted, cells: Floats, period: Ints, weight: Floats, order: int) -> tuple[Floats, Floats]:
+def _respond(fitted: Fitted, cells: Floats, period: Ints, shift: Floats, order: int, weight: Floats) -> Response:
+    """See `Evaluator`. The values are means over the types, at the regressors in `cells`."""
     theta, places, local, basis, link = fitted
-    values, gradient = np.empty((*theta.shape[:-1], len(cells))), np.zeros(theta.shape)
-    thetas, types = np.ascontiguousarray(theta).reshape(-1, theta.shape[-1]), len(basis)
-    model = thetas, places, local.reshape(-1, types, 3), basis, link == "probit"
-    results = values.reshape(len(thetas), -1), gradient.reshape(thetas.shape)
-    _link_sum(model, cells, period, weight, order, np.empty((6 + len(places), types)), results)
-    return values, gradient
+    thetas = np.ascontiguousarray(theta).reshape(-1, theta.shape[-1])
+    model = thetas, places, local.reshape(len(thetas), -1, 3), basis, link == "probit"
+    (values, rates), gradient = np.empty((2, *theta.shape[:-1], len(cells))), np.zeros(theta.shape)
+    results = tuple(part.reshape(len(thetas), -1) for part in (values, rates, gradient))
+    _mean_over_types(model, (cells, period, shift, weight), order, np.empty((6 + len(places), len(basis))), results)
+    return Response(values, rates, gradient)
 
 
 @vector_kernel
-def _link_sum(
-    model: tuple[Floats, Ints, Floats, Floats, bool],
-    cells: Floats,
-    period: Ints,
-    weight: Floats,
-    order: int,
-    work: Floats,
-    results: tuple[Floats, Floats],
-) -> None:
-    """For each sample's parameters: each cell's mean over types of F (order 0) or of its density (1), and their
-    weighted sum's gradient."""
-    (thetas, places, locals_, basis, probit), (values, gradient) = model, results
-    types, _, free = basis.shape
-    level, rate, level_sum, rate_sum, points, shares, down = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6:],
-    )
+def _mean_over_types(model: Any, data: Any, order: int, work: Floats, results: Any) -> None:
+    """Write the fields of a Response to `results`, with a row for each sample's parameters."""
+    (thetas, places, locals_, basis, probit), (cells, period, shift, weight) = model, data
+    (values, rates, gradient), (types, _, free) = results, basis.shape
+    level, rate, level_sum, rate_sum = work[0], work[1], work[2], work[3]
+    points, shares, down = work[4], work[5], work[6:]
     for b in range(len(thetas)):
         theta = thetas[b]
         for k in range(types):
@@ -124,7 +88,7 @@ def _link_sum(
             for t in range(len(places)):
                 down[t, k] = math.exp(min(-(theta[places[t]] if places[t] >= 0 else 1.0) * points[k], 300.0))
         for c in range(len(cells)):
-            t, base, share = period[c], 0.0, weight[c]
+            t, base, share = period[c], shift[c], weight[c]
             loading = theta[places[t]] if places[t] >= 0 else 1.0
             for j in range(cells.shape[1]):
                 base += theta[j] * cells[c, j]
@@ -148,7 +112,7 @@ def _link_sum(
                 tilt += shares[k] * rate[k] * points[k]
                 level_sum[k] += share * level[k]
                 rate_sum[k] += share * loading * rate[k]
-            values[b, c] = mean
+            values[b, c], rates[b, c] = mean, slope
             for j in range(cells.shape[1]):
                 gradient[b, j] += share * slope * cells[c, j]
             if places[t] >= 0:

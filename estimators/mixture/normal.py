@@ -7,12 +7,10 @@ import numpy as np
 
 from statedep.estimators import estimands
 from statedep.estimators.estimands import INTERCEPT, SIGMA
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import Fit, FitError, Status, single_fit
 from statedep.estimators.index import IndexSpec
 from statedep.estimators.index.initial import traits
-from statedep.estimators.inference import require_maximum
 from statedep.estimators.intervals.likelihood import Likelihood
-from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Types
 from statedep.estimators.mixture.model import RandomEffects
 from statedep.estimators.mixture.objective import Mixture
@@ -20,6 +18,7 @@ from statedep.estimators.mixture.profile import normal_likelihood
 from statedep.estimators.model import Initial
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.estimators.options import require
+from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.arrays import Floats
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
@@ -64,7 +63,7 @@ class ReNormal(RandomEffects):
         rows = np.eye(theta.size)[first:]
         rows[::2, :first] = -model.shifts()[: len(rows) // 2]
         rows[1::2] *= math.copysign(1.0, theta[first + 1])
-        further = [Effect(label, float(row @ theta), row) for label, row in zip(_OF_THE_EFFECT, rows, strict=False)]
+        further = dict(zip(_OF_THE_EFFECT, rows, strict=False))
         message = "sigma is 0, as in the pooled model; standard errors take it as known." if flat else ""
         status = Status.BOUNDARY if flat else Status.OK
 
@@ -73,10 +72,8 @@ class ReNormal(RandomEffects):
             finer = nodes(min(0.6 * _step(model, theta), 0.3), model.own_equation)
             return normal_likelihood(model, finer if self.nodes is None else types, theta, self, further)
 
-        facts = {"nodes": len(types.offset)}
-        fit = model.result(
-            types, optimum, self, held, further, status=status, message=message, facts=facts, likelihood=likelihood
-        )
+        fields = {"status": status, "message": message, "facts": {"nodes": len(types.offset)}, "likelihood": likelihood}
+        fit = single_fit(model.results([0], types, optimum, self, held, further, [fields]))
         if self.nodes is None:
             return fit
         error = optimum.value - model.objective(theta, nodes(_step(model, theta), model.own_equation))[0]

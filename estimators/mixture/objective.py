@@ -8,12 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from statedep.estimators.estimands import INITIAL, INTERCEPT, LOADING, MAIN, Estimand, Kind
-from statedep.estimators.fit import Fit, Outcome, Status, single_fit
+from statedep.estimators.fit import Fit, Outcome, Status
 from statedep.estimators.index import Index, IndexSpec, build_index
-from statedep.estimators.inference import Estimates, StandardErrors, infer_all
+from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join
 from statedep.estimators.mixture.blocks import Blocks
-from statedep.estimators.mixture.bridged import Bridged, Point
-from statedep.estimators.mixture.effects import Effect, Fitted, average_effects, sequence_probabilities
+from statedep.estimators.mixture.bridged import Bridged
+from statedep.estimators.mixture.effects import Fitted, average_effects, sequence_probabilities
 from statedep.estimators.mixture.likelihood import UNLOADED, Types, type_parameters
 from statedep.estimators.mixture.search import Ends, Starts, is_known
 from statedep.estimators.numerics.links import Link
@@ -24,6 +24,8 @@ from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
+Linear = Mapping[Estimand, Floats]
+"""Estimands that are linear in the parameters, with their weights."""
 _FIRST_SAMPLE = np.zeros(1, dtype=np.int64)
 LOADING_RANGE = (0.25, 3.0)
 """Of an auxiliary equation's loading. It is near 1, and would run off where the effect hardly varies."""
@@ -133,7 +135,7 @@ class Mixture:
         value, gradient, hessian = ends.value.item(), ends.gradient[0], ends.hessian[0]
         if self.bridged is None:
             return value, gradient, hessian
-        more = self.bridged.loglik(self._point(theta, types))
+        more = self.bridged.loglik(self._fitted(theta, types))
         return value + more[0], gradient + more[1], hessian + more[2]
 
     def scores(self, theta: Floats, types: Types, numbers: Sequence[int] = (0,)) -> Floats:
@@ -142,20 +144,18 @@ class Mixture:
         if self.bridged is None:
             return compiled if len(numbers) == len(self.samples) else compiled[self.samples.entries(numbers)]
         scores = np.empty((len(self.panel.y), theta.size))
-        scores[self.blocks.kept], scores[self.bridged.rows] = (
-            compiled,
-            self.bridged.loglik(self._point(theta, types))[3],
-        )
+        scores[self.blocks.kept] = compiled
+        scores[self.bridged.rows] = self.bridged.loglik(self._fitted(theta, types))[3]
         return scores
 
-    def _point(self, theta: Floats, types: Types) -> Point:
-        return Point(theta, type_parameters(theta, *types), types.basis, self.link == "probit")
+    def _fitted(self, theta: Floats, types: Types) -> Fitted:
+        return Fitted(theta, self.places, type_parameters(theta, *types), types.basis, self.link)
 
     def directional(self, theta: Floats, types: Types, local: Floats, sample: int = 0) -> Floats:
         """See `likelihood.directional`."""
         sums = self.blocks.directional(sample, theta, local)
         if self.bridged is not None:
-            sums += self.bridged.directional(Point(theta, local, types.basis, self.link == "probit"))
+            sums += self.bridged.directional(Fitted(theta, self.places, local, types.basis, self.link))
         return sums
 
     def bounded(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -202,42 +202,23 @@ class Mixture:
             shifts[:, : len(self.index.columns)] = self.index.shifts
         return shifts
 
-    def estimands(self, types: Types, theta: Floats, options: Reporting, further: Sequence[Effect] = ()) -> Estimates:
-        """The slopes, the loadings, `further` linear estimands, the effects and the predictions, at any parameters.
+    def estimands(self, types: Types, theta: Floats, options: Reporting, further: Linear) -> Estimates:
+        """The slopes, the loadings, the `further` estimands, the effects and the predictions, at any parameters.
 
         For several samples, `theta` has a row for each.
         """
         panel, index, slopes = self.panel, self.index, len(self.index.columns)
-        fitted = Fitted(theta, self.places, type_parameters(theta, *types), types.basis, self.link)
-        effects = [*further, *average_effects(panel, index, fitted), *self._predictions(fitted, options)]
-        size, direct = self.shared + len(effects), None
-        jacobian = np.zeros((*theta.shape[:-1], size, theta.shape[-1]))
-        jacobian[..., slopes : self.shared, slopes : self.shared] = np.eye(self.shared - slopes)
-        jacobian[..., :slopes, :slopes] = index.to_slopes
-        for j, effect in enumerate(effects, start=self.shared):
-            jacobian[..., j, :] = effect.gradient
-            if effect.direct is not None:
-                direct = np.zeros((len(panel.y), size)) if direct is None else direct
-                direct[:, j] = effect.direct
-        values = (jacobian * theta[..., None, :]).sum(axis=-1)
-        for j, effect in enumerate(effects[len(further) :], start=self.shared + len(further)):
-            values[..., j] = effect.value
-        found = Estimates([*self.coefficients, *(effect.estimand for effect in effects)], values, jacobian, direct)
+        weights = np.empty((*theta.shape[:-1], self.shared + len(further), theta.shape[-1]))
+        weights[:] = np.eye(weights.shape[-2], weights.shape[-1])
+        weights[..., :slopes, :slopes] = index.to_slopes
+        for j, row in enumerate(further.values(), start=self.shared):
+            weights[..., j, :] = row
+        linear = Estimates([*self.coefficients, *further], (weights * theta[..., None, :]).sum(axis=-1), weights)
+        fitted = self._fitted(theta, types)
+        found = join(panel, linear, *average_effects(panel, index, fitted, linear), *self._predictions(fitted, options))
         if not index.auxiliaries:
             return found
         return found.select(np.array([each.equation in (MAIN, INITIAL) for each in found.estimands]))
-
-    def result(
-        self,
-        types: Types,
-        optimum: Optimum,
-        options: Reporting,
-        held: Bools | None = None,
-        further: Sequence[Effect] = (),
-        **fields: Any,
-    ) -> Fit:
-        """`results` for a mixture of one sample. `fields` go to the Fit."""
-        return single_fit(self.results([0], types, optimum, options, held, further, [fields]))
 
     def results(
         self,
@@ -246,7 +227,7 @@ class Mixture:
         optimum: Optimum,
         options: Reporting,
         held: Bools | None,
-        further: Sequence[Effect],
+        further: Linear,
         fields: Sequence[Mapping[str, Any]],
     ) -> list[Outcome]:
         """These samples' Fits, each with its `fields`. For several, the optimum and `held` have a row for each."""
@@ -270,7 +251,7 @@ class Mixture:
         )
         return [found.remarked(self.index.remark) if isinstance(found, Fit) else found for found in outcomes]
 
-    def _predictions(self, fitted: Fitted, options: Reporting) -> Iterator[Effect]:
+    def _predictions(self, fitted: Fitted, options: Reporting) -> Iterator[Estimates]:
         """A dynamic model's sequences start after the first outcomes, which are 0."""
         predict, index, first = options.predict, self.index, options.lags
         if not predict.sequences:
@@ -288,6 +269,6 @@ class Mixture:
                 cells[..., j] *= earlier(signs > 0, column.lag)[:, span]
         later = fitted._replace(places=self.places[span])
         chances, gradients = sequence_probabilities(later, cells @ index.to_slopes, signs[:, span])
-        for place, given in enumerate(points):
-            for row, text in enumerate(predict.sequences):
-                yield Effect(Estimand.sequence(text, first).at_point(given), chances[place, row], gradients[place, row])
+        for given, values, jacobian in zip(points, chances, gradients, strict=True):
+            estimands = [Estimand.sequence(text, first).at_point(given) for text in predict.sequences]
+            yield Estimates(estimands, values, jacobian)

@@ -1,16 +1,15 @@
 """A mixture's likelihood, as profile intervals need it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.intervals.likelihood import Likelihood
-from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.growth import Path, candidates
 from statedep.estimators.mixture.likelihood import LOG_MASS, POINT, Types, type_parameters
-from statedep.estimators.mixture.objective import Mixture, Reporting
+from statedep.estimators.mixture.objective import Linear, Mixture, Reporting
 from statedep.estimators.mixture.support import Support, intercept_of, pruned, search_space
 from statedep.panels.arrays import Floats
 
@@ -20,9 +19,7 @@ _TRACE = -20.0
 """The log mass at which a type changes nothing, but still shows what it would change."""
 
 
-def normal_likelihood(
-    model: Mixture, types: Types, theta: Floats, options: Reporting, further: Sequence[Effect]
-) -> Likelihood:
+def normal_likelihood(model: Mixture, types: Types, theta: Floats, options: Reporting, further: Linear) -> Likelihood:
     """On these nodes. The likelihood is even in sigma, so sigma keeps its sign, and at 0 it has no slope."""
     place = model.shared + 1
     sign, lower, upper = np.copysign(1.0, theta[place]), np.full(theta.size, -np.inf), np.full(theta.size, np.inf)
@@ -66,7 +63,7 @@ def _likelihood(model: Mixture, shared: Floats, local: Floats, options: Reportin
         far = (np.arange(at.size) >= model.shared) & (np.abs(at) > 12) & (1 < len(local) == most)
         return np.where(far, np.copysign(7.0, at), at)
 
-    further = [intercept_of(model, theta)] if most == 1 else []
+    further = intercept_of(model) if most == 1 else {}
     estimands = partial(model.estimands, types, options=options, further=further)
     return Likelihood(
         theta, partial(model.objective, types=types), estimands, *model.bounded(lower, upper), loosened, rivals
@@ -83,7 +80,8 @@ def _reward(
         offset, basis = np.zeros((old + new, 3)), np.zeros((old + new, 3, new))
         offset[:old], offset[old:, POINT], basis[old:, LOG_MASS] = local, points, np.eye(new)
         offset[:old, LOG_MASS] = np.log(local[:, LOG_MASS])
-        found = model.estimands(Types(offset, basis), np.append(theta[: model.shared], np.full(new, _TRACE)), options)
+        traced = np.append(theta[: model.shared], np.full(new, _TRACE))
+        found = model.estimands(Types(offset, basis), traced, options, {})
         return np.asarray(pull * found.jacobian[found.estimands.index(estimand), model.shared :] / np.exp(_TRACE))
 
     return reward

@@ -8,12 +8,11 @@ import numpy as np
 
 from statedep.estimators.estimands import INTERCEPT
 from statedep.estimators.fit import FitError, Outcome, Status
-from statedep.estimators.inference import require_maximum
-from statedep.estimators.mixture.effects import Effect
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Types
-from statedep.estimators.mixture.objective import Mixture, Reporting
+from statedep.estimators.mixture.objective import Linear, Mixture, Reporting
 from statedep.estimators.mixture.search import Starts
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
+from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.arrays import Bools, Floats
 
 FAR = 40.0
@@ -123,11 +122,9 @@ def _have_met(one: float, other: float) -> bool:
     return high - low < 5e-3 or low > 14.0 - 5e-3 or high < 5e-3 - 14.0
 
 
-def intercept_of(model: Mixture, theta: Floats) -> Effect:
+def intercept_of(model: Mixture) -> Linear:
     """A single type's point, in the covariates' own units."""
-    gradient = np.zeros(theta.shape[-1])
-    gradient[: model.shared], gradient[model.shared] = -model.shifts()[POINT], 1.0
-    return Effect(INTERCEPT, theta @ gradient, gradient)
+    return {INTERCEPT: np.concatenate([-model.shifts()[POINT], [1.0], np.zeros(1 + model.own_equation)])}
 
 
 def support_fits(
@@ -152,9 +149,7 @@ def support_fits(
             shown = wanted[sample] > 1 or model.own_equation
             details = {"mixing": partial(mixing, model, supports[sample])} if shown else {}
             fields.append({"status": Status.BOUNDARY if message else Status.OK, "message": message, "details": details})
-        types, further = free_types(count, model.own_equation), []
-        if intercept:
-            further.append(intercept_of(model, stacked.optimum.theta))
+        types, further = free_types(count, model.own_equation), intercept_of(model) if intercept else {}
         found = model.results(samples, types, stacked.optimum, options, held, further, fields)
         outcomes.update(zip(samples, found, strict=True))
     return [outcomes[sample] for sample in range(len(supports))]

@@ -22,6 +22,18 @@ def density(link: Link, index: Floats) -> Floats:
     return np.asarray(np.exp(-0.5 * index**2) / math.sqrt(2 * math.pi))
 
 
+def cdf_derivatives(link: Link, index: Floats, order: int) -> tuple[Floats, Floats, Floats]:
+    """The distribution function (order 0) or the density (order 1), and its next two derivatives."""
+    if link == "probit":
+        height, bend = density(link, index), -index
+    else:
+        small = np.exp(-np.abs(index))
+        height, bend = small / (1 + small) ** 2, -np.tanh(index / 2)
+    if order:
+        return height, bend * height, (index**2 - 1 if link == "probit" else 1 - 6 * height) * height
+    return cdf(link, index), height, bend * height
+
+
 @inner_kernel
 def normal_terms(z: float) -> tuple[float, float]:
     """Φ(z) and the ratio φ(z) / Φ(z), which stays accurate where Φ underflows."""

@@ -5,7 +5,7 @@ from itertools import compress
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import expit
 
 from statedep.estimators.base import Estimator, require_binary, require_periods
 from statedep.estimators.estimands import (
@@ -22,25 +22,19 @@ from statedep.estimators.estimands import (
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.gaps import across_gaps, process_starts
 from statedep.estimators.index import IndexSpec, build_index
-from statedep.estimators.inference import (
-    Estimates,
-    StandardErrors,
-    average,
-    differentiate,
-    infer,
-    join,
-    require_maximum,
-)
+from statedep.estimators.inference import Estimates, StandardErrors, differentiate, infer, join
 from statedep.estimators.intervals import likelihood
 from statedep.estimators.mixture.normal import ReNormal
 from statedep.estimators.model import IndexModel
 from statedep.estimators.numerics.cubature import sobol
-from statedep.estimators.numerics.links import density
+from statedep.estimators.numerics.links import cdf_derivatives
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.options import require
 from statedep.estimators.serial.covariance import Covariance, Structure
 from statedep.estimators.serial.ghk import ghk
-from statedep.panels.arrays import Floats, sum_by
+from statedep.estimators.terms.effects import Cells, Evaluator, Response
+from statedep.estimators.terms.separation import require_maximum
+from statedep.panels.arrays import Floats
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import experience
 from statedep.panels.panel import AnyPanel, Panel
@@ -177,8 +171,8 @@ class Likelihood:
         """The covariance's factor, and its entries' derivatives. Most steps of a numerical Hessian leave them alone."""
         if (key := errors.tobytes()) not in self._factors:
             factor = self.covariance.factor(errors)
-            slopes = differentiate(self.covariance.factor, errors) if errors.size else np.empty(0)
-            self._factors = {key: (factor, slopes.reshape(factor.size, errors.size))}
+            slopes = differentiate(self.covariance.factor, errors).reshape(factor.size, errors.size)
+            self._factors = {key: (factor, slopes)}
         return self._factors[key]
 
     def objective(self, theta: Floats, draws: int | None = None) -> Derivatives:
@@ -215,26 +209,25 @@ class Likelihood:
 
     def estimands(self, theta: Floats) -> Estimates:
         parameters = Estimates(self.labels, self.coefficients(theta), differentiate(self.coefficients, theta))
-        cells = np.nonzero(self.index.main)
-        effects = (self.effect(theta, *move) for move in self.index.moves(self.panel, *cells))
+        row, period = np.nonzero(self.index.main)
+        index, index_slopes = (part[row, period] for part in self.mean(theta))
+
+        def deviations(errors: Floats) -> Floats:
+            return np.sqrt(self.covariance.matrix(errors).diagonal())
+
+        scale, scale_slopes = deviations(theta[self.errors])[period], differentiate(deviations, theta[self.errors])
+
+        def respond(shift: Floats, order: int, weight: Floats) -> Response:
+            """At the error's marginal distribution."""
+            level = (index + shift) / scale
+            value, rate, _ = (part / scale**order for part in cdf_derivatives("probit", level, order))
+            by_scale = -weight * (order * value + rate * level) / scale
+            gradient = np.append((weight * rate / scale) @ index_slopes, by_scale @ scale_slopes[period])
+            return Response(value, rate / scale, gradient)
+
+        evaluator = Evaluator(parameters.values, parameters.jacobian, respond)
+        effects = evaluator.average_effects(self.index.moves(self.panel, row, period), Cells(self.panel, row))
         return join(self.panel, parameters, *effects)
-
-    def effect(self, theta: Floats, estimand: Estimand, low: Floats | None, high: Floats) -> Estimates:
-        """The mean over cells of a change in the probability, at the error's marginal distribution."""
-        panel, (row, period), size = self.panel, np.nonzero(self.index.main), len(self.index.columns)
-        sizes = self.index.main.sum(axis=1, dtype=np.float64)
-
-        def mean(theta: Floats) -> tuple[Floats, Floats]:
-            scale = np.sqrt(self.covariance.matrix(theta[self.errors]).diagonal())[period]
-            level, up = self.mean(theta)[0][row, period] / scale, high @ theta[:size] / scale
-            if low is None:
-                by_cell = density("probit", level) * up
-            else:
-                by_cell = ndtr(level + up) - ndtr(level + low @ theta[:size] / scale)
-            return average(panel, sum_by(row, by_cell, len(sizes))[:, None], sizes)
-
-        value, direct = mean(theta)
-        return Estimates([estimand], value, differentiate(lambda point: mean(point)[0], theta), direct)
 
     def result(self, optimum: Optimum) -> Fit:
         panel, theta, effect = self.panel, optimum.theta, self.sigmas

@@ -1,13 +1,14 @@
-"""How the regressors move when a variable does: through its squares and interactions, and with the lag."""
+"""Average effects: how the regressors move when a variable does, and what that does to a probability."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from statedep.estimators.estimands import AME, LAG, Estimand
-from statedep.panels.arrays import Floats, Ints
+from statedep.estimators.inference import Estimates, average
+from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Values
@@ -33,7 +34,8 @@ class Move(NamedTuple):
 def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[Estimand]) -> Iterator[Move]:
     """At these cells: `ame` if `lag` is among the labels, each `ame_x`, and the `ate_x` of 0/1 variables.
 
-    `ame` holds the earlier lags, `lag2` and so on, at 0. The others hold all lags as they were observed.
+    A variable moves its squares and interactions too. `ame` holds the earlier lags, `lag2` and so on, at 0. The
+    others hold all lags as they were observed.
     """
     places = {label: j for j, label in enumerate(labels)}
     lags = takewhile(places.__contains__, map(Estimand.lag, count(1)))
@@ -66,3 +68,70 @@ def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[Estimand]) -> 
     for name, _, low, high in variables:
         if high:
             yield switch(Estimand.discrete_effect(name, periods), at_cells(low), at_cells(high))
+
+
+class Cells:
+    """The outcomes that an effect averages over, each in a `row` of the panel.
+
+    Attributes:
+        sizes: their number in each row. If given, it may count further ones, in which every effect is 0.
+        weight: of each in the average.
+    """
+
+    def __init__(self, panel: Panel, row: Ints, sizes: Floats | None = None) -> None:
+        self.panel, self.row = panel, row
+        self.sizes = np.bincount(row, minlength=len(panel.y)).astype(np.float64) if sizes is None else sizes
+        self.weight: Floats = panel.mass.take(row) / (panel.mass @ self.sizes)
+
+    def average(self, estimand: Estimand, values: Floats, gradient: Floats) -> Estimates:
+        """Of `values`, summed over any types. `gradient` is that of their sum times `weight`."""
+        totals = sum_by(self.row, values.sum(axis=0) if values.ndim > 1 else values, len(self.sizes))
+        value, direct = average(self.panel, totals[:, None], self.sizes)
+        return Estimates([estimand], value, gradient[None], direct)
+
+
+class Response(NamedTuple):
+    """A function of each cell's index: its values, their derivatives in the index, and a weighted sum's gradient."""
+
+    values: Floats
+    rates: Floats
+    gradient: Floats
+
+
+class Evaluator(NamedTuple):
+    """Takes effects from what a family supplies. If its types have their own slopes, a first axis is over them.
+
+    Attributes:
+        slopes, jacobian: of the columns that a Move names, and their derivatives in the parameters.
+        respond: given a fixed `shift` of each cell's index, an `order` and a `weight` for each cell: the Response
+            of P(y = 1) for order 0, or of its derivative in the index for order 1.
+    """
+
+    slopes: Floats
+    jacobian: Floats
+    respond: Callable[[Floats, int, Floats], Response]
+
+    def effects(self, moves: Iterable[Move], weight: Floats) -> Iterator[tuple[Estimand, Response]]:
+        """Each effect in each cell, as `Move` defines it."""
+        density = None
+        for estimand, columns, low, high in moves:
+            slopes = self.slopes[..., columns]
+            step = slopes.dot(high.T)
+            if low is not None:
+                after, before = self.respond(step, 0, weight), self.respond(slopes.dot(low.T), 0, weight)
+                values, rates, gradient = map(np.subtract, after, before)
+                by_slope = (weight * after.rates).dot(high) - (weight * before.rates).dot(low)
+            else:
+                if step.min() == step.max():  # as for most variables, which then share one pass over the cells
+                    found = density = density or self.respond(np.zeros(step.shape), 1, weight)
+                    gradient = found.gradient * step.item(0)
+                else:
+                    found = self.respond(np.zeros(step.shape), 1, weight * step)
+                    gradient = found.gradient
+                values, rates, by_slope = found.values * step, found.rates * step, (weight * found.values).dot(high)
+            through_slopes = by_slope.ravel() @ self.jacobian[..., columns, :].reshape(-1, gradient.size)
+            yield estimand, Response(values, rates, gradient + through_slopes)
+
+    def average_effects(self, moves: Iterable[Move], cells: Cells) -> Iterator[Estimates]:
+        for estimand, (values, _, gradient) in self.effects(moves, cells.weight):
+            yield cells.average(estimand, values, gradient)

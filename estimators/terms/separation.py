@@ -1,11 +1,13 @@
 """Regressors that predict some outcomes perfectly, alone or together."""
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 
 import numpy as np
 
 from statedep.estimators.estimands import Estimand, Kind, listed
 from statedep.estimators.fit import FitError, Status
+from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.rank import independent, whitening
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
@@ -29,6 +31,23 @@ class Separated(FitError):
         super().__init__(
             Status.SEPARATION, f"Separation: the likelihood has no maximum at a finite value of {listed(coefficients)}."
         )
+
+
+def require_maximum(optimum: Optimum, leading: Sequence[Estimand], optional: Collection[Estimand] = ()) -> None:
+    """Fail the fit unless the search converged with its `leading` parameters finite.
+
+    The `optional` ones can be dropped if they run off.
+    """
+    if optimum.settled and optimum.value <= -1e-6:
+        return
+    if optimum.value > -1e-6:  # every outcome is predicted with certainty
+        gone = np.ones(optimum.theta.size, dtype=np.bool_)
+    else:
+        gone = optimum.drifting if optimum.converged else np.abs(optimum.theta) > 50
+    if running := list(compress(leading, gone)):
+        raise Separated(running, None, [each for each in running if each in optional and optimum.value <= -1e-6])
+    if not optimum.converged:
+        raise FitError(Status.NOT_CONVERGED, "The search for the maximum did not converge.")
 
 
 def require_overlap(

@@ -19,10 +19,10 @@ from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.intercepts import Intercepts
 from statedep.estimators.fixed.within import Within
-from statedep.estimators.inference import Estimates, average, infer, join
-from statedep.estimators.numerics.links import Link, cdf
+from statedep.estimators.inference import infer, join
+from statedep.estimators.numerics.links import Link, cdf_derivatives
 from statedep.estimators.numerics.maximise import Derivatives, maximise
-from statedep.estimators.terms.effects import Move
+from statedep.estimators.terms.effects import Cells, Evaluator, Response
 from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.estimation import EstimationSample
 
@@ -73,10 +73,6 @@ class Expansion:
         self.precision = movers.total(self.weight) + 1e-300
 
     @cached_property
-    def own(self) -> tuple[Floats, Floats, Floats]:
-        return _derivatives(self.profile.link, self.index)
-
-    @cached_property
     def earlier(self) -> Floats:
         """ē. Across a gap, the outcomes before are the last ones used."""
         movers, total = self.profile.movers, np.zeros(len(self.index))
@@ -94,41 +90,26 @@ class Expansion:
     def corrected(self) -> Floats:
         return self.theta + np.linalg.solve(self.information, self.centred @ (self.pull * self.profile.cell_mass))
 
-    def effect(self, move: Move) -> tuple[Floats, Floats, Floats]:
-        """Each mover's sum of the effect, corrected unless `bandwidth` is None; the total's derivative; and ρ."""
-        profile, design, movers = self.profile, self.profile.design, self.profile.movers
-        slopes, mass = (design.basis @ self.theta)[move.columns], profile.cell_mass
-        if move.low is None:
-            slope = move.high @ slopes
-            value, first, second = (part * slope for part in self.own)
-            direct = (self.own[0] * mass) @ move.high
-        else:
-            low, high = (self.index + change @ slopes for change in (move.low, move.high))
-            at_low, at_high = _derivatives(profile.link, low), _derivatives(profile.link, high)
-            value = cdf(profile.link, high) - cdf(profile.link, low)
-            first, second = at_high[0] - at_low[0], at_high[1] - at_low[1]
-            direct = (at_high[0] * mass) @ move.high - (at_low[0] * mass) @ move.low
-        totals, ratio = movers.total(value), movers.total(first) / self.precision
-        if self.bandwidth is not None:
-            totals += ratio * movers.total(self.pull) - movers.total(second / 2 + first * self.earlier) / self.precision
-        return totals, self.centred @ (first * mass) + direct @ design.basis[move.columns], ratio
-
-    def sample_error(self, derivative: Floats, ratio: Floats) -> float:
-        """Of an effect's total over the sample's own units and covariates: only the outcomes are random."""
+    @cached_property
+    def _bias(self) -> tuple[Floats, Floats]:
+        """What multiplies D' and D'' in the correction of a cell's effect."""
         movers = self.profile.movers
-        terms = (np.linalg.solve(self.information, derivative) @ self.centred + movers.repeat(ratio)) * self.residual
-        return math.sqrt(terms**2 @ movers.repeat(self.profile.design.panel.variance_mass[movers.row]))
+        precision = movers.repeat(self.precision)
+        return (movers.repeat(movers.total(self.pull)) - self.earlier) / precision, -0.5 / precision
 
+    def respond(self, shift: Floats, order: int, weight: Floats) -> Response:
+        """See `Evaluator`. The values are corrected unless `bandwidth` is None."""
+        values, first, second = cdf_derivatives(self.profile.link, self.index + shift, order)
+        if self.bandwidth is not None:
+            values = values + self._bias[0] * first + self._bias[1] * second
+        return Response(values, first, self.centred @ (first * weight))
 
-def _derivatives(link: Link, index: Floats) -> tuple[Floats, Floats, Floats]:
-    """The density and its first two derivatives."""
-    if link == "probit":
-        square = index**2
-        density = np.exp(-square / 2) / math.sqrt(2 * math.pi)
-        return density, -index * density, (square - 1) * density
-    small = np.exp(-np.abs(index))
-    density = small / (1 + small) ** 2
-    return density, -np.tanh(index / 2) * density, (1 - 6 * density) * density
+    def sample_error(self, effect: Response, cells: Cells) -> float:
+        """Of an average effect over the sample's own units and covariates: only the outcomes are random."""
+        movers, panel = self.profile.movers, cells.panel
+        ratio = movers.repeat(movers.total(effect.rates) / self.precision) / (panel.mass @ cells.sizes)
+        terms = (np.linalg.solve(self.information, effect.gradient) @ self.centred + ratio) * self.residual
+        return math.sqrt(terms**2 @ panel.variance_mass[cells.row])
 
 
 def fit_intercepts(
@@ -142,17 +123,16 @@ def fit_intercepts(
     at = Expansion(profile, optimum.theta, bandwidth, exact)
     if bandwidth is not None:
         at = Expansion(profile, at.corrected(), bandwidth, exact)
-    movers, sizes = design.movers, used.sum(axis=1, dtype=np.float64)
-    parts, errors = [], []
-    for move in design.moves(movers.cells):
-        totals, derivative, ratio = at.effect(move)
-        value, direct = average(panel, sum_by(movers.row, totals, rows)[:, None], sizes)
-        parts.append(Estimates([move.estimand], value, derivative[None] / (panel.mass @ sizes), direct))
-        errors.append(at.sample_error(derivative, ratio) / (panel.mass @ sizes))
+    movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], []
+    cells = Cells(panel, movers.repeat(movers.row), used.sum(axis=1, dtype=np.float64))
+    evaluator = Evaluator(slopes.values, slopes.jacobian, at.respond)
+    for estimand, effect in evaluator.effects(design.moves(movers.cells), cells.weight):
+        parts.append(cells.average(estimand, effect.values, effect.gradient))
+        errors.append(at.sample_error(effect, cells))
     table = {"effect": [part.names[0] for part in parts], "se in this sample": errors}
     return infer(
         panel,
-        join(panel, design.slopes(at.theta), *parts),
+        join(panel, slopes, *parts),
         sum_by(movers.row, movers.total(at.centred * at.residual).T, rows),
         -at.information,
         "sandwich" if exact else "auto",
