@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit, log_expit
 
+from statedep.estimators.terms.scaling import search_basis
 from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit, FitError, Status
@@ -38,12 +39,8 @@ def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth
     if not len(pairs.row):
         raise FitError(Status.NO_INFORMATION, "No unit switches between two periods whose following covariates match.")
     labels = (LAG, *map(Estimand.slope, panel.covariates))
-    scale = np.sqrt(np.mean(pairs.contrast**2, axis=0))
-    contrast, mass = pairs.contrast / np.where(scale > 0, scale, 1.0), pairs.weight * panel.mass[pairs.row]
-    require_full_rank(contrast, labels, "matching")
-    mixing = whitening(contrast)
-    basis = (np.eye(len(labels)) if mixing is None else mixing) / scale[:, None]
-    contrast = pairs.contrast @ basis
+    basis = search_basis(pairs.contrast, labels, "matching")
+    contrast, mass = pairs.contrast @ basis, pairs.weight * panel.mass[pairs.row]
 
     def objective(theta: Floats) -> Derivatives:
         index = contrast @ theta

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from statedep.estimators.terms.scaling import scale_of, search_basis
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.inference import Estimates
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.effects import Move, moves
-from statedep.estimators.terms.rank import require_full_rank, whitening
+from statedep.estimators.terms.rank import require_full_rank
 from statedep.estimators.terms.separation import Separated, require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
@@ -62,19 +63,11 @@ class Within:
         return cls(panel, lags, used, movers, labels, order, basis.T @ values, basis.T @ means, basis)
 
     def _find_basis(self, rounding: Floats) -> Floats:
-        """It scales the columns, and mixes those of one order only where they are nearly collinear."""
+        """From the columns' variation within the movers. It mixes only those of one order."""
         movers, columns = self.movers, self.regressors(self.movers.cells)
         columns -= movers.repeat(movers.total(columns) / movers.sizes)
         mass = movers.repeat(self.panel.mass[movers.row])
-        scale = np.sqrt(columns**2 @ mass / mass.sum())
-        scale[scale <= rounding] = np.inf
-        columns /= scale[:, None]
-        require_full_rank(columns.T, self.coefficients, ABSORBER)
-        basis = np.diag(1 / scale)
-        for order in (0, 1):
-            block = np.flatnonzero(self.order == order)
-            if len(block) > 1 and (mixing := whitening(columns[block].T)) is not None:
-                basis[np.ix_(block, block)] = mixing / scale[block, None]
+        basis = search_basis(columns.T, self.coefficients, ABSORBER, rounding, mass, self.order)
         if self.lags:  # the lags keep their own units
             basis[:, self.order > 0] /= np.maximum(basis[0, 0], 1e-300)
         return basis
@@ -137,8 +130,7 @@ class Within:
         columns = np.linalg.solve(self.basis.T, self.regressors(movers.cells))[kept]
         signed = (columns[:, later] - columns[:, before]) * (2.0 * y[later] - 1)
         labels = [name for name, keep in zip(self.coefficients, kept, strict=True) if keep]
-        size = np.sqrt(np.mean(signed**2, axis=1, keepdims=True))
-        require_full_rank((signed / np.maximum(size, 1e-300)).T, labels, ABSORBER)
+        require_full_rank(signed.T / scale_of(signed.T), labels, ABSORBER)
         require_overlap(self.panel, signed.T, labels, movers.repeat(movers.row)[later])
 
     def _require_both_outcomes_in_each_period(self) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from statedep.estimators.terms.scaling import whitening
 from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, INITIAL, INTERCEPT, LAG, MAIN, Estimand, Kind
 from statedep.estimators.fit import FitError, Status
@@ -24,7 +25,7 @@ from statedep.estimators.index.initial import first_outcomes, takes_all, unit_me
 from statedep.estimators.index.roles import Roles, assign_roles, known_covariates
 from statedep.estimators.index.spec import IndexSpec
 from statedep.estimators.terms.effects import Move, moves
-from statedep.estimators.terms.rank import require_full_rank, whitening
+from statedep.estimators.terms.rank import require_full_rank
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints, where_marked
 from statedep.panels.estimation import EstimationSample

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from statedep.estimators.terms.scaling import centre_of, scale_of
 from statedep.estimators.estimands import (
     GEOMETRIC,
     INTERCEPT,
@@ -15,7 +16,7 @@ from statedep.estimators.estimands import (
     RENEWAL,
     SHIFT,
     Estimand,
-    Kind,
+    Kind
 )
 from statedep.estimators.terms.rank import independent
 from statedep.panels.arrays import Bools, Floats
@@ -61,10 +62,8 @@ class Column(NamedTuple):
         sample = self.at(self.cells)
         if not sample.size:
             return self
-        constant = sample.min() == sample.max()
-        centre = float(sample[0] if constant else sample.sum() / sample.size) if centred and not self.lag else 0.0
-        sample -= centre
-        return self._replace(centre=centre, scale=math.sqrt((sample * sample).sum() / sample.size) or 1.0)
+        centre = float(centre_of(sample)) if centred and not self.lag else 0.0
+        return self._replace(centre=centre, scale=float(scale_of(sample - centre)))
 
 
 def history_columns(panel: EstimationSample, history: Sequence[Estimand], decay: float) -> Iterator[Column]:
@@ -119,8 +118,7 @@ def informative(given: Sequence[Column], candidates: Sequence[Column], cells: Bo
     if not candidates or not cells.any():
         return []
     table = np.column_stack([column.at(cells) * column.cells[cells] for column in (*given, *candidates)])
-    table -= table[0]  # exact for a constant column, which a mean is not
-    kept = independent(table - table.mean(axis=0))
+    kept = independent(table - centre_of(table))
     return [column for j, column in enumerate(candidates, start=len(given)) if j in kept]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
+from statedep.estimators.terms.scaling import centre_of, scale_of, whitening, with_intercept
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.gaps import GapPlan
 from statedep.estimators.markov import gaps
@@ -15,7 +16,7 @@ from statedep.estimators.markov.bridges import Bridges, find_bridges, possible_s
 from statedep.estimators.markov.chains import EQUATIONS, equations, initial_equations
 from statedep.estimators.markov.features import Feature, feature_values, share_values
 from statedep.estimators.options import require
-from statedep.estimators.terms.rank import independent, require_full_rank, whitening
+from statedep.estimators.terms.rank import independent, require_full_rank
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import distinct_rows
 from statedep.panels.panel import Panel
@@ -94,7 +95,7 @@ def count(
     if late is not None:
         second_half = np.broadcast_to((np.arange(panel.periods) >= late)[:, None], (*panel.y.shape, 1))
         values, labels = np.concatenate([values, second_half], axis=2), [*labels, Estimand("the second half")]
-    standard, original = _standardised(values, values[panel.observed], linear)
+    standard, original = _standardised(values, values[panel.observed]) if linear else (values, np.eye(len(labels)))
     if plan.own_equation:
         after = gaps.after_gap_features(panel, standard[:, :, : len(features)], order)
         standard = np.concatenate([standard, after], axis=2)
@@ -117,7 +118,7 @@ def count(
 
     rows = len(panel.y)
     share_features, by_unit = _share_features(panel, features, shares)
-    share_regressors, share_original = _standardised(by_unit, by_unit, True)
+    share_regressors, share_original = _standardised(by_unit, by_unit)
     tables = [
         sparse.csr_array((panel.y[row, period] * 1.0, (row, cell)), shape=(rows, len(cells))),
         sparse.csr_array((np.ones(len(row)), (row, cell)), shape=(rows, len(cells))),
@@ -178,15 +179,14 @@ def _cell_features(panel: Panel, values: Floats) -> tuple[Feature, ...]:
     return tuple(Feature.of_cell(panel.covariates, level) for level in levels.tolist())
 
 
-def _standardised(values: Floats, sample: Floats, has_intercept: bool) -> tuple[Floats, Floats]:
-    """Features centred and scaled if the first is an intercept, and the map of their coefficients back."""
-    original = np.eye(values.shape[-1])
-    if has_intercept and len(original) > 1:
-        scale = np.where(np.ptp(sample[:, 1:], axis=0) > 0, sample[:, 1:].std(axis=0), 1.0)
-        original[1:, 1:], original[0, 1:] = np.diag(1 / scale), -sample[:, 1:].mean(axis=0) / scale
-        # The product keeps equal features equal, which a matrix product does not promise.
-        return values * original.diagonal() + np.append(0.0, original[0, 1:]), original
-    return values, original
+def _standardised(values: Floats, sample: Floats) -> tuple[Floats, Floats]:
+    """Features after the intercept centred and scaled as in `sample`, and the map of their coefficients back."""
+    if sample.shape[1] == 1:
+        return values, np.eye(1)
+    centre = centre_of(sample[:, 1:])
+    original = with_intercept(centre, np.diag(1 / scale_of(sample[:, 1:] - centre)))
+    # The product keeps equal features equal, which a matrix product does not promise.
+    return (values - np.append(0.0, centre)) * original.diagonal(), original
 
 
 def _design(cells: Floats, labels: list[Estimand], order: int) -> tuple[Floats, Ints, Floats]:
@@ -219,5 +219,5 @@ def _share_features(
     times: Iterable[Any] = range(panel.periods) if shares == "all" else [shares]
     offered = (constant, *(feature.at(when) for feature in features[1:] for when in times))
     values = share_values(offered, panel.x, panel.observed)
-    kept = independent(_standardised(values, values, True)[0])
+    kept = independent(_standardised(values, values)[0])
     return tuple(offered[j] for j in kept), values[:, kept]

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from statedep.estimators.terms.scaling import centre_of, search_basis, with_intercept
 from statedep.estimators.estimands import INTERCEPT, Estimand, distinct_name
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.inference import chi_squared
@@ -75,13 +76,9 @@ def _regressors(panel: Panel, whole: Bools) -> tuple[Floats, Floats]:
     if not panel.covariates:
         return np.ones((np.count_nonzero(whole), 1)), np.ones((1, 1))
     means = panel.x[whole].mean(axis=1)
-    centre, scale = means.mean(axis=0), np.where(np.ptp(means, axis=0) > 1e-12, means.std(axis=0), np.inf)
-    z = np.column_stack([np.ones(len(means)), (means - centre) / scale])
-    require_full_rank(z[:, 1:], list(map(Estimand.slope, panel.covariates)), "the intercept")
-    to_units = np.diag(np.append(1.0, 1 / scale))
-    to_units[0, 1:] = -centre / scale
-    mixing = whitening(z)
-    return (z, to_units) if mixing is None else (z @ mixing, to_units @ mixing)
+    centre = centre_of(means)
+    basis = search_basis(means - centre, list(map(Estimand.slope, panel.covariates)), "the intercept", 1e-12)
+    return np.column_stack([np.ones(len(means)), (means - centre) @ basis]), with_intercept(centre, basis)
 
 
 def _gls(z: Floats, dummies: Floats, weights: Floats) -> tuple[Floats, Floats]:

@@ -1,1 +1,1 @@
-"""What every family does with regressors: dropping those it cannot identify, and taking effects through them."""
+"""What every family does with regressors: scaling them, dropping the unidentified, and taking effects."""

@@ -1,4 +1,4 @@
-"""Collinear regressors: finding them, and fitting those that are only nearly so."""
+"""Finding collinear regressors."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,8 +10,6 @@ from statedep.panels.arrays import Floats
 
 COLLINEAR = 1e-7
 """A column is collinear if the others leave less than this share of its length."""
-_WELL_CONDITIONED = 1e-4
-"""The least eigenvalue of a correlation matrix at which scaling alone serves a search."""
 
 
 class Collinear(FitError):
@@ -67,7 +65,7 @@ def require_full_rank(
     gram = columns.T @ columns
     size = np.sqrt(gram.diagonal())
     size[size <= 1e-9 * np.sqrt(len(columns))] = np.inf
-    if not len(size) or _least_eigenvalue(gram / size / size[:, None]) > 1e-9:
+    if not len(size) or least_eigenvalue(gram / size / size[:, None]) > 1e-9:
         return
     factor = np.array(np.linalg.qr(columns / size, mode="r"))  # the Gram matrix has too few digits to tell
     factor[:, np.isinf(size)] = 0.0
@@ -75,21 +73,5 @@ def require_full_rank(
         raise Collinear(factor, labels, absorber, optional)
 
 
-def _least_eigenvalue(matrix: Floats) -> float:
+def least_eigenvalue(matrix: Floats) -> float:
     return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvalsh(matrix)[0])
-
-
-def whitening(columns: Floats) -> Floats | None:
-    """W such that `columns @ W` are orthonormal in the mean, or None if they are far enough from collinear.
-
-    The slopes of `columns` are W times those of `columns @ W`. W is upper triangular, so the first column is
-    only scaled.
-    """
-    if columns.shape[1] < 2:
-        return None
-    gram = columns.T @ columns
-    size = np.sqrt(gram.diagonal())
-    if _least_eigenvalue(gram / size / size[:, None]) > _WELL_CONDITIONED:
-        return None
-    factor = np.linalg.qr(columns, mode="r") / np.sqrt(len(columns))
-    return np.triu(np.linalg.inv(factor * np.sign(factor.diagonal())[:, None]))

@@ -5,10 +5,11 @@ from itertools import compress
 
 import numpy as np
 
+from statedep.estimators.terms.scaling import scale_of, whitening
 from statedep.estimators.estimands import Estimand, Kind, listed
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.numerics.maximise import Optimum
-from statedep.estimators.terms.rank import independent, whitening
+from statedep.estimators.terms.rank import independent
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
 
@@ -66,7 +67,7 @@ def require_overlap(
     """
     if panel.unidentified != "drop" or not signed.size:
         return
-    scaled = signed / np.sqrt(np.mean(signed**2, axis=0))
+    scaled = signed / scale_of(signed)
     certain = _certain(scaled)
     if not certain.any():
         return
