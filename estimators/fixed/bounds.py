@@ -23,7 +23,7 @@ from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import Estimates, average, sandwich_covariance
 from statedep.estimators.numerics.compiled import kernel
-from statedep.estimators.terms.effects import Move
+from statedep.estimators.terms.effects import Cells, Move
 from statedep.panels.arrays import Floats, Ints, sum_by
 
 LONGEST = 10
@@ -55,12 +55,13 @@ class Bounds:
     def __init__(self, design: Within, theta: Floats, moves: list[Move], units: Groups, longest: int) -> None:
         panel, self.design, self.theta, self.moves, self.longest = design.panel, design, theta, moves, longest
         self.pieces, self.y = units.cut(longest), design.earlier(units.cells, 0)
-        self.terms, self.errors = self._terms(theta)
-        sizes = sum_by(units.row, units.sizes, len(panel.y))
-        self.share = units.repeat(panel.mass[units.row] / (panel.mass @ sizes))
-        totals = np.zeros((len(sizes), len(moves)))
+        self.terms, self.errors = np.empty((2, len(moves), len(self.y)))
+        for j, (term, error) in enumerate(self._each(theta)):
+            self.terms[j], self.errors[j] = term, np.abs(error)
+        cells = Cells(panel, units.repeat(units.row))
+        self.share, totals = cells.weight, np.zeros((len(panel.y), len(moves)))
         totals[units.row] = units.total(self.terms).T
-        self.values, self.direct = average(panel, totals, sizes)
+        self.values, self.direct = average(panel, totals, cells.sizes)
         self.half_widths: Floats = self.errors @ self.share
 
     @cached_property
@@ -78,12 +79,6 @@ class Bounds:
             terms = [term @ self.share for term, _ in self._each(self.theta + step)]
             jacobian[:, j] = (terms - values) / STEP
         return Estimates([move.estimand for move in self.moves], self.values, jacobian, self.direct)
-
-    def _terms(self, theta: Floats) -> tuple[Floats, Floats]:
-        terms, errors = np.empty((2, len(self.moves), len(self.y)))
-        for j, (term, error) in enumerate(self._each(theta)):
-            terms[j], errors[j] = term, np.abs(error)
-        return terms, errors
 
     def _each(self, theta: Floats) -> Iterator[tuple[Floats, Floats]]:
         """For each effect: the cells' terms in the midpoint, and up to sign the most that their means can be off by."""
@@ -121,9 +116,8 @@ class Bounds:
             if half > fit.se[name] / 4:
                 cautions[name] = f"Only bounded: this is the middle of {value - half:.3g} to {value + half:.3g}."
         if self.longest < LONGEST:
-            fit = fit.remarked(
-                f"The effects are bounded from pieces of {self.longest} periods, which is less noisy here."
-            )
+            remark = f"The effects are bounded from pieces of {self.longest} periods, which is less noisy here."
+            fit = fit.remarked(remark)
         return replace(fit, intervals=intervals, cautions=cautions, details={"bounds": self._table()})
 
     def _table(self) -> dict[str, Any]:

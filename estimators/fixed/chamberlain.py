@@ -8,7 +8,7 @@ import numpy as np
 
 from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, ATE01, ATE11, LAG, PI01, PI11, Estimand
-from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, single_fit, with_likelihood
+from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, with_likelihood
 from statedep.estimators.fixed.strata import alternation, loglik, search, stratum_weights, summarise
 from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join, wald
 from statedep.estimators.intervals.likelihood import Likelihood
@@ -58,9 +58,6 @@ class Stretches:
     def by_row(self, values: Floats | Bools) -> Floats:
         """The sums over each row's stretches."""
         return sum_by(self.row, values, len(self.samples.rows))
-
-    def reaches(self, least: int) -> Bools:
-        return self.by_row(self.length >= least) > 0
 
     def likelihoods(self) -> list[tuple[Ints, Floats, Floats]]:
         """Each sample's data for `loglik`."""
@@ -118,12 +115,7 @@ def _shaped_like(lag: Floats | float, estimands: Estimates) -> Estimates:
     return estimands._replace(values=estimands.values[0], jacobian=estimands.jacobian[0])
 
 
-def fit_chamberlain(panel: Panel, se: StandardErrors, horizons: int = 1, overidentification: bool = False) -> Fit:
-    """`fit_chamberlain_all` for one sample."""
-    return single_fit(fit_chamberlain_all(Samples.of(panel), se, horizons, overidentification))
-
-
-def fit_chamberlain_all(samples: Samples, se: StandardErrors, horizons: int, overidentification: bool) -> list[Outcome]:
+def fit_chamberlain(samples: Samples, se: StandardErrors, horizons: int, overidentification: bool) -> list[Outcome]:
     """Aguirregabiria and Carro's likelihood (equation 27) over stretches of periods, and their averages (45)."""
     require_moves(samples.table)
     stretches = Stretches(samples)
@@ -164,7 +156,7 @@ def _failure(optimum: Optimum) -> FitError | None:
 
 
 def _window_test(panel: Panel, lag: float, influence: Floats) -> SpecTest:
-    """Wald's test that the first 3, 4, ... periods give the same `ame` (section 3.5).
+    """Wald's test that the first 3, 4, ... periods give the same `ame` (Aguirregabiria and Carro, section 3.5).
 
     The common factor exp(lag) - 1 is left out, or the test would degenerate where there is no dependence.
     """

@@ -3,25 +3,23 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-import numpy as np
-
-from statedep.estimators.base import Estimator, have_moves, require_binary, require_periods
-from statedep.estimators.fit import Fit, Outcome
-from statedep.estimators.fixed.chamberlain import fit_chamberlain, fit_chamberlain_all
+from statedep.estimators.base import have_moves, require_binary, require_periods
+from statedep.estimators.fit import Fit, Outcome, single_fit
+from statedep.estimators.fixed.chamberlain import fit_chamberlain
 from statedep.estimators.fixed.matching import fit_matching
 from statedep.estimators.fixed.static import fit_static
-from statedep.estimators.fixed.within import without_constants
+from statedep.estimators.fixed.within import FixedEffects, varies_within
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.options import require
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import unknown
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.panel import AnyPanel, Panel
+from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
 
 @dataclass(frozen=True)
-class FeCml(Estimator):
+class FeCml(FixedEffects):
     """Conditional maximum likelihood of the logit with a fixed effect for each unit.
 
     It is Chamberlain's estimator without covariates, Honoré and Kyriazidou's with them, and the
@@ -40,7 +38,7 @@ class FeCml(Estimator):
     overidentification: bool = False
     exact: tuple[str, ...] | None = None
     bandwidth: float = 2.0
-    robust_to_effects = True
+    takes_lag_terms = False
     benchmark_rank = 1
     has_likelihood = True
     prefers_profile = True
@@ -65,28 +63,20 @@ class FeCml(Estimator):
 
     def suits(self, panel: Panel) -> bool:
         """Covariates that vary over time have to be matched, which leaves few units."""
-        seen = panel.observed[:, :, None]
-        highest, lowest = np.where(seen, panel.x, -np.inf).max(axis=1), np.where(seen, panel.x, np.inf).min(axis=1)
-        return not (highest > lowest).any()
+        return not any(varies_within(panel, panel.observed))
 
     def for_resamples(self) -> Self:
         return replace(super().for_resamples(), overidentification=False)
-
-    def recovered(self, panel: AnyPanel) -> AnyPanel:
-        return panel.with_starts(self.lags)
-
-    def estimate(self, panel: EstimationSample) -> Fit:
-        return without_constants(panel, self.lags, self._estimate)
 
     def together(self, samples: Samples) -> Bools:
         return have_moves(samples)
 
     def estimate_all(self, samples: Samples) -> list[Outcome]:
-        return fit_chamberlain_all(samples, self.se, self.horizons, self.overidentification)
+        return fit_chamberlain(samples, self.se, self.horizons, self.overidentification)
 
-    def _estimate(self, panel: EstimationSample) -> Fit:
+    def estimate_within(self, panel: EstimationSample) -> Fit:
         if not self.lags:
             return fit_static(panel, self.se)
         if panel.covariates:
             return fit_matching(panel, self.exact, self.bandwidth)
-        return fit_chamberlain(panel, self.se, self.horizons, self.overidentification)
+        return single_fit(self.estimate_all(Samples.of(panel)))

@@ -1,4 +1,7 @@
-"""Duration dependence with fixed effects (Aguirregabiria, Gu and Luo, 2021), and Proposition 5's effects."""
+"""Duration dependence with fixed effects (Aguirregabiria, Gu and Luo, 2021).
+
+Its effects are those of Aguirregabiria and Carro's Proposition 5.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -103,13 +106,11 @@ def _window_paths(longest: int) -> tuple[Ints, Ints, Ints]:
 def _chance(path: tuple[int, ...], spell: int, odds: Any) -> Any:
     """A statistic of the path whose mean is P(y = 1) after this spell, whatever the unit's effect.
 
-    It follows the shortest way to that state. Lemma 1 reweights each step on the way, so that the
-    paths which took it also stand for those which did not.
+    It follows the shortest way to that state. Aguirregabiria and Carro's Lemma 1 reweights each step on the way, so
+    that the paths which took it also stand for those which did not.
     """
     state, one = path[0], path[1] > 0
-    if state == spell:
-        return float(one)
-    if one != (state < spell):
+    if state == spell or one != (state < spell):
         return float(one)
     later = _chance(path[1:], spell, odds)
     if one:

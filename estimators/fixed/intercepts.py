@@ -4,42 +4,53 @@ import math
 
 import numpy as np
 
-from statedep.estimators.fixed.groups import Groups
+from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.links import Link, normal_terms
+from statedep.estimators.numerics.maximise import Derivatives
 from statedep.panels.arrays import Floats, Ints
 
 
-class Intercepts:
-    """For groups that have both outcomes. `solve` sets the attributes, and starts from the last `values`.
+class Profile:
+    """The log-likelihood in the slopes, with each moving unit's intercept at its best. `move_to` sets the attributes.
 
     Attributes:
-        loglik: of each group.
+        intercepts, loglik: of each of the movers.
         residual, curvature: each cell's first derivative of the log-likelihood in its index, and minus the second.
     """
 
-    def __init__(self, groups: Groups, y: Floats, link: Link) -> None:
-        self.edges, self.sign, self.probit = groups.edges, 2.0 * y - 1.0, link == "probit"
-        ones = groups.total(y)
-        self.values: Floats = np.log(ones / (groups.sizes - ones)) / (1.6 if self.probit else 1.0)
+    def __init__(self, design: Within, link: Link) -> None:
+        self.link, self.movers, y = link, design.movers, design.outcomes
+        self.x, self.mass = design.regressors(self.movers.cells), design.panel.mass[self.movers.row]
+        self.cell_mass, self.sign, ones = self.movers.repeat(self.mass), 2.0 * y - 1.0, self.movers.total(y)
+        self.intercepts: Floats = np.log(ones / (self.movers.sizes - ones)) / (1.6 if link == "probit" else 1.0)
         self.loglik, self.residual, self.curvature = np.empty(len(ones)), np.empty(len(y)), np.empty(len(y))
+        self.theta, self.means = np.zeros(len(self.x)), np.zeros((len(self.x), len(self.mass)))
 
-    def solve(self, index: Floats) -> None:
-        _solve(index, self.sign, self.edges, self.probit, self.values, self.loglik, self.residual, self.curvature)
+    def move_to(self, theta: Floats) -> Floats:
+        """Solve for the intercepts, from where the last solution points. Returns the index without them."""
+        self.intercepts -= (theta - self.theta) @ self.means
+        self.theta, index = theta, theta @ self.x
+        found = self.intercepts, self.loglik, self.residual, self.curvature
+        _solve(index, self.sign, self.movers.edges, self.link == "probit", found)
+        return index
+
+    def centre(self, weight: Floats) -> tuple[Floats, Floats]:
+        """The regressors less their weighted unit means, and their weighted cross-products."""
+        self.means = self.movers.total(self.x * weight) / (self.movers.total(weight) + 1e-300)
+        centred = self.x - self.movers.repeat(self.means)
+        return centred, (centred * (weight * self.cell_mass)) @ centred.T
+
+    def __call__(self, theta: Floats) -> Derivatives:
+        self.move_to(theta)
+        centred, information = self.centre(self.curvature)
+        return float(self.mass @ self.loglik), centred @ (self.residual * self.cell_mass), -information
 
 
 @kernel
-def _solve(
-    index: Floats,
-    sign: Floats,
-    edges: Ints,
-    probit: bool,
-    values: Floats,
-    loglik: Floats,
-    residual: Floats,
-    curvature: Floats,
-) -> None:
+def _solve(index: Floats, sign: Floats, edges: Ints, probit: bool, found: tuple[Floats, ...]) -> None:
     """Newton's method, which bisects where a step leaves the bracket that the signs of the scores have set."""
+    values, loglik, residual, curvature = found
     for i in range(values.size):
         low, high, reach = -math.inf, math.inf, 2.0
         for _ in range(200):

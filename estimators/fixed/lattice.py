@@ -6,14 +6,16 @@ count how often each parameter applies in it.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
+from statedep.estimators.estimands import listed
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chain import FREE_OF_BETA, IMPOSSIBLE, Chain
 from statedep.estimators.fixed.recursion import Sets, unite
-from statedep.estimators.inference import Estimates, infer
+from statedep.estimators.inference import Estimates
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.compiled import kernel
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
@@ -27,22 +29,12 @@ MAX_NUMBERS = 10**8
 """The recursion keeps a covariance matrix at each node; past this many numbers it is refused."""
 
 
-class Lattice(NamedTuple):
-    """Nodes (first state, state, visits), and after them one for each stratum.
+def build_lattice(chain: Chain, strata: Ints) -> tuple[Ints, Ints, int]:
+    """The edges (parent, child and parameter), the nodes at which a history starts, and the number of nodes.
 
-    Attributes:
-        edges: parent, child and parameter; every edge into a node comes before those out of it.
-        roots: the nodes at which a history starts.
+    These distinct strata are the first nodes. The others (first state, state, visits) are those from which a stratum
+    can be reached, found backwards from them. Every edge into a node comes before those out of it.
     """
-
-    edges: Ints
-    roots: Ints
-    nodes: int
-    strata: int
-
-
-def build_lattice(chain: Chain, strata: Ints) -> Lattice:
-    """Only the nodes from which one of these distinct strata can be reached, found backwards from them."""
     parameter, outcome = np.array(chain.parameter), np.array(chain.outcome)
     lengths, edges, count = strata[:, 2:].sum(axis=1), [], len(strata)
     layer, numbers = np.empty((0, strata.shape[1]), dtype=np.int64), np.empty(0, dtype=np.int64)
@@ -54,19 +46,17 @@ def build_lattice(chain: Chain, strata: Ints) -> Lattice:
         parents[np.arange(len(child)), 2 + before] -= 1
         ending, last = np.nonzero((lengths == length)[:, None] & (strata[:, 1, None] == outcome))
         parents = np.concatenate([parents, np.column_stack([strata[ending, 0], last, strata[ending, 2:]])])
-        links = np.column_stack(
-            [np.append(numbers[child], ending), np.append(places, np.full(len(ending), FREE_OF_BETA))]
-        )
+        children, places = np.append(numbers[child], ending), np.append(places, np.full(len(ending), FREE_OF_BETA))
         alive = parents[np.arange(len(parents)), 2 + parents[:, 0]] > 0 if length else parents[:, 0] == parents[:, 1]
         layer, place = distinct_rows(parents[alive])
         numbers = count + np.arange(len(layer))
-        edges.append(np.column_stack([numbers[place], links[alive]]))
+        edges.append(np.column_stack([numbers[place], children[alive], places[alive]]))
         count += len(layer)
         if count * (len(chain.labels) + 4) ** 2 > MAX_NUMBERS:
             raise InputError(
                 "These histories are too long to condition on whole. Set the option 'window', such as to 8."
             )
-    return Lattice(np.concatenate(edges[::-1]), numbers, count, len(strata))
+    return np.concatenate(edges[::-1]), numbers, count
 
 
 @kernel
@@ -93,14 +83,13 @@ class Conditional:
         self.chain, self.row = chain, row
         self.features = chain.features(states).astype(np.float64)
         strata, self.place = distinct_rows(chain.statistics(states))
-        self.lattice = build_lattice(chain, strata)
+        self.lattice, self.size = build_lattice(chain, strata), len(strata)
         self.added = np.eye(len(chain.labels) + 1, len(chain.labels))  # FREE_OF_BETA picks the last row, of zeros
 
     def moments(self, theta: Floats) -> Sets:
         """Of each stratum's histories."""
-        edges, roots, nodes, strata = self.lattice
-        log_weight, mean, covariance = _histories_by_node(self.added @ theta, self.added, edges, roots, nodes)
-        return log_weight[:strata], mean[:strata], covariance[:strata]
+        log_weight, mean, covariance = _histories_by_node(self.added @ theta, self.added, *self.lattice)
+        return log_weight[: self.size], mean[: self.size], covariance[: self.size]
 
     def objective(self, theta: Floats, stratum_mass: Floats, feature_totals: Floats) -> Derivatives:
         log_weight, mean, covariance = self.moments(theta)
@@ -117,11 +106,9 @@ class Conditional:
         if start is None:
             start = np.zeros(len(feature_totals))
             flat = -self.objective(start, stratum_mass, feature_totals)[2].diagonal() < 1e-12 * stratum_mass.sum()
-            if flat.any():
-                listed = ", ".join(np.array(self.chain.labels)[flat])
-                raise FitError(
-                    Status.NO_INFORMATION, f"No unit's history informs the conditional likelihood of {listed}."
-                )
+            if named := listed(compress(self.chain.coefficients, flat)):
+                message = f"No unit's history informs the conditional likelihood of {named}."
+                raise FitError(Status.NO_INFORMATION, message)
         optimum = maximise(lambda theta: self.objective(theta, stratum_mass, feature_totals), start)
         require_maximum(optimum, self.chain.coefficients)
         return optimum
@@ -131,19 +118,6 @@ class Conditional:
         optimum, rows = self.maximise(panel.mass), len(panel.y)
         _, mean, covariance = self.moments(optimum.theta)
         varies = sum_by(self.row, np.trace(covariance, axis1=1, axis2=2)[self.place] > 1e-12, rows) > 0
-
-        def likelihood() -> Likelihood:
-            totals = self._totals(panel.mass)
-            return Likelihood(optimum.theta, lambda theta: self.objective(theta, *totals), estimands)
-
-        return infer(
-            panel,
-            estimands(optimum.theta),
-            sum_by(self.row, self.features - mean[self.place], rows),
-            optimum.hessian,
-            "sandwich",
-            loglik=optimum.value,
-            n_informative=float(panel.counts @ varies),
-            likelihood=likelihood,
-            **fields,
-        )
+        scores, totals = sum_by(self.row, self.features - mean[self.place], rows), self._totals(panel.mass)
+        likelihood = Likelihood(optimum.theta, lambda theta: self.objective(theta, *totals), estimands)
+        return likelihood.fit(panel, optimum, scores, "sandwich", n_informative=float(panel.counts @ varies), **fields)

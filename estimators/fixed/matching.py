@@ -5,16 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit, log_expit
 
-from statedep.estimators.terms.scaling import search_basis
-from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.chamberlain import Stretches
 from statedep.estimators.fixed.pairs import BLOCK, find_pairs
-from statedep.estimators.inference import Estimates, average, infer, join
+from statedep.estimators.inference import Estimates, join
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Derivatives, maximise
-from statedep.estimators.terms.rank import require_full_rank, whitening
+from statedep.estimators.terms.effects import ame_by_period
+from statedep.estimators.terms.scaling import search_basis
 from statedep.estimators.terms.separation import require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.estimation import EstimationSample
@@ -27,7 +26,6 @@ LEAST_UNITS = 30
 
 
 def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth: float) -> Fit:
-    require_moves(panel)
     _refuse_clocks(panel)
     values = panel.x[panel.observed & panel.known]
     if exact is None:
@@ -45,11 +43,8 @@ def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth
     def objective(theta: Floats) -> Derivatives:
         index = contrast @ theta
         miss = expit(-index)
-        return (
-            mass @ log_expit(index),
-            (mass * miss) @ contrast,
-            -(contrast.T * (mass * miss * expit(index))) @ contrast,
-        )
+        hessian = -(contrast.T * (mass * miss * expit(index))) @ contrast
+        return mass @ log_expit(index), (mass * miss) @ contrast, hessian
 
     optimum = maximise(objective, np.zeros(len(labels)))
     if optimum.drifting.any() or not optimum.converged:
@@ -63,25 +58,11 @@ def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth
         return found._replace(jacobian=found.jacobian @ basis)
 
     scores = sum_by(pairs.row, contrast * (pairs.weight * expit(-contrast @ optimum.theta))[:, None], len(panel.y))
-    kernel = ", ".join(
-        f"{name} within {width:.3g}" for name, width in zip(panel.covariates, widths, strict=True) if width
-    )
-    return infer(
-        panel,
-        estimands(optimum.theta),
-        scores,
-        optimum.hessian,
-        "sandwich",
-        loglik=optimum.value,
-        n_informative=panel.counts[np.unique(pairs.row)].sum(),
-        likelihood=lambda: Likelihood(optimum.theta, objective, estimands),
-        details={
-            "matching": {
-                "pairs": [round(float(panel.counts[pairs.row] @ pairs.number))],
-                "kernel": [kernel or "none: all exact"],
-            }
-        },
-    )
+    smoothed = [f"{name} within {width:.3g}" for name, width in zip(panel.covariates, widths, strict=True) if width]
+    number, units = round(float(panel.counts[pairs.row] @ pairs.number)), panel.counts[np.unique(pairs.row)].sum()
+    details = {"matching": {"pairs": [number], "kernel": [", ".join(smoothed) or "none: all exact"]}}
+    likelihood = Likelihood(optimum.theta, objective, estimands)
+    return likelihood.fit(panel, optimum, scores, "sandwich", n_informative=units, details=details)
 
 
 def _steps(panel: Panel) -> Bools:
@@ -106,10 +87,8 @@ def _refuse_clocks(panel: Panel) -> None:
     clocks, moved = [], _steps(panel)
     for j, name in enumerate(panel.covariates):
         steps = np.diff(panel.x[:, :, j], axis=1)
-        spread = np.max(
-            steps.max(axis=0, where=moved, initial=-np.inf) - steps.min(axis=0, where=moved, initial=np.inf)
-        )
-        if spread <= 1e-9 * np.abs(steps[moved]).max(initial=0.0) or np.all(steps[moved] > 0):
+        ranges = steps.max(axis=0, where=moved, initial=-np.inf) - steps.min(axis=0, where=moved, initial=np.inf)
+        if ranges.max() <= 1e-9 * np.abs(steps[moved]).max(initial=0.0) or np.all(steps[moved] > 0):
             clocks.append(name)
     if clocks:
         listed = ", ".join(clocks[:4]) + (f" and {len(clocks) - 4} more" if len(clocks) > 4 else "")
@@ -135,24 +114,17 @@ def _period_effects(panel: Panel, theta: Floats) -> Estimates:
     exponent *= moves[:, :, None]
     weight = np.expm1(exponent @ theta)
     slopes = np.einsum("i,it,itk->tk", panel.mass, weight + 1, exponent)
-    size = panel.mass @ usable
-    mean, direct = average(panel, weight.sum(axis=1, keepdims=True), usable.sum(axis=1, dtype=np.float64))
-    periods = np.flatnonzero(usable.any(axis=0) & (panel.periods <= BLOCK))
-    means = panel.mass @ weight[:, periods] / size[periods]
-    return Estimates(
-        [AME.over(np.flatnonzero(usable.any(axis=0)) + 2), *map(AME.at_period, (periods + 2).tolist())],
-        np.append(mean, means),
-        np.vstack([slopes.sum(axis=0) / size.sum(), slopes[periods] / size[periods, None]]),
-        np.hstack([direct, (weight[:, periods] - usable[:, periods] * means) / size[periods]]),
-    )
+    return ame_by_period(panel, weight, usable, slopes, 2, panel.periods <= BLOCK)
 
 
 def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimates]:
-    """Their AME(x), equations 15 and 36: among units whose x never moves, the model has no covariates."""
+    """Aguirregabiria and Carro's AME(x), (15) and (36): for units whose x never moves the model has no covariates."""
     known = panel.observed & panel.known
     first = panel.x[np.arange(len(panel.y)), known.argmax(axis=1)]
     stretches = Stretches(panel)
-    still = ((panel.x == first[:, None]).all(axis=2) | ~known).all(axis=1) & stretches.reaches(3)
+    still = ((panel.x == first[:, None]).all(axis=2) | ~known).all(axis=1) & (
+        stretches.by_row(stretches.length >= 3) > 0
+    )
     for point in np.unique(first[still], axis=0)[:64]:
         members = still & (first == point).all(axis=1)
         if panel.counts @ members >= LEAST_UNITS:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from typing import Self
 
 import numpy as np
@@ -67,9 +66,8 @@ class FeMultinomial(Estimator):
 
     def estimate(self, panel: EstimationSample) -> Fit:
         base = 0 if self.base is None else panel.alternatives.index(str(self.base))
-        chain = Chain.multinomial(
-            panel.alternatives, self.habits if len(panel.alternatives) > 2 else "restricted", base
-        )
+        habits = self.habits if len(panel.alternatives) > 2 else "restricted"
+        chain = Chain.multinomial(panel.alternatives, habits, base)
         choices = ChoiceHistories(panel, chain, self.window)
         facts = {"histories": float(panel.counts[choices.conditional.row].sum())}
         fit = choices.conditional.fit(panel, partial(choices.estimands, mass=panel.mass, linearise=True), facts=facts)
@@ -85,9 +83,7 @@ class ChoiceHistories:
     def __init__(self, panel: EstimationSample, chain: Chain, window: int | None) -> None:
         row, start, length = panel.stretches
         row, y = windows(panel.y, window) if window else (row, cut(panel.y, row, start, length, int(length.max())))
-        effects = (
-            Estimand(f"{effect}_{label}", EFFECTS[effect]) for effect, label in product(EFFECTS, panel.alternatives)
-        )
+        effects = (Estimand(f"{name}_{label}", kind) for name, kind in EFFECTS.items() for label in panel.alternatives)
         self.chain, self.labels = chain, [*chain.coefficients, *effects]
         self.conditional = Conditional(chain, row, y.astype(np.int64))
         owner, triples = windows(y, 3)
@@ -109,10 +105,8 @@ class ChoiceHistories:
         Persistence is P(j | j) - P(j). Of it, Π_jj - P(j) is state dependence and the rest is heterogeneity.
         """
         size = self.chain.size
-        triples, pairs = (
-            sum_by(self.triples, mass[self.triple_rows], size**3),
-            sum_by(self.pairs, mass[self.pair_rows], size**2),
-        )
+        triples = sum_by(self.triples, mass[self.triple_rows], size**3)
+        pairs = sum_by(self.pairs, mass[self.pair_rows], size**2)
         weights, exponents = stay_weights(self.chain, theta)
         before, after = (part[:, None] == np.arange(size) for part in np.divmod(np.arange(size**2), size))
         stay, share, origins = triples @ weights / triples.sum(), pairs @ after / pairs.sum(), pairs @ before
@@ -125,9 +119,8 @@ class ChoiceHistories:
         d_stay = sum_by(self.triple_rows, (weights - stay)[self.triples], rows) / triples.sum()
         d_share = sum_by(self.pair_rows, (after - share)[self.pairs], rows) / pairs.sum()
         d_repeat = sum_by(self.pair_rows, (before * (after - repeat))[self.pairs], rows) / origins
-        direct = np.hstack(
-            [np.zeros((rows, theta.size)), d_stay, d_stay - d_share, d_repeat - d_share, d_repeat - d_stay]
-        )
+        effects = d_stay, d_stay - d_share, d_repeat - d_share, d_repeat - d_stay
+        direct = np.hstack([np.zeros((rows, theta.size)), *effects])
         return Estimates(self.labels, values, np.vstack([np.eye(theta.size), slope, slope, 0 * slope, -slope]), direct)
 
 

@@ -7,23 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
+from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups, explained
-from statedep.estimators.fixed.intercepts import Intercepts
+from statedep.estimators.fixed.intercepts import Profile
 from statedep.estimators.fixed.recursion import BinaryHistories, loglik_given_ones
 from statedep.estimators.fixed.static import maximise_static
-from statedep.estimators.fixed.within import Within, without_constants
-from statedep.estimators.inference import infer
+from statedep.estimators.fixed.within import FixedEffects, Within
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import maximise
 from statedep.panels.arrays import Floats, sum_by
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.panel import AnyPanel, Panel
+from statedep.panels.panel import Panel
 
 
 @dataclass(frozen=True)
-class FePseudo(Estimator):
+class FePseudo(FixedEffects):
     """An approximation of the dynamic fixed-effects logit, exact only without state dependence.
 
     Given its number of ones after the first outcome, a run of periods has a probability proportional to
@@ -31,23 +30,28 @@ class FePseudo(Estimator):
     with the run's own intercept, or ½ without covariates. The errors allow for that first step.
     """
 
-    robust_to_effects = True
     has_likelihood = True
-
-    @property
-    def takes_lag_terms(self) -> bool:
-        return True
-
-    def recovered(self, panel: AnyPanel) -> AnyPanel:
-        return panel.with_starts(1)
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the pseudo-conditional logit")
         require_periods(panel, 3, "the pseudo-conditional logit")
 
-    def estimate(self, panel: EstimationSample) -> Fit:
-        require_moves(panel)
-        return without_constants(panel, 1, _fit)
+    def estimate_within(self, panel: EstimationSample) -> Fit:
+        used = explained(panel, 1)
+        design = Within.of(panel, 1, used, Groups.runs(used).moving(panel))
+        movers, lagged, first = design.movers, design.order == 1, _first_step(design)
+        values = design.values[:, movers.cells]
+        statistics = np.where(np.array([~lagged, lagged, lagged])[:, :, None], values, 0.0)
+        statistics[1] *= -first.probability
+        histories = pseudo_histories(design, statistics)
+        objective = partial(loglik_given_ones, histories=histories)
+        optimum = maximise(objective, np.zeros(len(values)))
+        design.require_maximum(optimum, lags_too=False)
+        scores = sum_by(movers.row, histories.scores, len(panel.y))
+        if len(first.jacobian):
+            scores += first.influence @ _cross_derivative(design, statistics, first, optimum.theta).T
+        likelihood = Likelihood(optimum.theta, objective, design.slopes)
+        return likelihood.fit(panel, optimum, scores, "sandwich", n_informative=design.n_informative)
 
 
 class FirstStep(NamedTuple):
@@ -56,32 +60,6 @@ class FirstStep(NamedTuple):
     probability: Floats
     jacobian: Floats
     influence: Floats
-
-
-def _fit(panel: EstimationSample) -> Fit:
-    used = explained(panel, 1)
-    design = Within.of(panel, 1, used, Groups.runs(used).moving(panel))
-    movers, lagged, first = design.movers, design.order == 1, _first_step(design)
-    values = design.values[:, movers.cells]
-    statistics = np.where(np.array([~lagged, lagged, lagged])[:, :, None], values, 0.0)
-    statistics[1] *= -first.probability
-    histories = pseudo_histories(design, statistics)
-    likelihood = partial(loglik_given_ones, histories=histories)
-    optimum = maximise(likelihood, np.zeros(len(values)))
-    design.require_maximum(optimum, lags_too=False)
-    scores = sum_by(movers.row, histories.scores, len(panel.y))
-    if len(first.jacobian):
-        scores += first.influence @ _cross_derivative(design, statistics, first, optimum.theta).T
-    return infer(
-        panel,
-        design.slopes(optimum.theta),
-        scores,
-        optimum.hessian,
-        "sandwich",
-        loglik=optimum.value,
-        n_informative=design.n_informative,
-        likelihood=lambda: Likelihood(optimum.theta, likelihood, design.slopes),
-    )
 
 
 def _first_step(second: Within) -> FirstStep:
@@ -93,12 +71,9 @@ def _first_step(second: Within) -> FirstStep:
     used = explained(panel, 0) & panel.known
     design = Within.of(panel.select(plain), 0, used, Groups.runs(used).moving(panel))
     optimum, scores = maximise_static(design)
-    movers, x = design.movers, design.regressors(design.movers.cells)
-    intercepts = Intercepts(movers, design.outcomes, "logit")
-    intercepts.solve(optimum.theta @ x)
-    probability, density = expit(optimum.theta @ x + movers.repeat(intercepts.values)), intercepts.curvature
-    jacobian = density * (x - movers.repeat(movers.total(x * density) / (movers.total(density) + 1e-300)))
-    place = np.searchsorted(movers.cells, cells)
+    profile, place = Profile(design, "logit"), np.searchsorted(design.movers.cells, cells)
+    probability = expit(profile.move_to(optimum.theta) + design.movers.repeat(profile.intercepts))
+    jacobian = profile.curvature * profile.centre(profile.curvature)[0]
     return FirstStep(probability[place], jacobian[:, place], scores @ np.linalg.inv(-optimum.hessian))
 
 
@@ -127,6 +102,5 @@ def pseudo_histories(design: Within, statistics: Floats) -> BinaryHistories:
     after_zero = for_one + np.roll(for_lag * (movers.place > 0), -1, axis=1)
     added = np.ascontiguousarray(after_zero.T), np.ascontiguousarray((after_zero + for_both).T)
     initial, scores = design.earlier(movers.cells[movers.edges[:-1]], 1), np.empty((len(movers.row), len(for_one)))
-    return BinaryHistories(
-        added, design.outcomes == 1, movers.edges, initial == 1, design.panel.mass[movers.row], scores
-    )
+    mass = design.panel.mass[movers.row]
+    return BinaryHistories(added, design.outcomes == 1, movers.edges, initial == 1, mass, scores)

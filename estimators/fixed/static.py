@@ -1,6 +1,8 @@
 """The static conditional logit (Andersen, 1970; Chamberlain, 1980), given each unit's number of ones."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,20 +26,11 @@ def fit_static(panel: EstimationSample, se: StandardErrors) -> Fit:
     bounds = bound_effects(design, optimum.theta)
 
     def likelihood() -> Likelihood:
-        histories = _histories(design)
-        return Likelihood(optimum.theta, lambda theta: loglik_given_ones(theta, histories), design.slopes)
+        return Likelihood(optimum.theta, partial(loglik_given_ones, histories=_histories(design)), design.slopes)
 
-    fit = infer(
-        panel,
-        join(panel, design.slopes(optimum.theta), bounds.midpoints),
-        scores,
-        optimum.hessian,
-        se,
-        loglik=optimum.value,
-        n_informative=design.n_informative,
-        likelihood=likelihood,
-    )
-    return bounds.widen(fit)
+    estimates = join(panel, design.slopes(optimum.theta), bounds.midpoints)
+    fit = infer(panel, estimates, scores, optimum.hessian, se, loglik=optimum.value, n_informative=design.n_informative)
+    return bounds.widen(replace(fit, likelihood=likelihood))
 
 
 def maximise_static(design: Within) -> tuple[Optimum, Floats]:

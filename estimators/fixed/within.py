@@ -1,12 +1,12 @@
 """What a fixed-effects estimator sees of the regressors: their variation among outcomes that share an effect."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from statedep.estimators.terms.scaling import scale_of, search_basis
+from statedep.estimators.base import Estimator, require_moves
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.groups import Groups, explained
@@ -14,9 +14,11 @@ from statedep.estimators.inference import Estimates
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank
+from statedep.estimators.terms.scaling import scale_of, search_basis
 from statedep.estimators.terms.separation import Separated, require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import AnyPanel, Panel
 
 ABSORBER = "the fixed effect of the units that move"
 LARGEST_INDEX = 100.0
@@ -129,7 +131,7 @@ class Within:
         later, before = np.concatenate(pairs, axis=1)
         columns = np.linalg.solve(self.basis.T, self.regressors(movers.cells))[kept]
         signed = (columns[:, later] - columns[:, before]) * (2.0 * y[later] - 1)
-        labels = [name for name, keep in zip(self.coefficients, kept, strict=True) if keep]
+        labels = list(compress(self.coefficients, kept))
         require_full_rank(signed.T / scale_of(signed.T), labels, ABSORBER)
         require_overlap(self.panel, signed.T, labels, movers.repeat(movers.row)[later])
 
@@ -143,14 +145,10 @@ class Within:
         marked = [name for name, t in dummies.items() if uniform[t]]
         periods = [dummies[name] for name in marked]
         if dummies and not marked and len(unmarked) == 1 and uniform[unmarked[0]]:
-            marked, periods = (
-                [min(dummies, key=dummies.__getitem__)],
-                unmarked.tolist(),
-            )  # the next one becomes the base
+            marked, periods = [min(dummies, key=dummies.__getitem__)], unmarked.tolist()  # the next becomes the base
         if marked:
-            raise Separated(
-                list(map(Estimand.slope, marked)), panel.observed & np.isin(np.arange(panel.periods), periods)
-            )
+            predicted = panel.observed & np.isin(np.arange(panel.periods), periods)
+            raise Separated(list(map(Estimand.slope, marked)), predicted)
 
     def require_maximum(self, optimum: Optimum, lags_too: bool) -> None:
         """Fail the fit unless the search found a maximum. Only a failure pays for comparing all pairs of cells."""
@@ -161,21 +159,39 @@ class Within:
             raise
 
 
-def without_constants(panel: EstimationSample, lags: int, estimate: Callable[[EstimationSample], Fit]) -> Fit:
-    """`estimate` without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
-    absorbed = _constants(panel, explained(panel, lags)) if panel.covariates else []
-    remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
-    if not lags and len(absorbed) == len(panel.covariates):
-        raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
-    if not absorbed:
-        return estimate(panel)
-    fit = estimate(panel.select([name for name in panel.covariates if name not in absorbed]))
-    return replace(fit, message=f"{remark} {fit.message}".strip())
+@dataclass(frozen=True)
+class FixedEffects(Estimator):
+    """A binary model with an effect for each unit, given the first `lags` outcomes of each stretch."""
+
+    robust_to_effects = True
+
+    @property
+    def takes_lag_terms(self) -> bool:
+        return self.lags > 0
+
+    def recovered(self, panel: AnyPanel) -> AnyPanel:
+        return panel.with_starts(self.lags)
+
+    def estimate(self, panel: EstimationSample) -> Fit:
+        """Without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
+        varies = varies_within(panel, explained(panel, self.lags)) if panel.covariates else []
+        still = compress(panel.covariates, np.logical_not(varies))
+        absorbed = [name for name in still if name not in panel.lag_terms and name not in panel.period_dummies]
+        remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
+        panel = panel.select([name for name in panel.covariates if name not in absorbed])
+        if self.lags:
+            require_moves(panel)
+        elif not panel.covariates:
+            raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
+        fit = self.estimate_within(panel)
+        return replace(fit, message=f"{remark} {fit.message}".strip()) if absorbed else fit
+
+    def estimate_within(self, panel: EstimationSample) -> Fit:
+        """The fit to a panel whose covariates all vary within some unit."""
+        raise NotImplementedError
 
 
-def _constants(panel: EstimationSample, used: Bools) -> list[str]:
+def varies_within(panel: Panel, used: Bools) -> list[bool]:
+    """For each covariate, whether it varies among some row's `used` cells."""
     first = panel.x[np.arange(len(used)), used.argmax(axis=1)]
-    still = [
-        name for j, name in enumerate(panel.covariates) if not np.any((panel.x[:, :, j] != first[:, j, None]) & used)
-    ]
-    return [name for name in still if name not in panel.lag_terms and name not in panel.period_dummies]
+    return [bool(np.any((panel.x[:, :, j] != first[:, j, None]) & used)) for j in range(len(panel.covariates))]

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from statedep.estimators.terms.scaling import whitening
 from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, INITIAL, INTERCEPT, LAG, MAIN, Estimand, Kind
 from statedep.estimators.fit import FitError, Status
@@ -26,6 +25,7 @@ from statedep.estimators.index.roles import Roles, assign_roles, known_covariate
 from statedep.estimators.index.spec import IndexSpec
 from statedep.estimators.terms.effects import Move, moves
 from statedep.estimators.terms.rank import require_full_rank
+from statedep.estimators.terms.scaling import whitening
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints, where_marked
 from statedep.panels.estimation import EstimationSample
@@ -63,6 +63,10 @@ class Index:
     def auxiliary(self) -> Bools:
         """Where the outcome follows an auxiliary equation."""
         return np.any([np.zeros_like(self.main), *(equation.cells for equation in self.auxiliaries)], axis=0)
+
+    @property
+    def lags(self) -> int:
+        return max((column.lag for column in self.columns), default=0)
 
     @cached_property
     def coefficients(self) -> tuple[Estimand, ...]:

@@ -1,24 +1,13 @@
 """The regressors of the main equation, and of those for outcomes that lack their lags."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.terms.scaling import centre_of, scale_of
-from statedep.estimators.estimands import (
-    GEOMETRIC,
-    INTERCEPT,
-    LAG,
-    LOADING,
-    MAIN,
-    RENEWAL,
-    SHIFT,
-    Estimand,
-    Kind
-)
+from statedep.estimators.estimands import GEOMETRIC, INTERCEPT, LAG, LOADING, MAIN, RENEWAL, SHIFT, Estimand, Kind
 from statedep.estimators.terms.rank import independent
+from statedep.estimators.terms.scaling import centre_of, scale_of
 from statedep.panels.arrays import Bools, Floats
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import earlier, experience, spell_lengths
@@ -166,10 +155,8 @@ def auxiliary(
     columns = own_equation(panel, name, cells, basic | further | dict(covariates))
     room = int(cases(cells) // _EVENTS) - 2  # the intercept and the loading
     loaded = room >= 4 and LOADING.in_equation(name) not in panel.dropped
-    intercept = Column(INTERCEPT.in_equation(name), 1.0, cells)
-    return Auxiliary(
-        name, cells, [intercept, *(column.standardised(True) for column in columns[: max(room, 1)])], loaded
-    )
+    columns = [column.standardised(True) for column in columns[: max(room, 1)]]
+    return Auxiliary(name, cells, [Column(INTERCEPT.in_equation(name), 1.0, cells), *columns], loaded)
 
 
 def _last_seen(panel: EstimationSample, lags: int) -> tuple[list[Bools], np.ndarray]:

@@ -16,9 +16,7 @@ _TRAIT = 0.1
 
 def first_outcomes(panel: Panel, lags: int) -> dict[Estimand, Floats]:
     """Each row's `first_outcome`, and with more lags `first_outcome2`, ..."""
-    return {
-        Estimand.first_outcome(place + 1): (_at_start(panel, panel.y, lags, place) == 1) * 1.0 for place in range(lags)
-    }
+    return {Estimand.first_outcome(t + 1): (_at_start(panel, panel.y, lags, t) == 1) * 1.0 for t in range(lags)}
 
 
 def unit_means(panel: Panel, means: Sequence[str], given: int) -> dict[Estimand, Floats]:

@@ -98,10 +98,8 @@ def bootstrap_covariance(
     found = [values for batch in in_parallel(calls, jobs if draws > _SERIAL_DRAWS else 1) for values in batch]
     if len(found) < 2:
         raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
-    fit, failed = replace(fit, covariance=np.cov(np.array(found).T)), draws - len(found)
-    return (
-        fit.remarked(f"{failed} of {draws} bootstrap resamples gave no estimate and are left out.") if failed else fit
-    )
+    remark = f"{draws - len(found)} of {draws} bootstrap resamples gave no estimate and are left out."
+    return replace(fit, covariance=np.cov(np.array(found).T)).remarked(remark if len(found) < draws else "")
 
 
 def _finite_estimates(estimates: Callable[[Floats], Floats], masses: Floats) -> list[Floats]:

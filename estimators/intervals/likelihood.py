@@ -1,14 +1,16 @@
 """What a family offers so that its estimands can be profiled."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from statedep.estimators.estimands import Estimand
-from statedep.estimators.inference import Estimates
-from statedep.estimators.numerics.maximise import Derivatives
+from statedep.estimators.fit import Fit
+from statedep.estimators.inference import Estimates, StandardErrors, infer
+from statedep.estimators.numerics.maximise import Derivatives, Optimum
 from statedep.panels.arrays import Floats, Ints
+from statedep.panels.panel import Panel
 
 
 class Likelihood(NamedTuple):
@@ -37,3 +39,8 @@ class Likelihood(NamedTuple):
     alone: Callable[[Floats, Estimand], Estimates] | None = None
     rows: Ints | None = None
     wider: "Likelihood | None" = None
+
+    def fit(self, panel: Panel, optimum: Optimum, scores: Floats, se: StandardErrors, **fields: Any) -> Fit:
+        """`infer` at the `optimum` that gave `theta`, for a Fit that can be profiled."""
+        fields |= {"loglik": optimum.value, "likelihood": lambda: self}
+        return infer(panel, self.estimands(self.theta), scores, optimum.hessian, se, **fields)

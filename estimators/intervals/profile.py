@@ -53,9 +53,8 @@ def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Seq
         inflation, direct, correlation = sources[name]
         ends = []
         for side in (-1, 1):
-            trace = Trace(
-                fit.estimands[name], top, centre, side * units[name] / math.sqrt(inflation), weights.get(name)
-            )
+            unit = side * units[name] / math.sqrt(inflation)
+            trace = Trace(fit.estimands[name], top, centre, unit, weights.get(name))
             with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
                 end = trace.end(likelihood, Z95 * math.sqrt(inflation))
             # An estimate from fewer types than the profile's may lie beyond its end.
@@ -90,16 +89,16 @@ def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Source
     influence = fit.influence[:, [fit.position(name) for name in estimands.names]]
     if likelihood.rows is not None:
         panel, influence = panel.take(likelihood.rows), influence[likelihood.rows]
-    sandwich = np.allclose(
-        sandwich_covariance(panel, influence).diagonal()[total > 0], total[total > 0], rtol=1e-6, atol=0
-    )
+
+    def variances(rows: Floats) -> Floats:
+        return sandwich_covariance(panel, rows).diagonal()
+
+    sandwich = np.allclose(variances(influence)[total > 0], total[total > 0], rtol=1e-6, atol=0)
     direct, shared = np.zeros((2, total.size))
     if estimands.direct is not None:
-        direct = sandwich_covariance(panel, estimands.direct).diagonal()
+        direct = variances(estimands.direct)
         if sandwich:  # other errors take the two as uncorrelated
-            shared = (
-                np.nan_to_num(total - direct - sandwich_covariance(panel, influence - estimands.direct).diagonal()) / 2
-            )
+            shared = np.nan_to_num(total - direct - variances(influence - estimands.direct)) / 2
 
     inside = (theta > likelihood.lower) & (theta < likelihood.upper) & (theta == likelihood.loosened(theta))
     own = total - direct - 2 * shared

@@ -44,7 +44,7 @@ def moves(transitions: Floats) -> tuple[Floats, Floats]:
 
 
 def long_run(transitions: Floats) -> Floats:
-    """The stationary share of ones (Browning and Carro, 2.5); NaN for a chain with two absorbing states."""
+    """The stationary share of ones (Browning and Carro, equation 2.5); NaN with two absorbing states."""
     enter, stay = moves(transitions)
     return np.asarray(enter / np.where(enter + 1 - stay > 0, enter + 1 - stay, np.nan))
 
@@ -61,7 +61,7 @@ def canonical_order(chains: Floats, order: int) -> Ints:
 
 
 def survivor(transitions: Floats, state: int, spells: int) -> Floats:
-    """Graham's (8), for each type: the chances of 1, ..., `spells` ones in a row from a state."""
+    """Graham's equation 8, for each type: the chances of 1, ..., `spells` ones in a row from a state."""
     size, chances = transitions.shape[-1], []
     for _ in range(spells):
         chances.append(transitions[..., state])

@@ -1,7 +1,6 @@
 """Checks of a Markov mixture that need no estimate of it: the saturated likelihoods and their test."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -18,16 +17,8 @@ LONGEST = {1: 50, 2: 30}
 DRAWS = 499
 
 
-class Saturated(NamedTuple):
-    """Browning and Carro's (4.5) and (4.7), and the number of paths with distinct probabilities."""
-
-    loglik: float
-    restricted: float
-    classes: int
-
-
 class PathCounts:
-    """A balanced panel's paths, in the classes that any mixture of Markov chains makes equally likely (Lemma 2.1)."""
+    """A balanced panel's paths, in classes that any mixture makes equally likely (Browning and Carro, Lemma 2.1)."""
 
     def __init__(self, panel: Panel, order: int) -> None:
         y, place = distinct_rows(panel.y)  # rows repeat where covariates were set aside
@@ -35,20 +26,19 @@ class PathCounts:
         table = np.stack([(places == code).sum(axis=1) for code in range(2 * len(EQUATIONS[order]))], axis=1)
         seen, self.group = distinct_rows(table)
         self.classes = path_classes(panel.periods, order)
-        self.counts, self.sizes = (
-            sum_by(place, panel.counts),
-            np.array([float(self.classes[tuple(row)]) for row in seen.tolist()]),
-        )
+        self.counts = sum_by(place, panel.counts)
+        self.sizes = np.array([float(self.classes[tuple(row)]) for row in seen.tolist()])
 
     @staticmethod
     def applies(panel: Panel, order: int) -> bool:
         alike = not (panel.covariates or panel.weighted) and panel.clusters is None
         return bool(panel.observed.all()) and alike and panel.periods <= LONGEST[order]
 
-    def saturated(self) -> Saturated:
+    def saturated(self) -> dict[str, list[float]]:
+        """A table of Browning and Carro's likelihoods (4.5) and (4.7), and the number of distinct probabilities."""
         units, totals = self.counts.sum(), sum_by(self.group, self.counts)
-        values = xlogy(self.counts, self.counts / units).sum(), xlogy(totals, totals / self.sizes / units).sum()
-        return Saturated(float(values[0]), float(values[1]), len(self.classes))
+        free, restricted = xlogy(self.counts, self.counts / units), xlogy(totals, totals / self.sizes / units)
+        return {"saturated": [free.sum()], "restricted": [restricted.sum()], "distinct_paths": [len(self.classes)]}
 
     def test(self, seed: int) -> SpecTest:
         """The likelihood ratio of the two. Long panels are sparse, and then its p-value is simulated."""

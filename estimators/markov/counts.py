@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from statedep.estimators.terms.scaling import centre_of, scale_of, whitening, with_intercept
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.gaps import GapPlan
 from statedep.estimators.markov import gaps
@@ -17,6 +16,7 @@ from statedep.estimators.markov.chains import EQUATIONS, equations, initial_equa
 from statedep.estimators.markov.features import Feature, feature_values, share_values
 from statedep.estimators.options import require
 from statedep.estimators.terms.rank import independent, require_full_rank
+from statedep.estimators.terms.scaling import centre_of, scale_of, whitening, with_intercept
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import distinct_rows
 from statedep.panels.panel import Panel
@@ -69,12 +69,9 @@ class Counts:
     @property
     def saturated(self) -> bool:
         """Whether each cell has a parameter of its own, and the shares are constant: then EM is in closed form."""
-        return (
-            self.bridges is None
-            and self.design.shape[0] == self.design.shape[1]
-            and len(self.share_features) == 1
-            and (self.design == np.eye(len(self.design))).all()
-        )
+        rows, columns = self.design.shape
+        plain = self.bridges is None and len(self.share_features) == 1
+        return plain and rows == columns and np.array_equal(self.design, np.eye(rows))
 
 
 def count(
@@ -217,7 +214,7 @@ def _share_features(
         return (constant,), np.ones((len(panel.y), 1))
     require(shares != "all" or panel.observed.all(), "shares=all needs every unit in every period. Use shares=mean.")
     times: Iterable[Any] = range(panel.periods) if shares == "all" else [shares]
-    offered = (constant, *(feature.at(when) for feature in features[1:] for when in times))
-    values = share_values(offered, panel.x, panel.observed)
+    candidates = (constant, *(feature.at(when) for feature in features[1:] for when in times))
+    values = share_values(candidates, panel.x, panel.observed)
     kept = independent(_standardised(values, values)[0])
-    return tuple(offered[j] for j in kept), values[:, kept]
+    return tuple(candidates[j] for j in kept), values[:, kept]

@@ -80,7 +80,7 @@ class Effects:
         if only in (None, self.dynamic):
             cells, index = self.lagged_cells, self.lagged_x @ logits.swapaxes(1, 2)
             rates = differentiate(lambda step: _dynamic_effect(index + step), np.zeros(index.shape[2])).swapaxes(1, 2)
-            values, _, gradient = mixed(cells.row, self.lagged_x, cells.weight, _dynamic_effect(index), rates)
+            values, _, gradient, _ = mixed(cells.row, self.lagged_x, cells.weight, _dynamic_effect(index), rates)
             yield cells.average(self.dynamic, values, gradient)
         evaluator = Evaluator(logits.reshape(types, -1), self.to_logits.reshape(types, -1, theta.size), respond)
         yield from evaluator.average_effects((move for move in self.moves if only in (None, move.estimand)), self.cells)

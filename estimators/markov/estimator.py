@@ -2,17 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
 
-from statedep.estimators.base import (
-    Estimator,
-    require_binary,
-    require_moves,
-    require_no_covariates,
-    require_periods,
-)
+from statedep.estimators.base import Estimator, require_binary, require_moves, require_no_covariates, require_periods
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.gaps import GapPlan, Gaps, across_gaps, name_gaps, process_starts
@@ -94,21 +89,18 @@ class MarkovOptions(Estimator):
         )
 
     def estimate(self, panel: EstimationSample) -> Fit:
-        if not panel.gaps or self.gaps != "continue":
-            return across_gaps(panel, self.gaps, lambda kept: self.maximised(kept, [GapPlan()]))
-        if plans := self.plans(panel):
+        continues = bool(panel.gaps) and self.gaps == "continue"
+        if continues and (plans := self.plans(panel)):
             return self.maximised(panel, plans)
-        fit = across_gaps(panel, "stop", lambda kept: self.maximised(kept, [GapPlan()]))
-        return fit.remarked("The covariates are not known inside the gaps.")
+        fit = across_gaps(panel, "stop" if continues else self.gaps, lambda kept: self.maximised(kept, [GapPlan()]))
+        return fit.remarked("The covariates are not known inside the gaps." if continues else "")
 
     def fitted_model(self, fit: Fit, panel: Panel) -> FittedModel | None:
         if fit.model is None:
             return None
-        starts = (
-            fit.model.starts
-            if fit.model.starts == "first_period"
-            else process_starts(panel, self.recovered, self.gaps, 1)
-        )
+        starts = fit.model.starts
+        if starts != "first_period":
+            starts = process_starts(panel, self.recovered, self.gaps, 1)
         return replace(fit.model, covariates=panel.covariates, starts=starts)
 
     def plans(self, panel: EstimationSample) -> list[GapPlan]:
@@ -166,7 +158,7 @@ class MarkovMixture(MarkovOptions):
         )
 
     def bound(self, panel: Panel) -> int:
-        """The most types for which there are no more parameters than equations (Browning and Carro, 3.6)."""
+        """The most types for which there are no more parameters than equations (Browning and Carro, equation 3.6)."""
         if panel.periods > 12:
             return MAX_TYPES
         known = (distinct_paths(panel.periods) if self.order == 1 else len(path_classes(panel.periods, 2))) - 1
@@ -174,15 +166,11 @@ class MarkovMixture(MarkovOptions):
         if panel.covariates:
             paths = len(np.unique(panel.x.reshape(len(panel.x), -1)[:5000], axis=0))
             moving = np.any(np.diff(panel.x, axis=1)[panel.has_lag[:, 1:]])
-            levels = (
-                len(np.unique(panel.x[panel.observed][:5000], axis=0))
-                if self.form == "cells"
-                else 1 + len(panel.covariates)
-            )
-            known, own = (
-                paths * (2**panel.periods - 1 if moving else known),
-                own - 2**self.order + 2**self.order * levels,
-            )
+            levels = 1 + len(panel.covariates)
+            if self.form == "cells":
+                levels = len(np.unique(panel.x[panel.observed][:5000], axis=0))
+            known = paths * (2**panel.periods - 1 if moving else known)
+            own += 2**self.order * (levels - 1)
         return min((known + 1 - len(self.stayers)) // (own + 1), MAX_TYPES)
 
     def for_resamples(self) -> Self:
@@ -195,39 +183,37 @@ class MarkovMixture(MarkovOptions):
     def maximised(self, panel: EstimationSample, plans: list[GapPlan]) -> Fit:
         require_moves(panel)
         ladders = [self._ladder(panel, plan) for plan in plans]
-        compared = self.types if isinstance(self.types, int) else min(2, ladders[0].most)
+        given = self.types if isinstance(self.types, int) else None
+        compared = given or min(2, ladders[0].most)
         ladder = max(ladders, key=lambda each: each.at(compared).optimum.value) if len(ladders) > 1 else ladders[0]
-        types = (
-            self.types if isinstance(self.types, int) else ladder.choose(self.types, self.most_types, self.resamples)
-        )
+        types = given or ladder.choose(str(self.types), self.most_types, self.resamples)
         model, optimum, reached = ladder.at(types)
         longest = types + 1 if model.width > WIDE else max(types + 1, 4)
-        fields: dict[str, Any] = {
-            "facts": {"types": types, "starts_at_best": reached},
-            "details": {"fit_by_types": lambda: ladder.table(longest)} | ladder.saturated_table(),
-        }
+        facts, details = {"types": types, "starts_at_best": reached}, {"fit_by_types": lambda: ladder.table(longest)}
         if model.counts.plan.starts == "first_period":
-            fields["facts"]["from_start"] = 1
+            facts["from_start"] = 1
+        if ladder.has_paths:
+            details["saturated_loglik"] = ladder.saturated
         fitted, held = Fitted(panel, model, optimum.theta, self.spells), held_parameters(model, optimum)
         try:
             require_maximum(optimum, ())
             if model.shares_at(optimum.theta)[:, :types].max(axis=0).min() < 1e-7:
                 raise FitError(Status.NOT_IDENTIFIED, "A type's share vanishes.")
             tests = ladder.checks(types) if self.checks else {}
-            fit = to_fit(fitted, optimum, held, self.se, tests=tests, **fields)
+            fit = to_fit(fitted, optimum, held, self.se, tests=tests, facts=facts, details=details)
         except FitError as failure:
             advice = f"{failure} Try fewer than {types} types, or the options 'stayers' and 'bounds'."
-            return Fit(status=failure.status, message=advice, loglik=optimum.value, **fields)
+            return Fit(status=failure.status, message=advice, loglik=optimum.value, facts=facts, details=details)
         doubt = self._doubt(fit, ladder, types)
         rugged = types > 1 and bool(doubt or held.any())
         fit = weakly_identified(fit, f"{doubt}, so intervals may be too short.") if doubt else fit
         return replace(fit, likelihood=lambda: fitted.likelihood(rugged))
 
     def _ladder(self, panel: EstimationSample, plan: GapPlan) -> Ladder:
-        counts = count(panel, self.order, self.form, self.shares, plan=plan)
-        model = Model(counts, 1, self.stayers, self.initial == "stationary", self.bounds, self.least_share)
+        recount = partial(count, order=self.order, form=self.form, shares=self.shares, plan=plan)
+        model = Model(recount(panel), 1, self.stayers, self.initial == "stationary", self.bounds, self.least_share)
         room = math.ceil(1 / self.least_share) - 1 - len(self.stayers) if self.least_share else MAX_TYPES
-        return Ladder(panel, model, self.starts, self.seed, min(self.bound(panel), room), self.form, self.shares)
+        return Ladder(panel, model, self.starts, self.seed, min(self.bound(panel), room), recount)
 
     def _doubt(self, fit: Fit, ladder: Ladder, types: int) -> str:
         """Why the data barely tell the types apart, if so. A search with one type fewer is cheap only for two."""

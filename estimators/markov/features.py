@@ -42,9 +42,8 @@ class Feature(NamedTuple):
         if key in linear and (linear[key].constant or not of_shares):
             return linear[key]
         if of_shares and (timed := re.fullmatch(r"(.*)@(?:(first|mean)|t([1-9]\d*))", key, re.DOTALL)):
-            return cls.read(timed[1], covariates).at(
-                int(timed[3]) - 1 if timed[3] else "mean" if timed[2] == "mean" else "first"
-            )
+            feature = cls.read(timed[1], covariates)
+            return feature.at(int(timed[3]) - 1 if timed[3] else "mean" if timed[2] == "mean" else "first")
         if of_shares:
             raise unknown("regressor of the shares", key, [f"{name}@first" for name in covariates])
         if cell := re.fullmatch(",".join(rf"{re.escape(name)}=([-+.e\d]+)" for name in covariates), key):
@@ -83,7 +82,6 @@ def share_values(features: Sequence[Feature], x: Floats, observed: Bools) -> Flo
         if feature.when == "mean":
             columns.append((values * observed).sum(axis=1) / np.maximum(observed.sum(axis=1), 1))
         else:
-            columns.append(
-                values[np.arange(len(x)), observed.argmax(axis=1) if feature.when == "first" else feature.when]
-            )
+            period = observed.argmax(axis=1) if feature.when == "first" else feature.when
+            columns.append(values[np.arange(len(x)), period])
     return np.column_stack(columns)

@@ -14,9 +14,8 @@ LEAST_GAPS = 20
 def running(panel: Panel, plan: GapPlan) -> Bools:
     """The periods in which a unit's chain runs, up to its last outcome. It starts anew after any other."""
     ahead = np.logical_or.accumulate(panel.observed[:, ::-1], axis=1)[:, ::-1]
-    return np.asarray(
-        plan.course(panel.observed).running & ahead & np.logical_or.accumulate(panel.observed.any(axis=0))
-    )
+    begun = np.logical_or.accumulate(panel.observed.any(axis=0))
+    return np.asarray(plan.course(panel.observed).running & ahead & begun)
 
 
 def covariates_in(panel: Panel, cells: Bools) -> Floats | None:

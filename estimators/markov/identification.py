@@ -1,6 +1,6 @@
 """How many types a panel can identify (Browning and Carro, sections 3 and 5).
 
-The paper's T counts transitions. Here `periods` counts the first period too, so it is T + 1.
+Equations' numbers are that paper's. Its T counts transitions. Here `periods` counts the first too: it is T + 1.
 """
 
 import random
@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.markov.chains import EQUATIONS, equations
+from statedep.estimators.markov.chains import EQUATIONS, FOLLOWING
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Ints
 
@@ -37,23 +37,17 @@ def distinct_paths(periods: int, values: int = 1) -> int:
 @cache
 def path_classes(periods: int, order: int) -> dict[tuple[int, ...], int]:
     """The number of paths with each vector of counts: zeros and ones in each equation, in turn."""
-    layer: Counter[tuple[tuple[int, ...], tuple[int, ...]]] = Counter({((), (0,) * 2 * len(EQUATIONS[order])): 1})
+    layer: Counter[tuple[int, tuple[int, ...]]] = Counter({(0, (0,) * 2 * len(EQUATIONS[order])): 1})
     for _ in range(periods):
-        grown: Counter[tuple[tuple[int, ...], tuple[int, ...]]] = Counter()
-        for (recent, counts), number in layer.items():
-            for outcome in (0, 1):
-                place = 2 * _next_equation(recent, order) + outcome
-                grown[(*recent, outcome)[-order:], (*counts[:place], counts[place] + 1, *counts[place + 1 :])] += number
+        grown: Counter[tuple[int, tuple[int, ...]]] = Counter()
+        for (equation, counts), number in layer.items():
+            for place, following in enumerate(FOLLOWING[order][equation], start=2 * equation):
+                grown[following, (*counts[:place], counts[place] + 1, *counts[place + 1 :])] += number
         layer = grown
     classes: Counter[tuple[int, ...]] = Counter()
     for (_, counts), number in layer.items():
         classes[counts] += number
     return dict(classes)
-
-
-@cache
-def _next_equation(recent: tuple[int, ...], order: int) -> int:
-    return int(equations(np.array([[*recent, 0]], dtype=np.int8), order)[0, -1])
 
 
 def max_types(
@@ -71,9 +65,8 @@ def max_types(
     """
     paths, steps = distinct_paths(periods), periods - 1
     if variation in ("none", "dummies", "common"):
-        return (
-            paths // {"none": 4, "dummies": 2 + 2 * steps, "common": 4 + 2 * covariates}[variation]
-        )  # (3.6), (5.13), (5.15)
+        by_type = {"none": 4, "dummies": 2 + 2 * steps, "common": 4 + 2 * covariates}  # (3.6), (5.13), (5.15)
+        return paths // by_type[variation]
     constant = variation == "constant"
     known = values * (paths - 1) if constant else distinct_paths(periods, values) - values**periods
     if shares == "independent":
@@ -131,10 +124,8 @@ class Identification(Options):
         rows = []
         for t in lengths:
             values = self.values if self.variation == "varying" else 1
-            paths, types = (
-                distinct_paths(t, values) if self.order == 1 else len(path_classes(t, 2)),
-                self.types or self.most(t),
-            )
+            paths = distinct_paths(t, values) if self.order == 1 else len(path_classes(t, 2))
+            types = self.types or self.most(t)
             row: dict[str, object] = {"t": t, "distinct_paths": paths, "max_types": self.most(t)}
             if self.variation == "none":
                 row |= {"types": types, "parameters": 4 * self.order * types - 1}

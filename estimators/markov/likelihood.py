@@ -1,4 +1,4 @@
-"""The likelihood of a mixture of Markov chains (Browning and Carro, 4.3 and 5.11), and its derivatives.
+"""The likelihood of a mixture of Markov chains (Browning and Carro, equations 4.3 and 5.11), and its derivatives.
 
     L_i = sum_k share_ik prod_cells p_kc^ones_ic (1 - p_kc)^(trials_ic - ones_ic) prod_bridges q_kb^crossings_ib
 
@@ -199,11 +199,8 @@ class Model:
 
     def _slopes(self, own: Floats) -> Floats:
         """The derivative of `coefficients`: types by columns by free parameters."""
-        ones, zeros, eye = (
-            expit(own),
-            expit(-own),
-            np.broadcast_to(np.eye(self.width), (self.types, self.width, self.width)),
-        )
+        ones, zeros = expit(own), expit(-own)
+        eye = np.broadcast_to(np.eye(self.width), (self.types, self.width, self.width))
         enter = zeros[:, :1] * eye[:, 0] + ones[:, 1:2] * eye[:, 1]
         if self.counts.order == 1:
             return np.concatenate([enter[:, None], eye], axis=1)

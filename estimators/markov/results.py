@@ -55,11 +55,12 @@ class Fitted:
         """Panel rows by periods by classes by equations."""
         regressors = self.model.counts.regressors[rows, : 1 if self.plain else None]
         free = expit(np.tensordot(regressors, self.logits(theta), (2, 2)))
-        fixed = np.broadcast_to(
-            np.array(self.model.stayers, dtype=float)[:, None],
-            (*free.shape[:2], len(self.model.stayers), free.shape[3]),
-        )
-        return np.concatenate([free, fixed], axis=2)[:, :, ranking]
+        return self._with_stayers(free)[:, :, ranking]
+
+    def _with_stayers(self, free: Floats) -> Floats:
+        """The last two axes are over types and equations."""
+        stayers = np.array(self.model.stayers)[:, None] * np.ones_like(free[..., :1, :])
+        return np.concatenate([free, stayers], axis=-2)
 
     def shares(self, theta: Floats) -> Floats:
         """Distinct units by classes."""
@@ -79,10 +80,8 @@ class Fitted:
 
     def likelihood(self, rugged: bool = False) -> Likelihood:
         """A `rugged` one is also searched from scattered starts, for the estimands that belong to no one type."""
-        lower, upper = self.model.limits
-        likelihood = Likelihood(
-            self.theta, self.model.objective, self.estimands, lower, upper, _loosened, alone=self.estimands
-        )
+        model, estimands = self.model, self.estimands
+        likelihood = Likelihood(self.theta, model.objective, estimands, *model.limits, _loosened, alone=estimands)
 
         def rivals(theta: Floats, estimand: Estimand, _: float) -> Iterator[Likelihood]:
             if not isinstance(estimand.type, int):  # from afar, its type could end with another's number
@@ -97,14 +96,11 @@ class Fitted:
         points = theta + step * np.vstack([np.zeros(theta.size), np.eye(theta.size), -np.eye(theta.size)])
         own, odds = np.split(points, [model.types * model.width], axis=1)
         free = expit(model.coefficients(own.reshape(-1, model.width))).reshape(len(points), model.types, -1)
-        stayers = np.ones((len(points), len(model.stayers), free.shape[2])) * np.array(model.stayers)[:, None]
-        table = np.concatenate([free, stayers], axis=1)[:, self.ranking]
+        table = self._with_stayers(free)[:, self.ranking]
         shares = model.floored(softmax(np.pad(odds, ((0, 0), (1, 0))), axis=1))[:, self.ranking]
         found = chains.implied(shares, table, model.counts.order, self.spells, model.types)
-        found |= {
-            Estimand.of_type("share", f"always_{y}"): shares[:, k]
-            for k, y in enumerate(model.stayers, start=model.types)
-        }
+        for k, y in enumerate(model.stayers, start=model.types):
+            found[Estimand.of_type("share", f"always_{y}")] = shares[:, k]
         values, above, below = np.split(np.array(list(found.values())), [1, 1 + theta.size], axis=1)
         return Estimates(list(found), values[:, 0], (above - below) / (2 * step)).select(np.isfinite(values[:, 0]))
 
@@ -128,9 +124,7 @@ class Fitted:
             found |= {Estimand.of_type(labels[e], k, names[j]): table[kind, e, j] for e, j in slots if j < len(names)}
         odds = (model.split(theta)[1] @ counts.share_original.T)[self.ranking]
         for k, row in enumerate(odds[1:] - odds[0], start=2):
-            found |= {
-                Estimand.of_type("share", k, feature.name): row[j] for j, feature in enumerate(counts.share_features)
-            }
+            found |= {Estimand.of_type("share", k, each.name): row[j] for j, each in enumerate(counts.share_features)}
         return found
 
     def described(self) -> MarkovModel:
@@ -159,10 +153,8 @@ class Fitted:
         seen = np.flatnonzero(panel.observed.any(axis=0))
         weight = (panel.mass[:, None] * panel.observed)[:, seen]
         shares = weight[:, :, None] * self.shares(self.theta)[self.model.counts.place, None]
-        ones, observed = (
-            (means[:, seen] * shares).sum(axis=0),
-            (weight * panel.y[:, seen]).sum(axis=0) / weight.sum(axis=0),
-        )
+        ones = (means[:, seen] * shares).sum(axis=0)
+        observed = (weight * panel.y[:, seen]).sum(axis=0) / weight.sum(axis=0)
         types = {f"type_{k + 1}": ones[:, k] / shares[:, :, k].sum(axis=0) for k in range(self.model.types)}
         influence = panel.observed[:, seen] * (panel.y[:, seen] - observed) / weight.sum(axis=0)
         return {
@@ -183,24 +175,19 @@ class Fitted:
         """The same among the units that begin in those states, which also differ in type."""
         panel, order = self.panel, self.model.counts.order
         ahead, found = spell_lengths(np.pad(panel.y[:, order:][:, ::-1], ((0, 0), (0, 1))))[:, -1], np.zeros(spells)
-        for s in range(1, spells + 1):
-            for outcome, sign in ((1, 1), (0, -1)):
-                mass = (
-                    panel.mass
-                    * (panel.y[:, :order] == outcome).all(axis=1)
-                    * panel.observed[:, order : order + s].all(axis=1)
-                )
-                found[s - 1] += sign * (mass @ (ahead >= s)) / mass.sum() if mass.any() else np.nan
+        for outcome, sign in ((1, 1), (0, -1)):
+            mass = panel.mass * (panel.y[:, :order] == outcome).all(axis=1)
+            for s in range(spells):
+                mass = mass * panel.observed[:, order + s]
+                found[s] += sign * (mass @ (ahead > s)) / mass.sum() if mass.any() else np.nan
         return found
 
     def posterior(self, posterior: Floats) -> Columns:
         panel, table = self.panel, posterior[self.model.counts.place][:, self.ranking]
         labels = [*(f"type_{k + 1}" for k in range(self.model.types)), *(f"always_{y}" for y in self.model.stayers)]
         rows = np.arange(len(table)) if panel.unit_rows is None else panel.unit_rows
-        return {
-            "id": np.arange(len(rows)) + 1 if panel.ids is None else panel.ids,
-            **dict(zip(labels, table[rows].T, strict=True)),
-        }
+        ids = np.arange(len(rows)) + 1 if panel.ids is None else panel.ids
+        return {"id": ids, **dict(zip(labels, table[rows].T, strict=True))}
 
 
 def _loosened(theta: Floats) -> Floats:

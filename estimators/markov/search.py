@@ -28,11 +28,9 @@ class State(NamedTuple):
 
 
 def em(model: Model, chances: Floats, shares: Floats, hard: bool = False) -> Iterator[State]:
-    """EM's iterates (Graham, 16 to 19) for saturated counts; with `hard`, those of joint fixed effects."""
+    """EM's iterates (Graham, equations 16 to 19) for saturated counts; with `hard`, those of joint fixed effects."""
     counts, types = model.counts, model.types
-    ones, trials = (
-        table if isinstance(table, np.ndarray) else table.toarray() for table in (counts.ones, counts.trials)
-    )
+    ones, trials = (each if isinstance(each, np.ndarray) else each.toarray() for each in (counts.ones, counts.trials))
     low, high = np.clip(model.bounds, expit(-FAR), expit(FAR))
     starts, cells, units = len(shares), ones.shape[1], len(counts.mass)
     outcomes = np.vstack([ones.T, (trials - ones).T, np.ones(units)])
@@ -56,11 +54,8 @@ def _floored(shares: Floats, floor: float) -> Floats:
     """The likeliest shares that are at least `floor`."""
     for _ in range(shares.shape[1] if floor else 0):
         low = shares <= floor
-        shares = np.where(
-            low,
-            floor,
-            shares * (1 - floor * low.sum(axis=1, keepdims=True)) / (shares * ~low).sum(axis=1, keepdims=True),
-        )
+        room, rest = 1 - floor * low.sum(axis=1, keepdims=True), (shares * ~low).sum(axis=1, keepdims=True)
+        shares = np.where(low, floor, shares * room / rest)
     return shares
 
 

@@ -1,9 +1,10 @@
 """Mixtures of Markov chains with 1, 2, ... types: choosing among them, and checking one."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from statedep.estimators.intervals.simulated import simulated
 from statedep.estimators.markov import gaps
 from statedep.estimators.markov.chains import draw
 from statedep.estimators.markov.checks import PathCounts
-from statedep.estimators.markov.counts import Counts, Form, ShareModel, count
+from statedep.estimators.markov.counts import Counts, count
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.markov.search import best_of, climb
@@ -33,16 +34,14 @@ class Ladder:
     """The best fit for each number of types up to `most`, found when it is first asked for."""
 
     def __init__(
-        self, panel: Panel, model: Model, starts: int, seed: int, most: int, form: Form, shares: ShareModel
+        self, panel: Panel, model: Model, starts: int, seed: int, most: int, recount: Callable[..., Counts]
     ) -> None:
         self.panel, self.model, self.starts, self.seed, self.most = panel, model, starts, seed, most
-        self.form, self.shares, self.order = form, shares, model.counts.order
+        self.recount, self.order = recount, model.counts.order
         self.plain = model.counts if model.counts.saturated else count(panel.select(()), self.order)
+        self.has_paths = PathCounts.applies(panel, self.order)
         self._rungs: dict[int, Rung] = {}
         self._p_values: dict[int, float] = {}
-
-    def _count(self, panel: Panel, late: int | None = None) -> Counts:
-        return count(panel, self.order, self.form, self.shares, late, self.model.counts.plan)
 
     def at(self, types: int) -> Rung:
         if types not in self._rungs:
@@ -52,10 +51,8 @@ class Ladder:
 
     def criteria(self, types: int) -> dict[str, float]:
         model, optimum, _ = self.at(types)
-        return {
-            "aic": 2 * (model.size - optimum.value),
-            "bic": model.size * math.log(self.panel.n_units) - 2 * optimum.value,
-        }
+        penalties = {"aic": 2, "bic": math.log(self.panel.n_units)}
+        return {name: model.size * penalty - 2 * optimum.value for name, penalty in penalties.items()}
 
     def choose(self, rule: str, most: int, resamples: int) -> int:
         """The criterion's minimum, looking two types past it; or the first number that a 5% bootstrap test accepts."""
@@ -72,38 +69,29 @@ class Ladder:
         return best
 
     def table(self, longest: int) -> Columns:
-        """The fit by number of types; `lr` is against the restricted saturated model (Table 6.2)."""
+        """By number of types; `lr` is against the restricted saturated model (Browning and Carro, Table 6.2)."""
         sizes = list(range(1, min(max([longest, *self._rungs]), self.most) + 1))
         rungs = [self.at(types) for types in sizes]
-        table: Columns = {
-            "types": sizes,
-            "parameters": [rung.model.size for rung in rungs],
-            "loglik": np.array([rung.optimum.value for rung in rungs]),
-        }
+        table: Columns = {"types": sizes, "parameters": [rung.model.size for rung in rungs]}
+        table["loglik"] = np.array([rung.optimum.value for rung in rungs])
         table |= {name: [self.criteria(types)[name] for types in sizes] for name in ("aic", "bic")}
-        if PathCounts.applies(self.panel, self.order):
-            _, restricted, classes = PathCounts(self.panel, self.order).saturated()
+        if self.has_paths:
+            _, (restricted,), (classes,) = self.saturated().values()
             table |= {"lr": 2 * (restricted - table["loglik"]), "df": classes - 1 - np.array(table["parameters"])}
         table |= {"bootstrap_p": [self._p_values.get(types, math.nan) for types in sizes]} if self._p_values else {}
         return table | {"starts_at_best": [f"{rung.reached} of {self.starts}" for rung in rungs]}
 
-    def saturated_table(self) -> dict[str, Any]:
-        def table() -> Columns:
-            found = PathCounts(self.panel, self.order).saturated()
-            return {"saturated": [found.loglik], "restricted": [found.restricted], "distinct_paths": [found.classes]}
-
-        return {"saturated_loglik": table} if PathCounts.applies(self.panel, self.order) else {}
+    def saturated(self) -> Columns:
+        return PathCounts(self.panel, self.order).saturated()
 
     def checks(self, types: int) -> dict[str, SpecTest]:
-        tests = {}
-        if PathCounts.applies(self.panel, self.order):
-            tests["markov"] = PathCounts(self.panel, self.order).test(self.seed)
+        tests = {"markov": PathCounts(self.panel, self.order).test(self.seed)} if self.has_paths else {}
         if self.panel.periods >= self.order + 3:
             tests |= self._stability(types)
         return {name: test for name, test in tests.items() if test.df}
 
     def _stability(self, types: int) -> dict[str, SpecTest]:
-        """The likelihood ratio for a shift of every transition's logit in the second half (section 6.2).
+        """The likelihood ratio for a shift of all transitions' logits halfway (Browning and Carro, section 6.2).
 
         Both sides are fitted with free initial probabilities and without bounds, so that they are nested.
         """
@@ -113,7 +101,7 @@ class Ladder:
         null = climb(free, np.append(np.clip(model.coefficients(own), -8, 8), odds[1:]), 1e-10)
         late = self.panel.periods - (self.panel.periods - self.order) // 2
         try:
-            wider = replace(free, counts=self._count(self.panel, late))
+            wider = replace(free, counts=self.recount(self.panel, late=late))
         except FitError:  # the covariates already allow the shift
             return {}
         old = wider.counts.slots[:, 1] != len(model.counts.features)
@@ -132,7 +120,7 @@ class Ladder:
     def _bootstrap(self, types: int, resamples: int) -> float:
         """The p-value of `types` against one more, from samples of the fit with the data's covariates and gaps."""
         units, (model, optimum, _) = self.panel.expand(), self.at(types)
-        fitted = Fitted(units, replace(model, counts=self._count(units)), optimum.theta, 0)
+        fitted = Fitted(units, replace(model, counts=self.recount(units)), optimum.theta, 0)
         chances = fitted.chances(optimum.theta, fitted.ranking)
         chances = np.broadcast_to(chances, (*units.y.shape, *chances.shape[2:]))
         shares = fitted.shares(optimum.theta)[fitted.model.counts.place]
@@ -142,8 +130,8 @@ class Ladder:
             y = np.where(units.observed, draw(shares, chances, running, rng), np.int8(MISSING))
             sample = replace(units, y=y, recorded=units.recorded and units.recorded._replace(y=y))
             with suppress(FitError):
-                drawn = replace(model, counts=self._count(sample))
-                ladder = Ladder(sample, drawn, self.starts, self.seed, self.most, self.form, self.shares)
+                drawn = replace(model, counts=self.recount(sample))
+                ladder = Ladder(sample, drawn, self.starts, self.seed, self.most, self.recount)
                 gains[number] = ladder.at(types + 1).optimum.value - ladder.at(types).optimum.value
         gain = self.at(types + 1).optimum.value - optimum.value
         return simulated(SpecTest(gain - 1e-6, math.nan, math.nan), gains).p_value

@@ -18,6 +18,7 @@ from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.panels.arrays import Bools
 
+_BOUNDARY = "A probability or a share is on a boundary. It has no standard error, and the others take it as known."
 _UNDETERMINED = "Not determined: it depends on the ratio of two probabilities that are both estimated as 0."
 
 
@@ -25,10 +26,9 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     """The Fit, with the tables of types, paths, survivor gaps and posterior probabilities."""
     panel, model, theta = fitted.panel, fitted.model, fitted.theta
     found, estimands = model.evaluate(theta, hard), fitted.estimands(theta)
-    coefficients = set() if fitted.plain else set(fitted.coefficients(theta))
-    infinite = (np.abs(estimands.jacobian @ optimum.step) > 0.02) & [
-        each in coefficients for each in estimands.estimands
-    ]
+    coefficients = {} if fitted.plain else fitted.coefficients(theta)
+    drifting = np.abs(estimands.jacobian @ optimum.step) > 0.02
+    infinite = drifting & [each in coefficients for each in estimands.estimands]
     lost, estimands = listed(compress(estimands.estimands, infinite)), estimands.select(~infinite)
 
     def inferred(asked: Estimates, **fields: Any) -> Fit:
@@ -37,22 +37,17 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     seen = float(panel.counts @ panel.observed.any(axis=1))
     fit = inferred(estimands, loglik=optimum.value, n_informative=seen, model=fitted.described(), **fields)
     if held.any():
-        message = (
-            "A probability or a share is on a boundary. It has no standard error, and the others take it as known."
-        )
         # What follows from a probability of 0, such as a long-run share, is as near to 0 as that is.
         least = min(1e-3 / panel.n_units, 1e-6) if fitted.plain else 0.0
-        fit = without_zero_errors(replace(fit, status=Status.BOUNDARY, message=message), least)
+        fit = without_zero_errors(replace(fit, status=Status.BOUNDARY, message=_BOUNDARY), least)
         if fitted.plain:
             ratios = np.abs(estimands.jacobian[:, held & (np.abs(theta) > 10)]).sum(axis=1) > 1e-3
             fit = replace(fit, cautions=dict.fromkeys(np.array(estimands.names)[ratios].tolist(), _UNDETERMINED))
         fit = fit.remarked(f"Infinite, and left out: {lost}." if lost else "")
 
     def survivors() -> Columns:
-        values = fitted.survivor_gaps(theta)
-        asked = Estimates(
-            [Estimand(str(s)) for s in range(values.size)], values, differentiate(fitted.survivor_gaps, theta)
-        )
+        values, slopes = fitted.survivor_gaps(theta), differentiate(fitted.survivor_gaps, theta)
+        asked = Estimates([Estimand(str(s)) for s in range(values.size)], values, slopes)
         return {
             "spell": np.arange(values.size) + 1,
             "structural": values,
@@ -60,11 +55,7 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
             "empirical": fitted.empirical_gaps(values.size),
         }
 
-    def logits() -> Columns:
-        values = fitted.coefficients(theta)
-        return {"name": list(map(str, values)), "value": list(values.values())}
-
-    details: dict[str, Any] = {"logits": logits}
+    details: dict[str, Any] = {"logits": {"name": list(map(str, coefficients)), "value": list(coefficients.values())}}
     if fitted.plain:
         details = {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
     details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
@@ -78,10 +69,8 @@ def _types(fit: Fit, fitted: Fitted, held: Bools) -> Columns:
     table: Columns = {"type": [*map(str, numbers), *(f"always {y}" for y in model.stayers)]}
     for name in ("share", *labels, "M", "L"):
         keys = [Estimand.of_type(name, k).name for k in (*numbers, *(f"always_{y}" for y in model.stayers))]
-        table |= {
-            name: [fit.estimates.get(key, math.nan) for key in keys],
-            f"{name}_se": [fit.se.get(key, math.nan) for key in keys],
-        }
+        table[name] = [fit.estimates.get(key, math.nan) for key in keys]
+        table[f"{name}_se"] = [fit.se.get(key, math.nan) for key in keys]
     edges = held[: model.types * model.width].reshape(model.types, -1)[fitted.ranking[: model.types]]
     flags = [" ".join(np.array(labels[model.first :])[row]) for row in edges] + [""] * len(model.stayers)
     return table | ({"boundary": flags} if edges.any() else {})

@@ -63,8 +63,7 @@ class Bridged:
     """The rows of an index that have unseen outcomes. `places` has each cell's loading, as in Step."""
 
     def __init__(self, index: Index, places: Ints, rows: Ints, mass: Floats) -> None:
-        self.rows, self.mass = rows, mass[rows]
-        self.lags = max(column.lag for column in index.columns)
+        self.rows, self.mass, self.lags = rows, mass[rows], index.lags
         size = max(_BLOCK // (index.sign.shape[1] * (len(index.columns) + 4) * 2 ** (self.lags - 1)), 16)
         parts = [slice(first, first + size) for first in range(0, len(rows), size)]
         self.blocks = [(part, list(_pieces(index, places, rows[part], self.lags))) for part in parts]

@@ -33,7 +33,7 @@ def average_effects(panel: Panel, index: Index, fitted: Fitted, slopes: Estimate
     if index.coefficients in ((), (LAG,)) and fitted.places.max() < 0:
         if index.columns:  # every cell is the same, so two rows stand for all of them
             lags, signs = np.array([[1.0], [0.0]]), np.array([1.0, -1.0])
-            values, _, gradient = _respond(fitted, lags, np.zeros(2, np.int64), np.zeros(2), 0, signs)
+            values, _, gradient, _ = _respond(fitted, lags, np.zeros(2, np.int64), np.zeros(2), 0, signs)
             yield Estimates([AME], values[..., :1] - values[..., 1:], gradient[..., None, :])
         return
     row, period = np.divmod(np.flatnonzero(index.main), panel.periods)

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-from statedep.estimators.fit import Fit, Outcome, single_fit, with_likelihood
+from statedep.estimators.fit import Outcome, with_likelihood
 from statedep.estimators.mixture.growth import MAX_TYPES, Path
 from statedep.estimators.mixture.model import IndexEstimator, RandomEffects
 from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.mixture.profile import support_likelihood
 from statedep.estimators.mixture.support import one_type, support_fits
 from statedep.estimators.options import require
-from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
@@ -18,14 +17,11 @@ from statedep.panels.samples import Samples
 class Pooled(IndexEstimator):
     """The logit or probit without heterogeneity, on the periods that have their lag."""
 
-    def estimate(self, panel: EstimationSample) -> Fit:
-        return single_fit(self.estimate_all(Samples.of(panel)))
-
     def estimate_all(self, samples: Samples) -> list[Outcome]:
         model = Mixture.of(samples, self.spec, self.link)
         supports = one_type(model)
         fits = support_fits(model, supports, self, [1] * len(samples), intercept=True)
-        return with_likelihood(fits, lambda: support_likelihood(model, supports[0], self, 1))
+        return with_likelihood(fits, lambda: support_likelihood(model, supports[0], self.predict, 1))
 
 
 @dataclass(frozen=True)
@@ -45,11 +41,8 @@ class ReMixture(RandomEffects):
                 f"T is too short: {self.types} types without covariates need {2 * self.types - 1} periods.",
             )
 
-    def integrate(self, panel: EstimationSample) -> Fit:
-        return single_fit(self.estimate_all(Samples.of(panel)))
-
     def estimate_all(self, samples: Samples) -> list[Outcome]:
         path, sizes = Path.of(samples, self), [self.types] * len(samples)
         supports = path.polished(sizes)
         fits = support_fits(path.model, supports, self, sizes, intercept=self.types == 1)
-        return with_likelihood(fits, lambda: support_likelihood(path.model, supports[0], self, self.types))
+        return with_likelihood(fits, lambda: support_likelihood(path.model, supports[0], self.predict, self.types))

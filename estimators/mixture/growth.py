@@ -169,6 +169,6 @@ def _diffuse(local: Floats) -> Floats:
     count, bounded = len(local), np.clip(local, -8.0, 8.0)
     mean = local[:, LOG_MASS] @ bounded
     deviation = np.sqrt(local[:, LOG_MASS] @ (bounded - mean) ** 2) if count > 1 else np.ones(3)
-    spread: Floats = mean + np.outer(np.linspace(-1, 1, count + 1), deviation) * math.sqrt(3 * count / (count + 2))
-    spread[:, LOG_MASS] = 1 / (count + 1)
-    return spread
+    spaced: Floats = mean + np.outer(np.linspace(-1, 1, count + 1), deviation) * math.sqrt(3 * count / (count + 2))
+    spaced[:, LOG_MASS] = 1 / (count + 1)
+    return spaced

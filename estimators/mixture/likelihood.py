@@ -1,4 +1,4 @@
-"""The likelihood of a mixture of index models (Cameron and Taber, 2.3).
+"""The likelihood of a mixture of index models (Cameron and Taber, equation 2.3).
 
     L_i = sum_k mass_k prod_t F(sign_it (loading_t · point_k + regressors_it · slopes))
 
@@ -58,9 +58,8 @@ class Evaluated(NamedTuple):
 def type_parameters(theta: Floats, offset: Floats, basis: Floats) -> Floats:
     """A row for each type: its point, its initial intercept and its mass. `theta` may have a row for each sample."""
     local = np.empty((*theta.shape[:-1], len(basis), 3))
-    write_types(
-        np.ascontiguousarray(theta).reshape(-1, theta.shape[-1]), offset, basis, local.reshape(-1, len(basis), 3)
-    )
+    thetas = np.ascontiguousarray(theta).reshape(-1, theta.shape[-1])
+    write_types(thetas, offset, basis, local.reshape(-1, len(basis), 3))
     return local
 
 
@@ -151,8 +150,8 @@ def directional(
 ) -> None:
     """For each type of an `Evaluated`, writes the sums over units of (L_ik / L_i - 1) and of its square.
 
-    The mixture's types come first, and then candidates with a mass of 0. The first sum is the
-    directional derivative (4.1) towards that type, and the second is minus its curvature.
+    The mixture's types come first, and then candidates with a mass of 0. The first sum is the directional
+    derivative towards that type (Cameron and Taber, equation 4.1), and the second is minus its curvature.
     """
     model, blocks, mass = Evaluated(*parts), as_lanes(cells), as_lanes(masses)
     work, ratios = as_lanes(room[0]), as_lanes(room[1])

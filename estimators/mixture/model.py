@@ -8,7 +8,7 @@ import numpy as np
 
 from statedep.estimators.base import Estimator, have_moves, require_binary, require_periods
 from statedep.estimators.estimands import MAIN, Kind
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.fit import Fit, FitError, Status, single_fit
 from statedep.estimators.gaps import Gaps, across_gaps, name_gaps, process_starts
 from statedep.estimators.index import IndexSpec
 from statedep.estimators.index.initial import averaged, takes_all, traits
@@ -63,6 +63,9 @@ class IndexEstimator(Estimator):
             return have_moves(samples)
         zeros, ones = ((samples.table.y == outcome).any(axis=1) for outcome in (0, 1))
         return samples.have(zeros) & samples.have(ones)
+
+    def estimate(self, panel: EstimationSample) -> Fit:
+        return single_fit(self.estimate_all(Samples.of(panel)))
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "this model")
@@ -162,12 +165,10 @@ class RandomEffects(IndexEstimator):
 
     def integrate(self, panel: EstimationSample) -> Fit:
         """Maximise the likelihood with the effect integrated out."""
-        raise NotImplementedError
+        return super().estimate(panel)
 
     def mixture(self, data: Panel | Samples, spec: IndexSpec | None = None) -> Mixture:
         model = Mixture.of(Samples.of(data), spec or self.spec, self.link)
-        if model.longest < 2 + self.loadings:
-            raise FitError(
-                Status.NOT_IDENTIFIED, f"Not identified: no unit has {2 + self.loadings} outcomes to explain."
-            )
+        if model.longest < (least := 2 + self.loadings):
+            raise FitError(Status.NOT_IDENTIFIED, f"Not identified: no unit has {least} outcomes to explain.")
         return model

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from statedep.estimators.index.initial import traits
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Types
 from statedep.estimators.mixture.model import RandomEffects
-from statedep.estimators.mixture.objective import Mixture
-from statedep.estimators.mixture.profile import normal_likelihood
+from statedep.estimators.mixture.objective import Linear, Mixture
 from statedep.estimators.model import Initial
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.estimators.options import require
@@ -55,7 +55,7 @@ class ReNormal(RandomEffects):
 
     def integrate(self, panel: EstimationSample, spec: IndexSpec | None = None) -> Fit:
         model = self.mixture(panel, spec)
-        types, optimum = _search(model) if self.nodes is None else _search_on(model, self.nodes)
+        types, optimum = _search(model, self.nodes)
         theta, first = optimum.theta, model.shared
         require_maximum(optimum, (*model.coefficients, INTERCEPT), model.optional)
         flat = abs(theta[first + 1]) < 1e-3
@@ -66,14 +66,10 @@ class ReNormal(RandomEffects):
         further = dict(zip(_OF_THE_EFFECT, rows, strict=False))
         message = "sigma is 0, as in the pooled model; standard errors take it as known." if flat else ""
         status = Status.BOUNDARY if flat else Status.OK
-
-        def likelihood() -> Likelihood:
-            # A profile reaches larger values of sigma than the fit's own grid was made for.
-            finer = nodes(min(0.6 * _step(model, theta), 0.3), model.own_equation)
-            return normal_likelihood(model, finer if self.nodes is None else types, theta, self, further)
-
+        likelihood = partial(self._likelihood, model, types, theta, further)
         fields = {"status": status, "message": message, "facts": {"nodes": len(types.offset)}, "likelihood": likelihood}
-        fit = single_fit(model.results([0], types, optimum, self, held, further, [fields]))
+        estimates = model.estimands(types, theta, self.predict, further)
+        fit = single_fit(model.results([0], types, optimum, estimates, self.se, held, [fields]))
         if self.nodes is None:
             return fit
         error = optimum.value - model.objective(theta, nodes(_step(model, theta), model.own_equation))[0]
@@ -81,6 +77,21 @@ class ReNormal(RandomEffects):
             f"With {self.nodes} nodes the log-likelihood is off by {error:.2g}; leave 'nodes' out for the exact one."
         )
         return fit.remarked(remark) if abs(error) > 0.05 else fit
+
+    def _likelihood(self, model: Mixture, types: Types, theta: Floats, further: Linear) -> Likelihood:
+        """It is even in sigma, so sigma keeps its sign, and at 0 it has no slope."""
+        if self.nodes is None:  # a profile reaches larger values of sigma than the fit's own grid was made for
+            types = nodes(min(0.6 * _step(model, theta), 0.3), model.own_equation)
+        place = model.shared + 1
+        sign, lower, upper = np.copysign(1.0, theta[place]), np.full(theta.size, -np.inf), np.full(theta.size, np.inf)
+        (lower if sign > 0 else upper)[place] = 0.0
+
+        def loosened(at: Floats) -> Floats:
+            return np.where((np.arange(at.size) == place) & (np.abs(at) < 0.05), 0.3 * sign * model.unit, at)
+
+        estimands = partial(model.estimands, types, predict=self.predict, further=further)
+        objective = partial(model.objective, types=types)
+        return Likelihood(theta, objective, estimands, *model.bounded(lower, upper), loosened)
 
 
 def nodes(step: float, own_equation: bool, shifted: bool = False) -> Types:
@@ -105,14 +116,6 @@ def _step(model: Mixture, theta: Floats) -> float:
     return float(min(1 / math.sqrt(1.5 + sigma**2 * model.longest / 4), 0.8 / max(sigma, 1e-3)))
 
 
-def _start(model: Mixture) -> tuple[Floats, Floats]:
-    """Where a search begins, and the bounds on the parameters' sizes."""
-    theta = np.concatenate([model.neutral(), [0.0, 1.5 * model.unit] * (1 + model.own_equation)])
-    bound = np.full(theta.size, np.inf)
-    bound[model.shared + 1 :: 2] = MAX_SIGMA * model.unit
-    return theta, bound
-
-
 def _require_finite_sigma(model: Mixture, theta: Floats, bound: Floats) -> None:
     gone = np.abs(theta) >= bound
     if gone[model.shared + 1]:
@@ -125,16 +128,17 @@ def _require_finite_sigma(model: Mixture, theta: Floats, bound: Floats) -> None:
         )
 
 
-def _search_on(model: Mixture, count: int) -> tuple[Types, Optimum]:
-    z, masses = np.polynomial.hermite_e.hermegauss(count)
-    types, (theta, bound) = _on_a_line(z, np.log(masses), model.own_equation), _start(model)
-    optimum = model.climb(types, theta, -bound, bound, TOLERANCE)
-    _require_finite_sigma(model, optimum.theta, bound)
-    return types, optimum
-
-
-def _search(model: Mixture) -> tuple[Types, Optimum]:
-    theta, bound = _start(model)
+def _search(model: Mixture, count: int | None) -> tuple[Types, Optimum]:
+    """On `count` Gauss–Hermite nodes, or else on grids that follow sigma until they are fine enough."""
+    theta = np.concatenate([model.neutral(), [0.0, 1.5 * model.unit] * (1 + model.own_equation)])
+    bound = np.full(theta.size, np.inf)
+    bound[model.shared + 1 :: 2] = MAX_SIGMA * model.unit
+    if count is not None:
+        z, masses = np.polynomial.hermite_e.hermegauss(count)
+        types = _on_a_line(z, np.log(masses), model.own_equation)
+        optimum = model.climb(types, theta, -bound, bound, TOLERANCE)
+        _require_finite_sigma(model, optimum.theta, bound)
+        return types, optimum
     step, refine = 1.5 * _step(model, theta), 1.0
     for attempt in range(12):
         types = nodes(step, model.own_equation)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.fit import Fit, Outcome, single_fit, with_likelihood
+from statedep.estimators.fit import Fit, Outcome, with_likelihood
 from statedep.estimators.mixture.growth import MAX_TYPES, Path, Starts, largest_derivative
 from statedep.estimators.mixture.model import RandomEffects
 from statedep.estimators.mixture.objective import Mixture
@@ -15,7 +15,6 @@ from statedep.estimators.mixture.profile import free_likelihood
 from statedep.estimators.mixture.support import Support, mixing, support_fits
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats, Ints
-from statedep.panels.estimation import EstimationSample
 from statedep.panels.samples import Samples
 
 
@@ -42,9 +41,6 @@ class Npmle(RandomEffects):
         require((self.stop == "fixed") == (self.points is not None), "Set stop=fixed and 'points' together.")
         require(self.points is None or 1 <= self.points <= MAX_TYPES, f"'points' must be from 1 to {MAX_TYPES}.")
 
-    def integrate(self, panel: EstimationSample) -> Fit:
-        return single_fit(self.estimate_all(Samples.of(panel)))
-
     def estimate_all(self, samples: Samples) -> list[Outcome]:
         path = Path.of(samples, self, self.starts)
         sizes, logliks = self._grow(path)
@@ -53,7 +49,7 @@ class Npmle(RandomEffects):
         for sample, fit in enumerate(fits):
             if isinstance(fit, Fit):
                 fits[sample] = _described(fit, model, sample, supports[sample], logliks[sample])
-        return with_likelihood(fits, lambda: free_likelihood(path, supports[0], self, self.points or MAX_TYPES))
+        return with_likelihood(fits, lambda: free_likelihood(path, supports[0], self.predict, self.points or MAX_TYPES))
 
     def _grow(self, path: Path) -> tuple[list[int], list[list[float]]]:
         """The number of points at which each sample stops, and its log-likelihood with each number that was tried."""
@@ -95,10 +91,5 @@ def _described(fit: Fit, model: Mixture, sample: int, support: Support, logliks:
 def _steps(logliks: list[float], shared: int, cost: int, units: float) -> dict[str, Floats | Ints]:
     sizes, loglik = np.arange(1, len(logliks) + 1), np.array(logliks)
     parameters = shared + cost * sizes - 1
-    return {
-        "points": sizes,
-        "loglik": loglik,
-        "gain": np.diff(loglik, prepend=math.nan),
-        "aic": 2 * (parameters - loglik),
-        "bic": parameters * math.log(units) - 2 * loglik,
-    }
+    criteria = {"aic": 2 * (parameters - loglik), "bic": parameters * math.log(units) - 2 * loglik}
+    return {"points": sizes, "loglik": loglik, "gain": np.diff(loglik, prepend=math.nan), **criteria}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -31,17 +31,6 @@ LOADING_RANGE = (0.25, 3.0)
 """Of an auxiliary equation's loading. It is near 1, and would run off where the effect hardly varies."""
 
 
-class Reporting(Protocol):
-    """The options that say what a Fit holds."""
-
-    @property
-    def lags(self) -> int: ...
-    @property
-    def se(self) -> StandardErrors: ...
-    @property
-    def predict(self) -> Predict: ...
-
-
 class Mixture:
     """Some samples in the form that `likelihood` takes. Types are given with each call.
 
@@ -52,35 +41,36 @@ class Mixture:
         panel: the samples' table, whose rows are those of `index`.
         coefficients: the parameters that the types share: slopes, then loadings.
         places: of each period's loading among them, or -1 where it is 1.
-        loaded: whether any period has a loading.
         auxiliary_loadings: the places of the auxiliary equations' loadings, which come last.
+        optional: the parameters outside the main equation. With `unidentified=drop`, one that runs off is dropped.
+        unit: the link's scale against the logit's.
+        explained: the number of each row's outcomes that are in the model.
         bridged: the rows with unseen outcomes, which the compiled likelihood leaves out.
     """
 
     def __init__(self, data: Panel | Samples, index: Index, link: Link, loadings: bool = False) -> None:
         self.samples, self.index, self.link = Samples.of(data), index, link
         self.panel = panel = self.samples.table
-        self.own_equation = bool(index.initial.any())
+        self.own_equation, self.unit = bool(index.initial.any()), 1.0 if link == "logit" else 0.55
+        self.explained = np.abs(index.sign) @ np.ones(panel.periods)
         self.places = np.full(panel.periods, UNLOADED)
         self.coefficients = index.coefficients
         if loadings:
             free = np.flatnonzero(((index.sign != 0) & ~index.initial & ~index.auxiliary).any(axis=0))[1:]
             self.places[free] = len(self.coefficients) + np.arange(free.size)
             self.coefficients += tuple(map(LOADING.at_period, free))
-        self.loaded = len(self.coefficients) > len(index.coefficients)
-        loaded = dict(
-            enumerate((equation for equation in index.auxiliaries if equation.loaded), len(self.coefficients))
-        )
-        self.coefficients += tuple(LOADING.in_equation(equation.name) for equation in loaded.values())
-        self.shared, self.auxiliary_loadings = len(self.coefficients), list(loaded)
+        loaded = [equation for equation in index.auxiliaries if equation.loaded]
+        cells = {place: equation.cells for place, equation in enumerate(loaded, len(self.coefficients))}
+        self.coefficients += tuple(LOADING.in_equation(equation.name) for equation in loaded)
+        self.shared, self.auxiliary_loadings = len(self.coefficients), list(cells)
+        self.optional = [each for each in self.coefficients if each.equation != MAIN]
 
-        cells = {place: equation.cells for place, equation in loaded.items()}
         self.blocks = Blocks(self.samples, index, self.places, cells, link == "probit")
         self.bridged: Bridged | None = None
         if index.unseen.any():
             by_cell = np.tile(self.places, (len(panel.y), 1))
-            for place, equation in loaded.items():
-                by_cell[equation.cells] = place
+            for place, among in cells.items():
+                by_cell[among] = place
             self.bridged = Bridged(index, by_cell, np.flatnonzero(index.unseen.any(axis=1)), panel.mass)
         self._moments: dict[int, tuple[Floats, Floats]] = {}
 
@@ -92,11 +82,6 @@ class Mixture:
             return cls(samples, build_index(samples.table, spec), link, spec.loadings)
 
         return build() if spec.lags else samples.table.remember((cls, link, spec), build)
-
-    @cached_property
-    def optional(self) -> list[Estimand]:
-        """The parameters outside the main equation. With `unidentified=drop`, one that runs off is dropped."""
-        return [each for each in self.coefficients if each.equation != MAIN]
 
     def regressor_moments(self, sample: int) -> tuple[Floats, Floats]:
         """The mean and the covariance of the regressors in a sample's rows."""
@@ -110,20 +95,10 @@ class Mixture:
             self._moments[sample] = mean, cells.T @ cells / len(cells) - mean[:, None] * mean
         return self._moments[sample]
 
-    @property
-    def unit(self) -> float:
-        """The link's scale against the logit's."""
-        return 1.0 if self.link == "logit" else 0.55
-
     @cached_property
     def longest(self) -> int:
         """The most outcomes that one unit has in the model, in the sample where that is least."""
-        return int(self.samples.largest(self._explained).min())
-
-    @cached_property
-    def _explained(self) -> Floats:
-        """The number of each row's outcomes that are in the model."""
-        return np.abs(self.index.sign) @ np.ones(self.panel.periods)
+        return int(self.samples.largest(self.explained).min())
 
     def neutral(self) -> Floats:
         """Slopes of 0 and loadings of 1."""
@@ -184,8 +159,7 @@ class Mixture:
         ends = Ends.empty(len(starts.theta), starts.theta.shape[1], len(types.offset))
 
         def unless_known(theta: Floats, row: int) -> Derivatives:
-            known = ends.theta, ends.local, ends.value, ends.converged
-            if is_known(theta[: self.shared], type_parameters(theta, *types), *known, 0, row):
+            if is_known(theta[: self.shared], type_parameters(theta, *types), ends, 0, row):
                 return math.inf, np.zeros(theta.size), np.zeros((theta.size, theta.size))
             return self.objective(theta, types)
 
@@ -202,7 +176,7 @@ class Mixture:
             shifts[:, : len(self.index.columns)] = self.index.shifts
         return shifts
 
-    def estimands(self, types: Types, theta: Floats, options: Reporting, further: Linear) -> Estimates:
+    def estimands(self, types: Types, theta: Floats, predict: Predict, further: Linear) -> Estimates:
         """The slopes, the loadings, the `further` estimands, the effects and the predictions, at any parameters.
 
         For several samples, `theta` has a row for each.
@@ -215,7 +189,7 @@ class Mixture:
             weights[..., j, :] = row
         linear = Estimates([*self.coefficients, *further], (weights * theta[..., None, :]).sum(axis=-1), weights)
         fitted = self._fitted(theta, types)
-        found = join(panel, linear, *average_effects(panel, index, fitted, linear), *self._predictions(fitted, options))
+        found = join(panel, linear, *average_effects(panel, index, fitted, linear), *self._predictions(fitted, predict))
         if not index.auxiliaries:
             return found
         return found.select(np.array([each.equation in (MAIN, INITIAL) for each in found.estimands]))
@@ -225,37 +199,31 @@ class Mixture:
         numbers: Sequence[int],
         types: Types,
         optimum: Optimum,
-        options: Reporting,
-        held: Bools | None,
-        further: Linear,
+        estimates: Estimates,
+        se: StandardErrors,
+        held: Bools,
         fields: Sequence[Mapping[str, Any]],
     ) -> list[Outcome]:
         """These samples' Fits, each with its `fields`. For several, the optimum and `held` have a row for each."""
-        if self.auxiliary_loadings and held is not None:
+        if self.auxiliary_loadings:
             # Where the fit is on a boundary, the effect varies too little to show them.
             held, stopped = held.copy(), np.isin(optimum.theta[self.auxiliary_loadings], LOADING_RANGE)
             held[self.auxiliary_loadings] = stopped | (fields[0]["status"] != Status.OK)
         samples, logliks = self.samples, np.ravel(optimum.value).tolist()
-        units = samples.totals(samples.counts * (self._explained > 0)[samples.rows]).tolist()
-        outcomes = infer_all(
-            samples.take(numbers),
-            self.estimands(types, optimum.theta, options, further),
-            self.scores(optimum.theta, types, numbers),
-            optimum.hessian,
-            options.se,
-            held,
-            [
-                {**own, "loglik": loglik, "n_informative": units[number]}
-                for number, loglik, own in zip(numbers, logliks, fields, strict=True)
-            ],
-        )
+        units = samples.totals(samples.counts * (self.explained > 0)[samples.rows]).tolist()
+        fields = [
+            {**own, "loglik": loglik, "n_informative": units[number]}
+            for number, loglik, own in zip(numbers, logliks, fields, strict=True)
+        ]
+        scores = self.scores(optimum.theta, types, numbers)
+        outcomes = infer_all(samples.take(numbers), estimates, scores, optimum.hessian, se, held, fields)
         return [found.remarked(self.index.remark) if isinstance(found, Fit) else found for found in outcomes]
 
-    def _predictions(self, fitted: Fitted, options: Reporting) -> Iterator[Estimates]:
+    def _predictions(self, fitted: Fitted, predict: Predict) -> Iterator[Estimates]:
         """A dynamic model's sequences start after the first outcomes, which are 0."""
-        predict, index, first = options.predict, self.index, options.lags
         if not predict.sequences:
             return
+        index, first = self.index, self.index.lags
         points, longest = predict.points(), max(map(len, predict.sequences))
         span, signs = slice(first, first + longest), np.zeros((len(predict.sequences), first + longest))
         for row, text in enumerate(predict.sequences):

@@ -81,9 +81,7 @@ def _unless_known(theta: Floats, given: Any) -> Derivatives:
     gradient, hessian, local = np.zeros(theta.size), np.zeros((theta.size, theta.size)), ends.local[row]
     write_types(theta.reshape(1, theta.size), offset, basis, ends.local[row : row + 1])
     value = math.inf
-    if not is_known(
-        theta[: theta.size - basis.shape[2]], local, ends.theta, ends.local, ends.value, ends.converged, earliest, row
-    ):
+    if not is_known(theta[: theta.size - basis.shape[2]], local, ends, earliest, row):
         value = loglik(Evaluated(theta, local, places, probit, shifts), basis, links, data, room, gradient, hessian)
     for j in range(theta.size):
         ends.gradient[row, j] = gradient[j]
@@ -91,28 +89,17 @@ def _unless_known(theta: Floats, given: Any) -> Derivatives:
 
 
 @plain_kernel
-def is_known(
-    shared: Floats,
-    ours: Floats,
-    thetas: Floats,
-    locals_: Floats,
-    values: Floats,
-    converged: Bools,
-    first: int,
-    stop: int,
-) -> bool:
+def is_known(shared: Floats, ours: Floats, ends: Ends, first: int, stop: int) -> bool:
     """Whether these slopes and types, in any order, are close to the maximum of a search from `first` to `stop`."""
     for row in range(first, stop):
-        same, matched = converged[row] and values[row] < math.inf, 0
+        same, matched = ends.converged[row] and ends.value[row] < math.inf, 0
         for j in range(shared.size):
-            same &= abs(shared[j] - thetas[row, j]) <= NEAR
+            same &= abs(shared[j] - ends.theta[row, j]) <= NEAR
         for k in range(len(ours) if same else 0):
-            theirs = locals_[row, k]
+            theirs = ends.local[row, k]
             for other in range(len(ours)):
-                close = (
-                    not matched >> other & 1
-                    and 1 / _NEAR_RATIO < ours[other, LOG_MASS] / theirs[LOG_MASS] < _NEAR_RATIO
-                )
+                ratio = ours[other, LOG_MASS] / theirs[LOG_MASS]
+                close = not matched >> other & 1 and 1 / _NEAR_RATIO < ratio < _NEAR_RATIO
                 for d in range(LOG_MASS):
                     running_off = abs(theirs[d]) > 12.0 and ours[other, d] * math.copysign(1.0, theirs[d]) > 7.0
                     close &= running_off or abs(ours[other, d] - theirs[d]) < NEAR

@@ -9,7 +9,8 @@ import numpy as np
 from statedep.estimators.estimands import INTERCEPT
 from statedep.estimators.fit import FitError, Outcome, Status
 from statedep.estimators.mixture.likelihood import INITIAL, LOG_MASS, POINT, Types
-from statedep.estimators.mixture.objective import Linear, Mixture, Reporting
+from statedep.estimators.mixture.model import IndexEstimator
+from statedep.estimators.mixture.objective import Linear, Mixture
 from statedep.estimators.mixture.search import Starts
 from statedep.estimators.numerics.maximise import TOLERANCE, Optimum
 from statedep.estimators.terms.separation import require_maximum
@@ -86,9 +87,8 @@ def climb(model: Mixture, starts: Mapping[int, Start], tolerance: float = TOLERA
     for samples in by_count.values():
         sizes = [len(starts[sample][1]) for sample in samples]
         shared = np.array([starts[sample][0][: model.shared] for sample in samples]).repeat(sizes, axis=0)
-        types, theta, lower, upper = search_space(
-            model, shared, np.concatenate([starts[sample][1] for sample in samples])
-        )
+        local = np.concatenate([starts[sample][1] for sample in samples])
+        types, theta, lower, upper = search_space(model, shared, local)
         ends = model.climb_all(types, Starts(np.array(samples).repeat(sizes), theta, lower, upper), tolerance)
         heights, first = np.where(ends.value < np.inf, ends.value, -np.inf).tolist(), 0
         for sample, size in zip(samples, sizes, strict=True):
@@ -128,7 +128,7 @@ def intercept_of(model: Mixture) -> Linear:
 
 
 def support_fits(
-    model: Mixture, supports: Sequence[Support], options: Reporting, wanted: Sequence[int], intercept: bool = False
+    model: Mixture, supports: Sequence[Support], options: IndexEstimator, wanted: list[int], intercept: bool = False
 ) -> list[Outcome]:
     """Each sample's Fit at its support. It is on a boundary if it has fewer types than `wanted`, or one at infinity."""
     outcomes: dict[int, Outcome] = {}
@@ -150,7 +150,8 @@ def support_fits(
             details = {"mixing": partial(mixing, model, supports[sample])} if shown else {}
             fields.append({"status": Status.BOUNDARY if message else Status.OK, "message": message, "details": details})
         types, further = free_types(count, model.own_equation), intercept_of(model) if intercept else {}
-        found = model.results(samples, types, stacked.optimum, options, held, further, fields)
+        estimates = model.estimands(types, stacked.optimum.theta, options.predict, further)
+        found = model.results(samples, types, stacked.optimum, estimates, options.se, held, fields)
         outcomes.update(zip(samples, found, strict=True))
     return [outcomes[sample] for sample in range(len(supports))]
 
@@ -161,7 +162,7 @@ def _require_identified(model: Mixture, support: Support) -> None:
         # A slope that runs off takes the points with it, and then stalls at their bound.
         optimum = optimum._replace(step=np.where(np.abs(optimum.theta) > 10, 1.0, optimum.step))
     require_maximum(optimum, (*model.coefficients, INTERCEPT) if alone else model.coefficients, model.optional)
-    if alone and model.loaded:
+    if alone and model.places.max() >= 0:
         raise FitError(Status.NOT_IDENTIFIED, "The loadings are not identified: there is no heterogeneity to load.")
 
 

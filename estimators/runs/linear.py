@@ -2,19 +2,18 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
 
-from statedep.estimators.terms.scaling import centre_of, search_basis, with_intercept
 from statedep.estimators.estimands import INTERCEPT, Estimand, distinct_name
 from statedep.estimators.fit import Fit, FitError, SpecTest, Status
 from statedep.estimators.inference import chi_squared
 from statedep.estimators.intervals.simulated import sign_flipped
-from statedep.estimators.runs.nested import PatternTest, cluster_remark, complete_patterns, hypotheses
-from statedep.estimators.terms.rank import require_full_rank, whitening
+from statedep.estimators.runs.nested import PatternTest, cluster_remark, complete_patterns, hypotheses, pattern_names
+from statedep.estimators.terms.scaling import centre_of, search_basis, with_intercept
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
-from statedep.panels.histories import all_histories, pattern
 from statedep.panels.panel import Panel
 
 DRAWS = 1999
@@ -22,10 +21,10 @@ DRAWS = 1999
 
 @dataclass(frozen=True)
 class LinearProbability(PatternTest):
-    """Each pattern's probability is linear in the unit's mean covariates; GLS across patterns, (5.3).
+    """Each pattern's probability is linear in the unit's mean covariates; GLS across patterns (Heckman, equation 5.3).
 
     It tests `exchangeable` and `mirror` given the covariates. A unit whose first-round probabilities
-    are not all positive has no positive definite weight matrix (5.2), and is dropped.
+    are not all positive has no positive definite weight matrix (his 5.2), and is dropped.
     """
 
     longest: ClassVar[int] = 6
@@ -33,7 +32,8 @@ class LinearProbability(PatternTest):
     def estimate(self, panel: Panel) -> Fit:
         whole, codes, remark = complete_patterns(panel)
         counts, size = panel.counts[whole], 2**panel.periods
-        if absent := [_labels(panel.periods)[code] for code in np.flatnonzero(np.bincount(codes, minlength=size) == 0)]:
+        if (unseen := np.bincount(codes, minlength=size) == 0).any():
+            absent = list(compress(pattern_names(panel.periods), unseen))
             raise FitError(Status.NO_INFORMATION, f"GLS needs every pattern, and no unit has {', '.join(absent[:8])}.")
         z, to_units = _regressors(panel, whole)
         dummies = np.eye(size)[codes]
@@ -53,22 +53,13 @@ class LinearProbability(PatternTest):
         def coefficients() -> dict[str, object]:
             labels = (Estimand("pattern"), INTERCEPT, *map(Estimand.slope, panel.covariates))
             names = (distinct_name(label, {each.name: each for each in labels}) for label in labels)
-            return dict(zip(names, (_labels(panel.periods), *to_units @ beta.T), strict=True))
+            return dict(zip(names, (pattern_names(panel.periods), *to_units @ beta.T), strict=True))
 
-        fit = Fit(
-            tests=tests,
-            n_informative=counts.sum() - dropped,
-            message=remark,
-            facts={"dropped": dropped},
-            details={"coefficients": coefficients},
-        )
+        facts, details = {"dropped": dropped}, {"coefficients": coefficients}
+        fit = Fit(tests=tests, n_informative=counts.sum() - dropped, message=remark, facts=facts, details=details)
         if panel.covariates:
             fit = fit.remarked(f"{dropped:,.0f} of {counts.sum():,.0f} units are dropped for positive definiteness.")
         return fit if by_cluster is None else fit.remarked(cluster_remark(len(by_cluster), DRAWS))
-
-
-def _labels(periods: int) -> list[str]:
-    return list(map(pattern, all_histories(periods)))
 
 
 def _regressors(panel: Panel, whole: Bools) -> tuple[Floats, Floats]:
@@ -82,7 +73,7 @@ def _regressors(panel: Panel, whole: Bools) -> tuple[Floats, Floats]:
 
 
 def _gls(z: Floats, dummies: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Coefficients by pattern, and their covariance (5.4). The first pattern's follow from adding up."""
+    """Coefficients by pattern, and their covariance (Heckman, 5.4). The first pattern's follow from adding up."""
     size, width = dummies.shape[1], z.shape[1]
     blocks = np.einsum("ij,ia,ib->jab", weights, z, z)
     by_pattern, later = np.empty((size - 1, width, size - 1, width)), np.arange(size - 1)
@@ -107,7 +98,7 @@ def _by_cluster(
 
 @lru_cache(4)
 def _restrictions(periods: int, width: int) -> dict[str, Floats]:
-    """(5.6), for each null: within a group, each pattern's coefficients equal those of the group's first."""
+    """Heckman's (5.6), for each null: each pattern's coefficients equal those of the first in its group."""
     found = {}
     for name, group in hypotheses(periods).items():
         leader = np.unique(group, return_index=True)[1][group]

@@ -50,6 +50,10 @@ def _complete_patterns(panel: Panel) -> tuple[Bools, Ints, str]:
     return whole, panel.y[whole].astype(np.int64) @ 2 ** np.arange(panel.periods)[::-1], remark
 
 
+def pattern_names(periods: int) -> list[str]:
+    return list(map(pattern, all_histories(periods)))
+
+
 def cluster_remark(clusters: int, draws: int) -> str:
     return f"P-values allow for the {clusters:,} clusters, by {draws:,} draws of a sign for each."
 
@@ -74,15 +78,12 @@ class Runs(PatternTest):
     p_value: PValue = "auto"
     draws: int = 1999
     seed: int = 1
+    takes_lag_terms = True  # as it ignores every covariate
 
     def validate(self) -> None:
         require(
             19 <= self.draws <= 20_000 and self.seed >= 0, "'draws' must be from 19 to 20,000, and 'seed' not negative."
         )
-
-    @property
-    def takes_lag_terms(self) -> bool:
-        return True  # as it ignores every covariate
 
     def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.select(())
@@ -105,8 +106,7 @@ class Runs(PatternTest):
             method = cluster_remark(int(cluster.max()) + 1, self.draws)
 
         def patterns() -> dict[str, object]:
-            labels = list(map(pattern, all_histories(panel.periods)))
-            return {"pattern": labels, "count": counts, **_expected(counts, groups)}
+            return {"pattern": pattern_names(panel.periods), "count": counts, **_expected(counts, groups)}
 
         fit = Fit(tests=tests, n_informative=counts.sum(), message=remark, details={"patterns": patterns})
         return fit.remarked(method)

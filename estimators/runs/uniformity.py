@@ -34,10 +34,7 @@ def uniform_within(
     ratios = counts / expected[group[kept]]
     pearson = chi_squared(float(counts.dot(ratios) - totals.dot(tested)), df)
     ratio = chi_squared(float(2 * xlogy(counts, ratios).sum()), df)
-    simulate = bool(df) and (
-        p_value == "simulated" or (p_value == "auto" and is_sparse(expected[tested], sizes[tested]))
-    )
-    if not simulate:
+    if not df or p_value == "asymptotic" or (p_value == "auto" and not is_sparse(expected[tested], sizes[tested])):
         return pearson, ratio, False
     null = np.zeros((2, draws))
     for total, size in zip(np.round(totals[tested]).astype(np.int64), sizes[tested].astype(np.int64), strict=True):

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from statedep.estimators.estimands import ERROR_SD, INITIAL, RHO, SIGMA, Estimand, Kind
-from statedep.panels.arrays import Floats
+from statedep.estimators.estimands import ERROR_SD, INITIAL, RHO, SIGMA, Estimand
+from statedep.panels.arrays import Bools, Floats
 
 Structure = Literal["independent", "random", "ar1", "combined", "unrestricted"]
 _INITIAL_SIGMA = SIGMA.in_equation(INITIAL)
@@ -36,9 +36,10 @@ class Covariance:
         effect = [SIGMA, *[_INITIAL_SIGMA] * self.own_loading] * (self.structure in ("random", "combined"))
         return effect + [RHO] * (self.structure in ("ar1", "combined"))
 
-    def start(self) -> Floats:
-        """A sigma of 0 is a stationary point, so the search starts away from it."""
-        return np.array([0.7 * (label.kind == Kind.SIGMA) for label in self.labels])
+    @property
+    def sigmas(self) -> Bools:
+        """Which of the parameters are the effect's loadings."""
+        return np.array([label in (SIGMA, _INITIAL_SIGMA) for label in self.labels], dtype=np.bool_)
 
     def matrix(self, theta: Floats) -> Floats:
         if self.structure == "unrestricted":
@@ -61,7 +62,6 @@ class Covariance:
         if self.structure == "unrestricted":
             matrix = self.matrix(theta)
             scale = np.sqrt(matrix.diagonal())
-            return np.append(
-                (matrix / scale / scale[:, None])[np.triu_indices(self.periods, 1)], scale[1:] if self.variances else []
-            )
+            correlations = (matrix / scale / scale[:, None])[np.triu_indices(self.periods, 1)]
+            return np.append(correlations, scale[1:] if self.variances else [])
         return np.where([label == RHO for label in self.labels], np.tanh(theta), theta * np.sign(theta[:1]))

@@ -8,21 +8,11 @@ import numpy as np
 from scipy.special import expit
 
 from statedep.estimators.base import Estimator, require_binary, require_periods
-from statedep.estimators.estimands import (
-    CUMULATIVE,
-    DECAY,
-    GEOMETRIC,
-    INITIAL,
-    INTERCEPT,
-    RENEWAL,
-    Estimand,
-    Kind,
-    listed,
-)
+from statedep.estimators.estimands import CUMULATIVE, DECAY, GEOMETRIC, INITIAL, INTERCEPT, RENEWAL, Estimand, listed
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.gaps import across_gaps, process_starts
 from statedep.estimators.index import IndexSpec, build_index
-from statedep.estimators.inference import Estimates, StandardErrors, differentiate, infer, join
+from statedep.estimators.inference import Estimates, StandardErrors, differentiate, join
 from statedep.estimators.intervals import likelihood
 from statedep.estimators.mixture.normal import ReNormal
 from statedep.estimators.model import IndexModel
@@ -48,7 +38,7 @@ _CERTAIN = 30.0
 
 @dataclass(frozen=True)
 class Probit(Estimator):
-    """y_t = 1{intercept + x_t · slopes + dependence on the past (Heckman's equation 3.3) + error_t > 0}.
+    """y_t = 1{intercept + x_t · slopes + dependence on the past (Heckman, 1981, (3.3)) + error_t > 0}.
 
     Time is each unit's own, from its first observed period to its first gap. A random effect is
     integrated by quadrature, and other correlated errors by GHK on fixed Sobol points.
@@ -142,8 +132,10 @@ class Likelihood:
         self.decays = options.geometric and options.decay is None
         self.covariance = Covariance(options.errors, panel.periods, options.initial == "free", options.variances)
         self.labels = [*index.coefficients, *intercepts, *[DECAY] * self.decays, *self.covariance.labels]
-        self.sigmas = np.array([label.kind == Kind.SIGMA for label in self.labels])
         self.linear, self.errors = self.regressors.shape[2], slice(self.regressors.shape[2] + self.decays, None)
+        self.sigmas = np.pad(self.covariance.sigmas, (self.errors.start, 0))
+        self.bound = np.where(self.sigmas, 50.0, EDGE)
+        self.bound[: self.linear] = np.inf
         draws = 1 if options.errors == "independent" else options.draws or (512 if len(panel.y) <= 256 else 128)
         self.points = sobol(panel.periods - 1, draws)
         self._factors: dict[bytes, tuple[Floats, Floats]] = {}
@@ -162,10 +154,8 @@ class Likelihood:
         mean, slopes = self.mean(theta)
         factor, factor_slopes = self._factor(theta[self.errors])
         value, by_index, by_factor = ghk(mean, self.sign, factor, self.points[:draws])
-        scores = np.hstack(
-            [np.einsum("it,itk->ik", by_index, slopes), by_factor.reshape(len(value), -1) @ factor_slopes]
-        )
-        return float(self.panel.mass @ value), scores
+        scores = np.einsum("it,itk->ik", by_index, slopes), by_factor.reshape(len(value), -1) @ factor_slopes
+        return float(self.panel.mass @ value), np.hstack(scores)
 
     def _factor(self, errors: Floats) -> tuple[Floats, Floats]:
         """The covariance's factor, and its entries' derivatives. Most steps of a numerical Hessian leave them alone."""
@@ -179,18 +169,13 @@ class Likelihood:
         """With the Hessian from forward differences of the exact gradient."""
         value, scores = self.scores(theta, draws)
         gradient = self.panel.mass @ scores
-        hessian = np.array(
-            [self.panel.mass @ self.scores(theta + h, draws)[1] - gradient for h in 1e-6 * np.eye(theta.size)]
-        )
+        moved = theta + 1e-6 * np.eye(theta.size)
+        hessian = np.array([self.panel.mass @ self.scores(point, draws)[1] - gradient for point in moved])
         return value, gradient, (hessian + hessian.T) / 2e-6
-
-    @property
-    def bound(self) -> Floats:
-        return np.where(np.arange(len(self.labels)) < self.linear, np.inf, np.where(self.sigmas, 50.0, EDGE))
 
     def search(self) -> Optimum:
         """Outer-product steps on few draws get near, Newton steps there get nearer, and all draws finish."""
-        start, bound = np.concatenate([np.zeros(self.linear + self.decays), self.covariance.start()]), self.bound
+        start, bound = np.where(self.sigmas, 0.7, 0.0), self.bound  # a sigma of 0 is a stationary point
 
         def outer_product(theta: Floats) -> Derivatives:
             value, scores = self.scores(theta, 16)
@@ -233,27 +218,17 @@ class Likelihood:
         panel, theta, effect = self.panel, optimum.theta, self.sigmas
         optional = [each for each in self.index.coefficients if each.equation == INITIAL]
         require_maximum(optimum._replace(step=optimum.step / 20), self.labels[: self.linear], optional)
-        held = (
-            (np.arange(theta.size) >= self.linear) & ~effect & ((np.abs(theta) >= EDGE) | (np.abs(optimum.step) > 0.1))
-        )
+        held = (self.bound == EDGE) & ((np.abs(theta) >= EDGE) | (np.abs(optimum.step) > 0.1))
         if effect.any():
             if np.abs(theta[effect]).max() >= 50:
                 raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity.")
             held |= effect & (abs(theta[effect][0]) < 0.02)
         edge = listed(compress(self.labels, held))
-        return infer(
-            panel,
-            self.estimands(theta),
-            self.scores(theta)[1],
-            optimum.hessian,
-            self.options.se,
-            held,
-            loglik=optimum.value,
-            n_informative=panel.n_units,
-            status=Status.BOUNDARY if edge else Status.OK,
-            message=f"On a boundary, and taken as known in the standard errors: {edge}." if edge else "",
-            likelihood=lambda: likelihood.Likelihood(theta, self.objective, self.estimands, -self.bound, self.bound),
-        )
+        profiled = likelihood.Likelihood(theta, self.objective, self.estimands, -self.bound, self.bound)
+        scores = self.scores(theta)[1]
+        fit = profiled.fit(panel, optimum, scores, self.options.se, held=held, n_informative=panel.n_units)
+        message = f"On a boundary, and taken as known in the standard errors: {edge}."
+        return replace(fit, status=Status.BOUNDARY, message=message) if edge else fit
 
 
 def _from_first_period(panel: EstimationSample) -> EstimationSample:

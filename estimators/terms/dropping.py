@@ -1,6 +1,6 @@
 """Fitting what remains once the regressors that cannot be identified are dropped."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -49,13 +49,9 @@ def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callabl
             fit = Fit(status=failure.status, message=str(failure))
         if not remarks:
             return fit
-        against = {name: rebased[each.variable] for name, each in fit.estimands.items() if _is_main(each, rebased)}
+        main = {name: each.variable for name, each in fit.estimands.items() if each.covariate or each.is_effect}
+        against = {name: rebased[variable] for name, variable in main.items() if variable in rebased}
         return replace(fit, message=" ".join([*remarks, fit.message]).strip()).cautioned(against)
-
-
-def _is_main(estimand: Estimand, variables: Collection[str]) -> bool:
-    """Whether it is the slope or an effect of one of these."""
-    return estimand.variable in variables and bool(estimand.covariate or estimand.is_effect)
 
 
 def complete_periods(panel: AnyPanel) -> AnyPanel:
@@ -129,14 +125,13 @@ def _redundant(failure: Collinear, panel: EstimationSample, allowed: set[Estiman
 
 
 def _prediction(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> str:
+    dropped = f"Dropped {_listed(lost)}"
     if predicted is None:
-        return f"Dropped {_listed(lost)}: no finite value."
+        return f"{dropped}: no finite value."
     if predicted.ndim == 1:
-        return f"Dropped {_listed(lost)}, with the {panel.counts @ predicted:,.0f} unit(s) predicted perfectly."
+        return f"{dropped}, with the {panel.counts @ predicted:,.0f} unit(s) predicted perfectly."
     outcomes, units = panel.counts @ predicted.sum(axis=1), panel.counts @ predicted.any(axis=1)
-    remark = (
-        f"Dropped {_listed(lost)}, with the {outcomes:,.0f} outcome(s) of {units:,.0f} unit(s) predicted perfectly."
-    )
+    remark = f"{dropped}, with the {outcomes:,.0f} outcome(s) of {units:,.0f} unit(s) predicted perfectly."
     bases = _new_bases(lost, predicted, panel)
     return f"{remark} In the rest, {_listed(bases)} is part of the base." if bases else remark
 
@@ -151,15 +146,13 @@ def _new_bases(lost: list[Estimand], predicted: Bools | None, panel: EstimationS
 
 def _rebased(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> dict[str, str]:
     """A caution for each other level of such a dummy's category: one that is 1 only where that dummy is 0."""
-    cautions = {}
+    cautions: dict[str, str] = {}
     for base in _new_bases(lost, predicted, panel):
         assert predicted is not None
         x = panel.x[panel.has_lag & ~predicted]
         own = x[:, panel.covariates.index(base)]
-        for level in compress(panel.covariates, np.isin(x, (0, 1)).all(axis=0) & (own @ x == 0)):
-            cautions[level] = (
-                f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
-            )
+        caution = f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
+        cautions |= dict.fromkeys(compress(panel.covariates, np.isin(x, (0, 1)).all(axis=0) & (own @ x == 0)), caution)
     return cautions
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.estimands import AME, LAG, Estimand
-from statedep.estimators.inference import Estimates, average
-from statedep.panels.arrays import Floats, Ints, sum_by
+from statedep.estimators.inference import Estimates, average, join
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Values
@@ -91,11 +91,17 @@ class Cells:
 
 
 class Response(NamedTuple):
-    """A function of each cell's index: its values, their derivatives in the index, and a weighted sum's gradient."""
+    """A function of each cell's index.
+
+    Attributes:
+        rates, bends: its first and second derivatives in the index. Only a bias correction needs the second.
+        gradient: of the weighted sum of its values, in the parameters.
+    """
 
     values: Floats
     rates: Floats
     gradient: Floats
+    bends: Floats | float = 0.0
 
 
 class Evaluator(NamedTuple):
@@ -119,7 +125,7 @@ class Evaluator(NamedTuple):
             step = slopes.dot(high.T)
             if low is not None:
                 after, before = self.respond(step, 0, weight), self.respond(slopes.dot(low.T), 0, weight)
-                values, rates, gradient = map(np.subtract, after, before)
+                values, rates, gradient, bends = map(np.subtract, after, before)
                 by_slope = (weight * after.rates).dot(high) - (weight * before.rates).dot(low)
             else:
                 if step.min() == step.max():  # as for most variables, which then share one pass over the cells
@@ -128,10 +134,27 @@ class Evaluator(NamedTuple):
                 else:
                     found = self.respond(np.zeros(step.shape), 1, weight * step)
                     gradient = found.gradient
-                values, rates, by_slope = found.values * step, found.rates * step, (weight * found.values).dot(high)
+                values, rates, bends = found.values * step, found.rates * step, found.bends * step
+                by_slope = (weight * found.values).dot(high)
             through_slopes = by_slope.ravel() @ self.jacobian[..., columns, :].reshape(-1, gradient.size)
-            yield estimand, Response(values, rates, gradient + through_slopes)
+            yield estimand, Response(values, rates, gradient + through_slopes, bends)
 
     def average_effects(self, moves: Iterable[Move], cells: Cells) -> Iterator[Estimates]:
-        for estimand, (values, _, gradient) in self.effects(moves, cells.weight):
-            yield cells.average(estimand, values, gradient)
+        for estimand, effect in self.effects(moves, cells.weight):
+            yield cells.average(estimand, effect.values, effect.gradient)
+
+
+def ame_by_period(panel: Panel, terms: Floats, covered: Bools, slopes: Floats, first: int, each: bool) -> Estimates:
+    """`ame` over the `covered` cells, and with `each` in every period, from unbiased `terms` for those cells.
+
+    Both are rows by the periods from `first` on. `slopes` are the derivatives of those periods' weighted totals.
+    """
+    periods, size = np.flatnonzero(covered.any(axis=0)), panel.mass @ covered
+    mean, direct = average(panel, terms.sum(axis=1, keepdims=True), covered.sum(axis=1, dtype=np.float64))
+    whole = Estimates([AME.over(first + periods)], mean, slopes.sum(axis=0, keepdims=True) / size.sum(), direct)
+    if not each:
+        return whole
+    means, size = panel.mass @ terms[:, periods] / size[periods], size[periods]
+    direct = (terms[:, periods] - covered[:, periods] * means) / size
+    estimands = [AME.at_period(first + t) for t in periods.tolist()]
+    return join(panel, whole, Estimates(estimands, means, slopes[periods] / size[:, None], direct))

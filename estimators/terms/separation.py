@@ -5,11 +5,11 @@ from itertools import compress
 
 import numpy as np
 
-from statedep.estimators.terms.scaling import scale_of, whitening
 from statedep.estimators.estimands import Estimand, Kind, listed
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.rank import independent
+from statedep.estimators.terms.scaling import scale_of, whitening
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
 

@@ -10,6 +10,7 @@ D - (D'' / 2 + D' ē) / Σ_t w + ρ p, with ρ = Σ_t D' / Σ_t w.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,43 +18,14 @@ from scipy.special import erfcx
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
-from statedep.estimators.fixed.intercepts import Intercepts
+from statedep.estimators.fixed.intercepts import Profile
 from statedep.estimators.fixed.within import Within
 from statedep.estimators.inference import infer, join
 from statedep.estimators.numerics.links import Link, cdf_derivatives
-from statedep.estimators.numerics.maximise import Derivatives, maximise
+from statedep.estimators.numerics.maximise import maximise
 from statedep.estimators.terms.effects import Cells, Evaluator, Response
 from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.estimation import EstimationSample
-
-
-class Profile:
-    """The log-likelihood in the slopes, with each moving unit's intercept at its best."""
-
-    def __init__(self, design: Within, link: Link) -> None:
-        self.design, self.link, self.movers = design, link, design.movers
-        self.x, self.mass = design.regressors(self.movers.cells), design.panel.mass[self.movers.row]
-        self.cell_mass, self.intercepts = self.movers.repeat(self.mass), Intercepts(self.movers, design.outcomes, link)
-        self.theta, self.means = np.zeros(len(self.x)), np.zeros((len(self.x), len(self.mass)))
-
-    def move_to(self, theta: Floats) -> Floats:
-        """Solve for the intercepts, from where the last solution points. Returns the index without them."""
-        self.intercepts.values -= (theta - self.theta) @ self.means
-        self.theta, index = theta, theta @ self.x
-        self.intercepts.solve(index)
-        return index
-
-    def centre(self, weight: Floats) -> tuple[Floats, Floats]:
-        """The regressors less their weighted unit means, and their weighted cross-products."""
-        self.means = self.movers.total(self.x * weight) / (self.movers.total(weight) + 1e-300)
-        centred = self.x - self.movers.repeat(self.means)
-        return centred, (centred * (weight * self.cell_mass)) @ centred.T
-
-    def __call__(self, theta: Floats) -> Derivatives:
-        self.move_to(theta)
-        centred, information = self.centre(self.intercepts.curvature)
-        gradient = centred @ (self.intercepts.residual * self.cell_mass)
-        return float(self.mass @ self.intercepts.loglik), gradient, -information
 
 
 class Expansion:
@@ -64,10 +36,10 @@ class Expansion:
 
     def __init__(self, profile: Profile, theta: Floats, bandwidth: int | None, observed: bool) -> None:
         self.profile, self.theta, self.bandwidth, movers = profile, theta, bandwidth, profile.movers
-        self.index = profile.move_to(theta) + movers.repeat(profile.intercepts.values)
-        self.residual, self.weight = profile.intercepts.residual, profile.intercepts.curvature
+        self.index = profile.move_to(theta) + movers.repeat(profile.intercepts)
+        self.residual, self.weight = profile.residual, profile.curvature
         if profile.link == "probit" and not observed:
-            other = math.sqrt(2 / math.pi) / erfcx(profile.intercepts.sign * self.index / math.sqrt(2))
+            other = math.sqrt(2 / math.pi) / erfcx(profile.sign * self.index / math.sqrt(2))
             self.weight = np.abs(self.residual) * other
         self.centred, self.information = profile.centre(self.weight)
         self.precision = movers.total(self.weight) + 1e-300
@@ -87,22 +59,21 @@ class Expansion:
         bend = -self.index if self.profile.link == "probit" else -np.tanh(self.index / 2)
         return np.asarray(self.weight * (bend / 2 + self.earlier) / self.profile.movers.repeat(self.precision))
 
-    def corrected(self) -> Floats:
+    def corrected_slopes(self) -> Floats:
         return self.theta + np.linalg.solve(self.information, self.centred @ (self.pull * self.profile.cell_mass))
 
-    @cached_property
-    def _bias(self) -> tuple[Floats, Floats]:
-        """What multiplies D' and D'' in the correction of a cell's effect."""
-        movers = self.profile.movers
-        precision = movers.repeat(self.precision)
-        return (movers.repeat(movers.total(self.pull)) - self.earlier) / precision, -0.5 / precision
-
     def respond(self, shift: Floats, order: int, weight: Floats) -> Response:
-        """See `Evaluator`. The values are corrected unless `bandwidth` is None."""
-        values, first, second = cdf_derivatives(self.profile.link, self.index + shift, order)
-        if self.bandwidth is not None:
-            values = values + self._bias[0] * first + self._bias[1] * second
-        return Response(values, first, self.centred @ (first * weight))
+        """See `Evaluator`."""
+        values, rates, bends = cdf_derivatives(self.profile.link, self.index + shift, order)
+        return Response(values, rates, self.centred @ (rates * weight), bends)
+
+    def corrected_effect(self, effect: Response) -> Floats:
+        """In each cell; uncorrected if `bandwidth` is None."""
+        if self.bandwidth is None:
+            return effect.values
+        movers = self.profile.movers
+        bias = effect.bends / 2 + effect.rates * (self.earlier - movers.repeat(movers.total(self.pull)))
+        return np.asarray(effect.values - bias / movers.repeat(self.precision))
 
     def sample_error(self, effect: Response, cells: Cells) -> float:
         """Of an average effect over the sample's own units and covariates: only the outcomes are random."""
@@ -117,26 +88,20 @@ def fit_intercepts(
 ) -> Fit:
     """The fit to the `used` cells, corrected unless `bandwidth` is None. `exact` asks for exact influence functions."""
     design = Within.of(panel, lags, used, Groups.of(used).moving(panel))
-    profile, rows = Profile(design, link), len(panel.y)
+    profile = Profile(design, link)
     optimum = maximise(profile, np.zeros(len(design.coefficients)), tolerance=1e-11)
     design.require_maximum(optimum, lags_too=True)
     at = Expansion(profile, optimum.theta, bandwidth, exact)
     if bandwidth is not None:
-        at = Expansion(profile, at.corrected(), bandwidth, exact)
+        at = Expansion(profile, at.corrected_slopes(), bandwidth, exact)
     movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], []
     cells = Cells(panel, movers.repeat(movers.row), used.sum(axis=1, dtype=np.float64))
     evaluator = Evaluator(slopes.values, slopes.jacobian, at.respond)
     for estimand, effect in evaluator.effects(design.moves(movers.cells), cells.weight):
-        parts.append(cells.average(estimand, effect.values, effect.gradient))
+        parts.append(cells.average(estimand, at.corrected_effect(effect), effect.gradient))
         errors.append(at.sample_error(effect, cells))
     table = {"effect": [part.names[0] for part in parts], "se in this sample": errors}
-    return infer(
-        panel,
-        join(panel, slopes, *parts),
-        sum_by(movers.row, movers.total(at.centred * at.residual).T, rows),
-        -at.information,
-        "sandwich" if exact else "auto",
-        loglik=optimum.value,
-        n_informative=design.n_informative,
-        details={"effects": table} if parts and not exact and panel.clusters is None else {},
-    )
+    scores = sum_by(movers.row, movers.total(at.centred * at.residual).T, len(panel.y))
+    fit = infer(panel, join(panel, slopes, *parts), scores, -at.information, "sandwich" if exact else "auto")
+    details = {"effects": table} if parts and not exact and panel.clusters is None else {}
+    return replace(fit, loglik=optimum.value, n_informative=design.n_informative, details=details)

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
+from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.corrected.analytical import fit_intercepts
 from statedep.estimators.fixed.corrected.jackknife import fit_jackknife
 from statedep.estimators.fixed.groups import explained
-from statedep.estimators.fixed.within import without_constants
+from statedep.estimators.fixed.within import FixedEffects
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.panel import AnyPanel, Panel
+from statedep.panels.panel import Panel
 
 SHORT = 15
 """With fewer outcomes a unit, much of the bias remains."""
@@ -21,7 +21,7 @@ SHORT_IF_STATIC = 8
 
 
 @dataclass(frozen=True)
-class FeCorrected(Estimator):
+class FeCorrected(FixedEffects):
     """Maximum likelihood with an intercept for each unit. Its bias is of order 1 / T, and 1 / T² once corrected.
 
     Attributes:
@@ -33,19 +33,11 @@ class FeCorrected(Estimator):
     lags: Literal[0, 1, 2, 3] = 1
     correction: Literal["analytical", "jackknife", "none"] = "analytical"
     bandwidth: int | None = None
-    robust_to_effects = True
 
     def validate(self) -> None:
         if self.bandwidth is not None:
             require(self.bandwidth >= 0, "'bandwidth' cannot be negative.")
             require(self.bandwidth or not self.lags, "With a lag, a 'bandwidth' of 0 would leave its bias uncorrected.")
-
-    @property
-    def takes_lag_terms(self) -> bool:
-        return self.lags > 0
-
-    def recovered(self, panel: AnyPanel) -> AnyPanel:
-        return panel.with_starts(self.lags)
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "fe_corrected")
@@ -54,12 +46,7 @@ class FeCorrected(Estimator):
         halves = 2 if self.correction == "jackknife" else 1
         require_periods(panel, self.lags + halves * least, f"fe_corrected with correction={self.correction}")
 
-    def estimate(self, panel: EstimationSample) -> Fit:
-        if self.lags:
-            require_moves(panel)
-        return self._warned(without_constants(panel, self.lags, self._estimate), panel)
-
-    def _estimate(self, panel: EstimationSample) -> Fit:
+    def estimate_within(self, panel: EstimationSample) -> Fit:
         if self.correction == "jackknife":
             fit = fit_jackknife(panel, self.link, self.lags)
             trends = "The jackknife assumes that both halves are alike, which time effects deny."
@@ -68,8 +55,9 @@ class FeCorrected(Estimator):
         used = explained(panel, self.lags)
         return fit_intercepts(panel, self.link, self.lags, used, None if self.correction == "none" else bandwidth)
 
-    def _warned(self, fit: Fit, panel: EstimationSample) -> Fit:
-        sizes = explained(panel, self.lags).sum(axis=1)
+    def estimate(self, panel: EstimationSample) -> Fit:
+        """With a warning of the bias that remains."""
+        fit, sizes = super().estimate(panel), explained(panel, self.lags).sum(axis=1)
         length = panel.mass @ sizes / (panel.mass @ (sizes > 0))
         if self.correction == "none":
             warning = f"Uncorrected: with {length:.3g} outcomes a unit, the bias is of order 1/{length:.3g}."

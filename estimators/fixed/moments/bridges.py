@@ -51,10 +51,8 @@ def _both(y: Floats, odds: Floats) -> Floats:
 def _weights(design: Within, working: Working, odds: Floats, cells: Ints) -> Floats:
     """Triplets by columns by functions. The sums are over the three outcomes and the two later lags."""
     paths = all_histories(5).T[:, :, None]
-    y, lags = (
-        paths[::2].astype(np.float64),
-        np.stack(np.broadcast_arrays(design.panel.y.ravel()[cells[0] - 1], *paths[1::2])),
-    )
+    y = paths[::2].astype(np.float64)
+    lags = np.stack(np.broadcast_arrays(design.panel.y.ravel()[cells[0] - 1], *paths[1::2]))
     own = odds[lags, cells[:, None]]
     # Any guess at the lag after a gap will do: it follows the outcome before the gap as if there were none.
     guessed, adjacent = odds[paths[:-1:2], cells[1:, None]], (np.diff(cells, axis=0) == 1)[:, None]

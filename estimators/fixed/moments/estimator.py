@@ -7,30 +7,33 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from statedep.estimators.base import Estimator, require_binary, require_moves, require_periods
+from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.estimands import AME, LAG
-from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.fixed.chamberlain import fit_chamberlain
+from statedep.estimators.fit import Z95, Fit, FitError, Status
+from statedep.estimators.fixed.cml import FeCml
 from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.fixed.moments.bridges import Bridges, find_bridges
-from statedep.estimators.fixed.moments.effects import average_effects, carried_interval
 from statedep.estimators.fixed.moments.gmm import solve_gmm
+from statedep.estimators.fixed.moments.projection import Projected
 from statedep.estimators.fixed.moments.roots import Equations, wide_slopes
 from statedep.estimators.fixed.moments.specification import check_moments, check_triplets
-from statedep.estimators.fixed.moments.triplets import Triplets
-from statedep.estimators.fixed.moments.windows import Sums, Windows
+from statedep.estimators.fixed.moments.windows import Windows
 from statedep.estimators.fixed.moments.working import fit_working
-from statedep.estimators.fixed.within import Within, without_constants
-from statedep.estimators.inference import differentiate, infer, join
+from statedep.estimators.fixed.within import FixedEffects, Within
+from statedep.estimators.inference import differentiate, infer, join, sandwich_covariance
 from statedep.estimators.options import require
+from statedep.estimators.terms.effects import ame_by_period
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.panel import AnyPanel, Panel
+from statedep.panels.panel import Panel
 from statedep.system.progress import progress
+
+MOST_PERIODS = 20
+"""The effect is also reported by period, if there are no more than this."""
 
 
 @dataclass(frozen=True)
-class FeMoments(Estimator):
+class FeMoments(FixedEffects):
     """Moments whose mean is 0 whatever a unit's effect, and the average effect of the lag that they identify.
 
     Attributes:
@@ -41,29 +44,17 @@ class FeMoments(Estimator):
     lags: Literal[1, 2, 3] = 1
     method: Literal["projected", "gmm"] = "projected"
     window: int = 8
-    robust_to_effects = True
     benchmark_rank = 2
 
     def validate(self) -> None:
         require(self.method == "projected" or self.lags == 1, "method=gmm is for one lag. Use method=projected.")
         require(self.lags + 2 <= self.window <= 10, f"'window' must be from {self.lags + 2} to 10, not {self.window}.")
 
-    @property
-    def takes_lag_terms(self) -> bool:
-        return True
-
-    def recovered(self, panel: AnyPanel) -> AnyPanel:
-        return panel.with_starts(self.lags)
-
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the fixed-effects logit")
         require_periods(panel, 2 * self.lags + 2, f"the fixed-effects logit with lags={self.lags}")
 
-    def estimate(self, panel: EstimationSample) -> Fit:
-        require_moves(panel)
-        return without_constants(panel, self.lags, self._estimate)
-
-    def _estimate(self, panel: EstimationSample) -> Fit:
+    def estimate_within(self, panel: EstimationSample) -> Fit:
         used, projected = explained(panel, self.lags), self.method == "projected"
         bridged = find_bridges(used) if projected and self.lags == 1 else np.empty((3, 0), dtype=np.int64)
         design = Within.of(panel, self.lags, used, self._informative(used, bridged).moving(panel))
@@ -105,7 +96,7 @@ class Moments:
         self.windows = Windows(design, self.working, window)
         self.bridges = Bridges(design, self.working, bridged) if bridged.size else None
 
-    def sums(self, theta: Floats, scores_only: bool = False) -> Sums:
+    def sums(self, theta: Floats, scores_only: bool = False) -> Projected:
         self.tick()
         found = self.windows(theta, scores_only)
         return found._replace(scores=found.scores + self.bridges(theta)) if self.bridges else found
@@ -124,31 +115,25 @@ class Moments:
         return Solution(root.theta, influence, slopes, None if rival is None else rival.theta)
 
     def solve_gmm(self) -> Solution:
-        triplets = Triplets(self.design, instrumented=True)
-        theta, influence, rival = solve_gmm(self.design, triplets, self.working.theta)
+        theta, influence, rival = solve_gmm(self.design, self.working.theta)
         return Solution(theta, influence, differentiate(self.totals, theta, 1e-3), rival)
 
     def fit(self, solution: Solution, with_interval: bool) -> Fit:
         (theta, influence, slopes, rival), design, panel = solution, self.design, self.design.panel
         found, covered = self.sums(theta), self.windows.covers.reshape(panel.y.shape) > 0
-        effects = average_effects(panel, found.effects, covered, slopes[theta.size : -1])
+        rises, each = slopes[theta.size : -1], bool(panel.covariates) and panel.periods <= MOST_PERIODS
+        effects = [ame_by_period(panel, found.effects, covered, rises, 0, each)] if covered.any() else []
         if design.lags == 1:
             tests = check_triplets(design, theta, influence)
         else:
             tests = check_moments(panel, found.echoes[:, None], slopes[-1:], influence)
         informs = np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()
-        estimands, informative = join(panel, design.slopes(theta), *effects), float(panel.counts @ informs)
-        fit = infer(
-            panel, estimands, influence, -np.eye(theta.size), "sandwich", n_informative=informative, tests=tests
-        )
-
-        def shifted(step: Floats) -> float:
-            return float((panel.mass @ self.sums(theta + step).effects).sum() / (panel.mass @ covered).sum())
-
+        estimands, units = join(panel, design.slopes(theta), *effects), float(panel.counts @ informs)
+        fit = infer(panel, estimands, influence, -np.eye(theta.size), "sandwich", n_informative=units, tests=tests)
         if not effects:
             fit = fit.remarked(f"There is no ame: that takes {2 * design.lags + 1} periods in a row.")
         elif with_interval and fit.se[AME.name] > 0:
-            interval = carried_interval(panel, fit, influence, effects[0].jacobian[0], shifted)
+            interval = self._ame_interval(fit, solution, effects[0].jacobian[0], (panel.mass @ covered).sum())
             fit = replace(fit, intervals={AME.name: interval})
         if rival is not None:
             caution = f"The moments have a second root, with a lag of {(design.basis @ rival)[0]:.3g}."
@@ -157,21 +142,32 @@ class Moments:
             return fit.remarked("With four periods and covariates that move alike for all, a second root may exist.")
         return fit
 
+    def _ame_interval(self, fit: Fit, solution: Solution, slopes: Floats, size: float) -> tuple[float, float]:
+        """It evaluates `ame` at the coefficients' confidence limits, where Wald's interval takes its tangent.
+
+        The effect is convex in the lag, so a low estimate comes with too small an error. `slopes` are its
+        derivatives in the parameters, and `size` is the mass of the cells that it averages over.
+        """
+        assert fit.influence is not None
+        panel, value, se = self.design.panel, fit.estimates[AME.name], fit.se[AME.name]
+        both = np.column_stack([solution.influence, fit.influence[:, fit.position(AME.name)]])
+        step, reach = Z95 * sandwich_covariance(panel, both)[-1, :-1] / se, Z95 * se
+        low, high = ((panel.mass @ self.sums(solution.theta + h).effects).sum() / size for h in (-step, step))
+        rest = reach - slopes @ step
+        lower, upper = float(low - rest), float(high + rest)
+        # Where the parameters are barely identified, such steps leave the range in which the effect rises with them.
+        regular = all(reach / 2 < distance < 2 * reach for distance in (value - lower, upper - value))
+        return (lower, upper) if regular else fit.bounds[AME.name]
+
 
 def _closed_form(design: Within) -> Fit:
     """With one lag and no covariates, the projected score of a run of any length is Chamberlain's."""
-    fit = fit_chamberlain(design.panel, "sandwich")
+    fit = FeCml(se="sandwich").estimate_within(design.panel)
     assert fit.influence is not None and fit.covariance is not None
     tests = check_triplets(design, np.array([fit.estimates[LAG.name]]), fit.influence[:, :1])
-    estimates = {each.name: fit.estimates[each.name] for each in (LAG, AME)}
-    return Fit(
-        estimates,
-        fit.covariance[:2, :2],
-        fit.influence[:, :2],
-        n_informative=fit.n_informative,
-        tests=tests,
-        estimands={each.name: each for each in (LAG, AME)},
-    )
+    estimands = {each.name: each for each in (LAG, AME)}
+    kept = {name: fit.estimates[name] for name in estimands}, fit.covariance[:2, :2], fit.influence[:, :2]
+    return Fit(*kept, n_informative=fit.n_informative, tests=tests, estimands=estimands)
 
 
 def may_have_multiple_roots(design: Within) -> bool:
@@ -186,7 +182,7 @@ def may_have_multiple_roots(design: Within) -> bool:
 def _suspects(design: Within, theta: Floats) -> list[Floats]:
     """Where the triplets' moments vanish too. The projected score is then a mix of those, so it shares their roots."""
     try:
-        best, _, rival = solve_gmm(design, Triplets(design, instrumented=True), theta)
+        best, _, rival = solve_gmm(design, theta)
     except FitError:
         return []
     return [best] if rival is None else [best, rival]

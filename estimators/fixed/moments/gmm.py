@@ -3,7 +3,7 @@
 import numpy as np
 
 from statedep.estimators.fit import FitError, Status
-from statedep.estimators.fixed.moments.roots import ByRow
+from statedep.estimators.fixed.moments.triplets import Triplets
 from statedep.estimators.fixed.within import ABSORBER, Within
 from statedep.estimators.inference import differentiate, sandwich_covariance
 from statedep.estimators.numerics.maximise import Derivatives, maximise
@@ -14,12 +14,12 @@ REACH = 8.0
 """The bounded moments flatten far out. A search that ends this far from its start has run off."""
 
 
-def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Floats, Floats | None]:
+def solve_gmm(design: Within, start: Floats) -> tuple[Floats, Floats, Floats | None]:
     """The minimum of ḡ'Wḡ with W = 1 / var(g) at the start, its influence -(G'WG)⁻¹G'W g, and any rival minimum.
 
     It is the lowest one that searches from the start, and from a lag 1 lower and 1 higher, end in.
     """
-    panel = design.panel
+    panel, moments = design.panel, Triplets(design, instrumented=True)
     share, first = panel.mass / panel.mass.sum(), moments(start)
     deviation = np.sqrt(share @ (first - share @ first) ** 2)
     if not deviation.max() > 1e-9:
@@ -47,9 +47,5 @@ def solve_gmm(design: Within, moments: ByRow, start: Floats) -> tuple[Floats, Fl
     influence = -(moments(best.theta) * weight) @ np.linalg.pinv(slopes).T / panel.mass.sum()
     # A rival is as good as the best if chance alone could make up the difference in the criterion.
     noise, error = np.count_nonzero(weight) / panel.n_units, np.sqrt(sandwich_covariance(panel, influence)[0, 0])
-    rivals = (
-        end.theta
-        for end in minima
-        if abs(end.theta[0] - best.theta[0]) > max(error, 0.05) and best.value - end.value < noise / 2
-    )
-    return best.theta, influence, next(rivals, None)
+    apart = (end for end in minima if abs(end.theta[0] - best.theta[0]) > max(error, 0.05))
+    return best.theta, influence, next((end.theta for end in apart if best.value - end.value < noise / 2), None)

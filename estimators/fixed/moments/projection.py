@@ -16,7 +16,7 @@ Histories are the leaves of a binary tree: node 1 is the root, and node n leads 
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,36 +93,18 @@ def project(shape: Tree, odds: Floats, history: Floats, factors: Floats, masses:
     found = np.zeros((cells + periods + 1, len(padded) // WIDTH, WIDTH))
     room = [(band + 1, histories), (histories // 2, band), (cells + 1, band + 1), (2 * band, periods + 1)]
     room += [(5, 2 * histories), (3, cells)]
-    scratch = zeros(*room)
-    _project(*shape, odds.reshape(cells, -1, WIDTH), history.reshape(-1, WIDTH), factors, masses, cap, found, *scratch)
+    data = odds.reshape(cells, -1, WIDTH), history.reshape(-1, WIDTH)
+    _project(tuple(shape), data, factors, masses, cap, found, zeros(*room))
     flat = found.reshape(len(found), -1)[:, :windows]
     return Projected(flat[:cells], flat[cells:-1], flat[-1])
 
 
 @kernel
-def _project(
-    lags: int,
-    first: Ints,
-    cell: Ints,
-    place: Ints,
-    edges: Ints,
-    echoes: Floats,
-    all_odds: Floats,
-    all_history: Floats,
-    factors: Floats,
-    masses: Floats,
-    cap: float,
-    all_found: Floats,
-    matrix_room: Floats,
-    polynomial_room: Floats,
-    triangle_room: Floats,
-    reflector_room: Floats,
-    node_room: Floats,
-    cell_room: Floats,
-) -> None:
-    odds, history, found = as_lanes(all_odds), as_lanes(all_history), as_lanes(all_found)
-    matrix, polynomials, triangle = as_lanes(matrix_room), as_lanes(polynomial_room), as_lanes(triangle_room)
-    reflectors, nodes, chances = as_lanes(reflector_room), as_lanes(node_room), as_lanes(cell_room)
+def _project(shape: Any, data: Any, factors: Floats, masses: Floats, cap: float, results: Floats, room: Any) -> None:
+    lags, first, cell, place, edges, echoes = shape
+    odds, history, found = as_lanes(data[0]), as_lanes(data[1]), as_lanes(results)
+    matrix, polynomials, triangle = as_lanes(room[0]), as_lanes(room[1]), as_lanes(room[2])
+    reflectors, nodes, chances = as_lanes(room[3]), as_lanes(room[4]), as_lanes(room[5])
     leaves, band, cells = len(place), len(matrix) - 1, len(odds)
     for block in range(len(history)):
         for c in range(cells):

@@ -8,11 +8,9 @@ import numpy as np
 
 from statedep.estimators.fit import FitError, Status
 from statedep.estimators.fixed.within import ABSORBER, Within
-from statedep.estimators.terms.rank import require_full_rank
+from statedep.estimators.terms.rank import least_eigenvalue, require_full_rank
 from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Floats
-
-ByRow = Callable[[Floats], Floats]
 
 EXACT = 1e-9
 """A search ends when the equations' mean is this small beside one unit's standard deviation."""
@@ -46,7 +44,7 @@ class Equations:
         frame: its columns are steps in which the functions have unit variance at the start.
     """
 
-    def __init__(self, design: Within, function: ByRow, start: Floats) -> None:
+    def __init__(self, design: Within, function: Callable[[Floats], Floats], start: Floats) -> None:
         self.design, self.function, self.share = design, function, design.panel.mass / design.panel.mass.sum()
         self.units = max(design.panel.n_units, 100.0)
         scores = function(start)
@@ -70,13 +68,10 @@ class Equations:
 
     def solved(self, point: Point) -> bool:
         """Whether the mean is small beside the functions' own spread there, which must not have faded."""
-        if not np.isfinite(point.size) or self._kept_variance(point)[0][0] < FADED:
+        whitened = point.scores @ self.frame
+        if not np.isfinite(point.size) or least_eigenvalue((whitened.T * self.share) @ whitened) < FADED:
             return False
         return bool(np.linalg.norm(self.share @ point.scores @ self._frame(point.scores)) * self.units**0.5 < NEAR)
-
-    def _kept_variance(self, point: Point) -> tuple[Floats, Floats]:
-        whitened = point.scores @ self.frame
-        return np.linalg.eigh((whitened.T * self.share) @ whitened)
 
     def _broyden(self, point: Point, slope: Floats, limit: int) -> Iterator[Point]:
         """The points that Broyden's method visits. `slope` is the whitened mean's derivative in the frame's steps."""

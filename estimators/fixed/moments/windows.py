@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.fixed.groups import Groups
-from statedep.estimators.fixed.moments.projection import project, tree
+from statedep.estimators.fixed.moments.projection import Projected, project, tree
 from statedep.estimators.fixed.moments.working import MASSES, Working
 from statedep.estimators.fixed.within import Within
 from statedep.panels.arrays import Floats, Ints
@@ -18,14 +18,6 @@ from statedep.panels.limits import POPULATION
 CHUNK = 4096
 LARGEST_INDEX = 30.0
 """Beyond it a probability is 0 or 1 to 13 digits, and products of many would underflow."""
-
-
-class Sums(NamedTuple):
-    """For each row of the panel: the scores, the lag's effect in each period, and the `echoes` of `Projected`."""
-
-    scores: Floats
-    effects: Floats
-    echoes: Floats
 
 
 class Batch(NamedTuple):
@@ -103,7 +95,8 @@ class Windows:
             if reaches.any():
                 yield Batch._make(part[..., reaches] for part in batch)
 
-    def __call__(self, theta: Floats, scores_only: bool = False) -> Sums:
+    def __call__(self, theta: Floats, scores_only: bool = False) -> Projected:
+        """Summed for each row of the panel: the scores by column, and the effects by period."""
         design, (rows, periods) = self.design, self.design.used.shape
         levels, cap = design.levels(theta), 0.0 if scores_only else self.cap
         residuals, effects, echoes = np.zeros_like(levels), np.zeros(rows * periods), np.zeros(rows)
@@ -119,7 +112,7 @@ class Windows:
         columns = zip(design.values.reshape(-1, rows, periods), design.order, strict=True)
         by_row = residuals.reshape(-1, rows, periods)
         scores = np.column_stack([np.einsum("it,it->i", values, by_row[order]) for values, order in columns])
-        return Sums(scores, (effects / np.maximum(self.covers, 1)).reshape(rows, periods), echoes)
+        return Projected(scores, (effects / np.maximum(self.covers, 1)).reshape(rows, periods), echoes)
 
 
 @cache

@@ -12,8 +12,8 @@ from scipy.special import logsumexp
 
 from statedep import Panel
 from statedep.estimators.fixed import FeCml, FeCorrected, FeMoments, FePseudo
-from statedep.estimators.fixed.corrected.analytical import Profile
 from statedep.estimators.fixed.groups import Groups
+from statedep.estimators.fixed.intercepts import Profile
 from statedep.estimators.fixed.pairs import find_pairs
 from statedep.estimators.fixed.pseudo import pseudo_histories
 from statedep.estimators.fixed.recursion import loglik_given_ones

@@ -88,7 +88,7 @@ def test_em_never_lowers_the_likelihood(seed, order, types, restricted):
 def test_the_ordering_of_likelihoods(seed, periods):
     """Browning and Carro's (4.8)."""
     panel = process("danish_workers").simulate(500, periods, rng(seed))
-    saturated, restricted, _ = PathCounts(panel, 1).saturated()
+    (saturated,), (restricted,), _ = PathCounts(panel, 1).saturated().values()
     mixtures = MarkovMixture(types=max_types(periods), checks=False).fit(panel).tables["fit_by_types"]["loglik"]
     assert np.diff([*mixtures, restricted, saturated]).min() > -1e-5
 
