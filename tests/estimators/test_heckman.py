@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import assert_covers, assert_derivatives, assert_influence, assert_recovers, exact, process, rng
+from helpers import (
+    assert_covers,
+    assert_derivatives,
+    assert_influence,
+    assert_recovers,
+    differences,
+    exact,
+    process,
+    rng,
+)
 from scipy.stats import binomtest, multivariate_normal
 
 import statedep
@@ -116,7 +125,10 @@ def test_derivatives(options):
         Probit(draws=16, **options),
     )
     model = Likelihood(estimator, estimator.admit(panel))
-    assert_derivatives(model.objective, rng(1).normal(0.2, 0.2, len(model.labels)), 1e-5)
+    theta = rng(1).normal(0.2, 0.2, len(model.labels))
+    assert_derivatives(model.objective, theta, 1e-5)
+    slopes = differences(lambda at: model.estimands(at).values, theta)
+    np.testing.assert_allclose(model.estimands(theta).jacobian, slopes, atol=1e-8)
 
 
 @pytest.mark.parametrize(
