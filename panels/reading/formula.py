@@ -63,7 +63,7 @@ def parse_formula(formula: str) -> Model:
     try:
         _refuse_traps(text)
         _refuse_too_many_terms(text)
-        parsed: Any = Formula(text)
+        parsed: Any = Formula(text, _parser=_parser())
         left, right = (None, parsed) if isinstance(parsed, SimpleFormula) else (parsed.lhs, parsed.rhs)
         products = [[_factor(factor) for factor in term.factors] for term in right if str(term) != "1"]
         outcomes = [] if left is None else [_factor(factor) for term in left for factor in term.factors]
@@ -83,6 +83,26 @@ def parse_formula(formula: str) -> Model:
     return model
 
 
+def _parser() -> Any:
+    """formulaic's, with a power that gives the same terms in the same order, but drops repeats as it goes."""
+    from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
+    from formulaic.parser.types import Operator, OrderedSet
+
+    def power(terms: Any, exponent: Any) -> Any:
+        products = terms
+        for _ in range(min(int(str(*exponent)), len(terms)) - 1):
+            products = OrderedSet(product * term for product in products for term in terms)
+        return products
+
+    class Resolver(DefaultOperatorResolver):
+        @property
+        def operators(self) -> list[Operator]:
+            ours = Operator("**", arity=2, precedence=500, associativity="right", to_terms=power)
+            return [ours if operator.symbol == "**" else operator for operator in super().operators]
+
+    return DefaultFormulaParser(operator_resolver=Resolver())
+
+
 def _refuse_traps(text: str) -> None:
     """What a formula's operators would silently read as something else."""
     from formulaic.parser.algos.tokenize import tokenize
@@ -98,7 +118,7 @@ def _refuse_traps(text: str) -> None:
 
 
 def _refuse_too_many_terms(text: str) -> None:
-    """Bound the expansion before it is made. A power n**k takes that many products, however few of them differ."""
+    """Bound the expansion before it is made. A power beyond the number of terms adds nothing."""
     from formulaic.parser import DefaultFormulaParser
 
     nodes: list[Any] = [DefaultFormulaParser().get_ast(text)]
@@ -115,16 +135,16 @@ def _refuse_too_many_terms(text: str) -> None:
             size = sizes[0]
         elif symbol == "**":
             digits = getattr(node.args[1], "token", "")
-            if not digits.isdecimal():
+            if not digits.isdecimal() or not int(digits):
                 raise InputError("In a formula, the power of a sum of terms must be a whole number, as in (a + b)**2.")
-            power = min(int(digits), 64)
-            products += max(sizes[0], 2) ** power
+            power = min(int(digits), sizes[0], 64)
+            products += sizes[0] ** power
             size = sum(math.comb(sizes[0], order) for order in range(1, power + 1))
         if size > _MAX_TERMS:
             raise InputError(f"The formula has too many terms: the limit is {MAX_REGRESSORS:,} regressors.")
-        if products > _MAX_PRODUCTS:
+        if products >= _MAX_PRODUCTS:
             raise InputError(
-                f"The formula has too many terms: its powers pass the limit of {_MAX_PRODUCTS:,} products."
+                f"The formula has too many terms: its powers reach the limit of {_MAX_PRODUCTS:,} products."
             )
         terms[id(node)] = size
 

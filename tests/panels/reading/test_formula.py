@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from formulaic import Formula
 from helpers import rng
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from statedep import InputError, Panel
+from statedep.panels.reading.formula import parse_formula
 from statedep.panels.terms import Terms
 
 NAMES = {"id": "id", "time": "t"}
@@ -120,7 +122,8 @@ def test_categories_and_their_bases(data, reading, names):
         ({"formula": f"y ~ ({'+'.join('abcdefghij')})**9"}, "too many terms"),
         ({"formula": "y ~ " + "*".join(f"x{j}" for j in range(22))}, "too many terms"),
         ({"formula": "y ~ " + ":".join(f"(a{j}+b{j})" for j in range(22))}, "too many terms"),
-        ({"formula": "y ~ (x)^" + "9" * 30}, "too many terms"),
+        ({"formula": f"y ~ ({'+'.join('abcdefghij')})**6"}, "too many terms"),
+        ({"formula": "y ~ (x)^00"}, "whole number"),
         ({"formula": f"y ~ I(x + {'9' * 400})"}, "too large"),
         ({"formula": f"y ~ I({'+'.join('x' * 260)})"}, "deep"),
         ({"formula": "y ~ x - 1"}, "intercept"),
@@ -225,3 +228,10 @@ def test_polars_frames(data):
     expected = Panel.read(data, formula="y ~ x + region", **NAMES)
     for source in (frame, frame.lazy()):
         np.testing.assert_array_equal(Panel.read(source, formula="y ~ x + region", **NAMES).x, expected.x)
+
+
+@pytest.mark.parametrize("terms", ["a", "b + a", "c + a + b", "a:b + c + a + b", "(a + b)**2 + d - a"])
+def test_a_power_gives_formulaics_terms_in_its_order_and_stops_growing(terms):
+    for ours, theirs in ((1, 1), (2, 2), (3, 3), (5, 5), (19, 5), (10**30, 5)):
+        found = [[factor.text for factor in term.factors] for term in parse_formula(f"({terms})^{ours}").terms]
+        assert found == [[factor.expr for factor in term.factors] for term in Formula(f"({terms})**{theirs}")][1:]
