@@ -31,6 +31,8 @@ CHEAP_SECONDS = 60.0
 """All results of earlier code are refitted if their stored times add up to less."""
 OVERRUN = 2.0
 """Those times leave out the draws, and an edit may be slower. So the refits end at this multiple of that bound."""
+REPEATS, REPEAT_SECONDS = 100, 1.0
+"""A member that differs is tried twice more, and then up to these bounds: discrete noise repeats by chance."""
 
 Chosen = Mapping[str, Collection[int]]
 """Replications by member key."""
@@ -161,10 +163,14 @@ class _CellCheck:
         differing = list(_differing(old, refits, allowed))
         if not differing:
             return
-        # A few discrete results may repeat by chance, so a member that differs is tried twice more.
-        repeats = (_rows(self._refit([member], {member.key: refits})[member.key]) for _ in range(2))
-        unstable = {column for again in repeats for _, column in _differing(refits, again, allowed)}
-        changes = [(number, column) for number, column in differing if column not in unstable]
+        unstable: set[str] = set()
+        deadline = time.monotonic() + REPEAT_SECONDS
+        for repeat in range(REPEATS):
+            again = _rows(self._refit([member], {member.key: refits})[member.key])
+            unstable |= {column for _, column in _differing(refits, again, allowed)}
+            changes = [(number, column) for number, column in differing if column not in unstable]
+            if repeat and (not changes or time.monotonic() > deadline):
+                break
         process = f"the DGP {self.cell.labels['dgp']}"
         name = f"the Hausman test of {member.pair[1]}" if member.pair else member.name
         if "sample" in unstable:

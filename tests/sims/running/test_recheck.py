@@ -162,3 +162,18 @@ def test_the_last_bits_of_exact_probabilities_do_not_count():
     run()
     edit("mine.py", "counts=chances", "counts=chances * (1 + 1e-14 * np.arange(16))")
     assert run(replications=70).summary["limit"].notna().any()
+
+
+def test_rare_noise_is_not_mistaken_for_a_change(capsys, monkeypatch):
+    monkeypatch.setattr("statedep.sims.running.recheck.REPEAT_SECONDS", float("inf"))
+
+    def noisy(panel):
+        """Off in the stored run, and then in every twentieth fit."""
+        with Path("calls").open("a") as calls:
+            calls.write(".")
+        count = Path("calls").stat().st_size
+        return {"lag": (panel.y.mean() + (count <= 10 or count % 20 == 0), 0.1)}
+
+    for _ in range(2):
+        statedep.run(estimators=[noisy], n=30, replications=10, jobs=1, plots=False, out="study")
+    assert "noisy is not reproducible" in " ".join(capsys.readouterr().err.split())
