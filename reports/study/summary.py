@@ -15,6 +15,7 @@ from statedep.panels.arrays import Floats
 from statedep.reports.study.measures import MEASURES, Measure, Sample, as_columns, performance
 from statedep.reports.study.ranking import contenders
 from statedep.reports.study.rejections import PValues, hausman_tests, own_tests, stored_column
+from statedep.reports.study.undrawn import undrawn
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
 from statedep.sims.store.records import LIMIT_UNITS, stored_names
@@ -138,6 +139,7 @@ def summarise(run: Run) -> Summary:
             tests += [head | _test_row(member, p, len(fits)) for p in found]
             if member.pair:
                 continue
+            hopeless = undrawn(cell, fits) | hopeless
             if len(fits) and not usable(fits).any():
                 status, message = fits[["status", "message"]].iloc[0]
                 hopeless.setdefault(

@@ -100,6 +100,7 @@ def test_functions_and_objects_from_python():
     assert rows["bias"]["count"] == 0
     assert 0 < rows["failed"]["count"] < 20
     assert rows["failed"]["broken"] == rows["failed"]["odd"] == 40
+    assert f"The DGP fragile raised in {rows['failed']['count']} of 40 draws" in " ".join(repr(study).split())
     assert "<table>" in study._repr_html_()
 
 
