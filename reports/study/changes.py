@@ -6,15 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from statedep.estimators.fit import Z95
+from statedep.estimators.hausman import p_value
 from statedep.panels.arrays import Bools, Floats
-from statedep.reports.study.measures import Measure, Sample, mean, root_mean_square
+from statedep.reports.study.measures import Measure, Sample, mean, median, root_mean_square, sd
+from statedep.reports.study.summary import LEVELS
 
 EVIDENCE = 3.0
 """How many Monte Carlo errors a paired change needs to count as better or worse."""
+MATERIAL = 0.01
+"""The share of a measure that it must change by, too. Pairing makes the error of a harmless shift almost 0."""
 LARGE = 1.5
 """A change by this factor is worse unless it is clearly better. Few replications, an outlier or the lack of a true
 value would otherwise hide any fault."""
 LARGE_IN_P = 0.1
+FAR_OFF = 5.0
+"""Gained results this far from the others are a fault. Fits tend to fail in the tails, so sound ones lie at 3 or 4."""
+REJECTIONS = "rejection rate changed"
 ALPHA = 0.05
 ENOUGH = 20
 """Fewer replications say too little about the SD, or about how often intervals miss."""
@@ -51,9 +58,9 @@ class Change:
 def of_estimand(old: Sample, new: Sample, truth: float) -> Change:
     """`truth` is NaN where the estimand has no true value."""
     both = np.isfinite(old.estimates) & np.isfinite(new.estimates)
-    change = _presence("estimates", np.isfinite(old.estimates), np.isfinite(new.estimates))
+    change, gains = _presence("estimates", np.isfinite(old.estimates), np.isfinite(new.estimates)), _gains(old, new)
     if not both.any():
-        return change
+        return change | gains
     old, new = old.only(both), new.only(both)
     errors = _errors(old, new)
     intervals = _intervals(old, new, truth)
@@ -61,23 +68,25 @@ def of_estimand(old: Sample, new: Sample, truth: float) -> Change:
     explained = both.sum() >= ENOUGH and -1 in (errors.signs.get("SE / SD"), intervals.signs.get("interval score"))
     if not change.faults and not explained and _uncertainty_moved(old, new):
         change.faults.append("errors or intervals moved far, and not clearly for the better")
-    return change
+    return change | gains
 
 
 @np.errstate(all="ignore")
 def of_contrast(old: Sample, new: Sample) -> Change:
     """A Hausman test. Its difference moves with the two estimators, which are judged themselves."""
+    rejections = _rejections(*(p_value(side.estimates, side.errors**2) for side in (old, new)))
     both = np.isfinite(old.estimates) & np.isfinite(new.estimates)
     lost = _presence("tests", np.isfinite(old.estimates), np.isfinite(new.estimates))
-    return Change({}, {}, lost.faults + _errors(old.only(both), new.only(both)).faults)
+    return Change({}, {}, lost.faults + _errors(old.only(both), new.only(both)).faults) | rejections
 
 
 def of_p_values(old: Floats, new: Floats) -> Change:
     """Nothing says whether the hypothesis is true, so no movement is clearly better."""
     had, has = ((values >= 0) & (values <= 1) for values in (old, new))
+    change = _presence("tests", had, has) | _rejections(np.where(had, old, np.nan), np.where(has, new, np.nan))
     old, new = old[had & has], new[had & has]
     moved = old.size and max(root_mean_square(new - old).value, np.mean((old < ALPHA) != (new < ALPHA))) > LARGE_IN_P
-    return _presence("tests", had, has) | Change({"bias": mean(new - old)}, {}, ["p-values moved far"] * bool(moved))
+    return change | Change({"bias": mean(new - old)}, {}, ["p-values moved far"] * bool(moved))
 
 
 def interval_score(sample: Sample, truth: float) -> Floats:
@@ -92,6 +101,39 @@ def _presence(what: str, had: Bools, has: Bools) -> Change:
     return Change({}, {what: -int(np.any(has & ~had))}, [f"{what} lost: {lost}"] * bool(lost))
 
 
+def _rejections(old: Floats, new: Floats) -> Change:
+    """At each level that reports show. A test that was gained is held against the base run's rate."""
+    had, has = ~np.isnan(old), ~np.isnan(new)
+    moves, moved = {}, False
+    for level in LEVELS.values():
+        rate = mean(old[had] < level).value
+        moves[level] = mean(((new < level) - np.where(had, old < level, rate))[has])
+        moved |= bool(_sign(moves[level], max(level / 5, MATERIAL * rate)))
+    return Change({"rejection": moves[ALPHA]}, {}, [REJECTIONS] * moved)
+
+
+def _gains(old: Sample, new: Sample) -> Change:
+    """What only the new run has, held against its other results: estimates in SDs, and the rest as factors."""
+    has, kept = np.isfinite(new.estimates), np.isfinite(new.estimates) & np.isfinite(old.estimates)
+    scale = np.fmax(sd(new.estimates[kept]).value, median(new.errors[kept & np.isfinite(new.errors)]).value)
+    distances = {"estimates": (new.estimates[has & ~kept] - median(new.estimates[kept]).value) / scale}
+    sizes = {"standard errors": (old.errors, new.errors), "intervals": (_reach(old), _reach(new))}
+    for what, (before, after) in sizes.items():
+        had, now = (np.isfinite(size) & (size > 0) for size in (before, after))
+        usual = median(after[had & now]) if np.any(had & now) else sd(new.estimates[has])
+        ratios = after[now & ~had] / usual.value
+        distances[what] = np.maximum(ratios, 1 / ratios)
+    off = {what: root_mean_square(found).value for what, found in distances.items() if found.size}
+    faults = [f"gained {what} far off" for what in off if off[what] > FAR_OFF]
+    return Change({}, {what: 0 for what in off if math.isnan(off[what])}, faults)
+
+
+def _reach(sample: Sample) -> Floats:
+    """How far an interval's further finite end is from the estimate, as a standard error."""
+    arms = np.abs(np.array([sample.lower, sample.upper]) - sample.estimates)
+    return np.asarray(np.where(np.isfinite(arms), arms, 0).max(axis=0) / Z95)
+
+
 def _estimates(old: Sample, new: Sample, truth: float) -> Change:
     a, b = old.estimates, new.estimates
     measures, signs = {"bias": mean(b - a)}, {}
@@ -101,7 +143,10 @@ def _estimates(old: Sample, new: Sample, truth: float) -> Change:
         a, b = a - truth, b - truth
         roots = [max(root_mean_square(errors).value, 1e-300) for errors in (a, b)]
         measures["rmse"] = Measure(roots[1] - roots[0], mean(b**2 / (2 * roots[1]) - a**2 / (2 * roots[0])).mcse)
-        signs = {"RMSE": _sign(measures["rmse"]), "bias": _further(a, b)}
+        signs = {
+            "RMSE": _sign(measures["rmse"], MATERIAL * roots[0]),
+            "bias": _further(a, b, least=MATERIAL * roots[0]),
+        }
         if roots[1] > LARGE * roots[0]:
             return Change(measures, signs, ["RMSE much larger"])
     unexplained = bool(far) and -1 not in signs.values()
@@ -127,15 +172,15 @@ def _intervals(old: Sample, new: Sample, truth: float) -> Change:
         change |= Change({"coverage": mean(covered[1] - covered[0])}, {"coverage": _further(*covered)}, [])
     old, new = (side.only(had[0] & had[1] & ~lost) for side in (old, new))
     if math.isfinite(truth) and old.estimates.size > 1:
-        score = mean(interval_score(new, truth) - interval_score(old, truth))
+        before = interval_score(old, truth)
+        score = mean(interval_score(new, truth) - before)
         # Where no interval happens to miss, shorter ones always score better. So the Monte Carlo error is at least
         # what misses at the nominal rate would give.
         lengths = old.lengths.mean(), new.lengths.mean()
         least = min(abs(lengths[1] - lengths[0]), *lengths) * math.sqrt((1 / ALPHA - 1) / old.estimates.size)
         score = Measure(score.value, max(score.mcse, least))
-        change |= Change(
-            {"score": score}, {"interval score": _sign(score)}, ["interval score worse"] * (_sign(score) > 0)
-        )
+        sign = _sign(score, MATERIAL * before.mean())
+        change |= Change({"score": score}, {"interval score": sign}, ["interval score worse"] * (sign > 0))
     ratios = [_log_ratio(side.lengths / (2 * Z95), side.estimates) for side in (old, new)]
     if not change.faults and _much_further(*ratios) and ratios[1].mean() > 0:
         change.faults.append("intervals much longer than the SD calls for")
@@ -162,10 +207,10 @@ def _much_further(old: Floats, new: Floats) -> bool:
     return abs(mean(new).value) - abs(mean(old).value) > math.log(LARGE)
 
 
-def _sign(change: Measure) -> int:
-    return int(np.sign(change.value)) if abs(change.value) > max(EVIDENCE * change.mcse, 1e-12) else 0
+def _sign(change: Measure, least: float) -> int:
+    return int(np.sign(change.value)) if abs(change.value) > max(EVIDENCE * change.mcse, least, 1e-12) else 0
 
 
-def _further(old: Floats, new: Floats) -> int:
+def _further(old: Floats, new: Floats, *, least: float = MATERIAL) -> int:
     """+1 if the mean clearly moved away from 0, and -1 if clearly towards it."""
-    return _sign(mean(new - old)) * _sign(mean(new + old))
+    return _sign(mean(new - old), least) * _sign(mean(new + old), least)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from statedep.estimators.fit import Status
 from statedep.estimators.hausman import hausman_name
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
@@ -24,12 +25,18 @@ from statedep.reports.study.tables import varying
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.experiment.describe import differences, flat_options
 from statedep.sims.store.directory import Run
-from statedep.sims.store.provenance import earlier_code_notes
+from statedep.sims.store.provenance import earlier_code_notes, from_earlier_code
 from statedep.sims.store.records import stored_names
 
 VERDICTS = ("identical", "within tolerance", "better", "unclear", "incomplete", "worse")
 """From the least to the most alarming. All but the first two are changes."""
-_MEASURES = {"bias": "bias", "rmse": "RMSE", "coverage": "coverage", "score": "interval score"}
+_MEASURES = {
+    "bias": "bias",
+    "rmse": "RMSE",
+    "coverage": "coverage",
+    "score": "interval score",
+    "rejection": "rejection",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +47,7 @@ class Comparison:
         table: a row for each design, estimator and estimand. Changes are new minus base.
         notes: what could not be paired.
         compared: the number of results that both runs have. A result is one estimator's fit, or one Hausman test, in
-            one replication.
+            one replication. The new run's results of earlier code do not count, nor an estimator that only raised.
         requested: the number of results that the base run asks for, and that the new one does.
     """
 
@@ -84,19 +91,20 @@ class Comparison:
         keys = [*varying(frame, self._labels)[0], "estimator", "estimand"]
         if not frame["interval"].isin(["", "wald"]).all():
             keys.append("interval")
+        shown = {name: text for name, text in _MEASURES.items() if frame[f"{name}_change"].notna().any()}
         rows = [
             [
                 *(label_text(row[key]) for key in keys),
                 str(row["paired"]),
                 *("" if math.isnan(row[name]) else f"{row[name]:.2g}" for name in ("max_change", "max_se_change")),
-                *(with_error(row[f"{name}_change"], row[f"{name}_change_mcse"]) for name in _MEASURES),
+                *(with_error(row[f"{name}_change"], row[f"{name}_change_mcse"]) for name in shown),
                 f"{row['failed_change']:+}",
                 number(row["time_ratio"], 2),
                 _spelt(row["verdict"]),
             ]
             for row in frame.to_dict("records")
         ]
-        header = [*keys, "paired", "largest", "largest in SE", *_MEASURES.values(), "failures", "time ×", "verdict"]
+        header = [*keys, "paired", "largest", "largest in SE", *shown.values(), "failures", "time ×", "verdict"]
         note = "Changes are new minus base, with Monte Carlo standard errors in parentheses."
         return Table("comparison", "Changes between the runs", header, rows, len(keys), note)
 
@@ -133,6 +141,7 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
         by_design.setdefault(cell.design.key, []).append(cell)
     for position, cell in enumerate(base.cells):
         changed: set[str] = set()
+        improved: set[str] = set()
         for member in cell.members:
             name = f"{member.label} on {cell.describe()}"
             others = [other for other in by_design.get(cell.design.key, []) if other.member(member.name)]
@@ -151,15 +160,25 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
             tested = [estimand for estimand in member.contrasted if estimand in partner.contrasted]
             if untested := [estimand for estimand in member.contrasted if estimand not in tested]:
                 notes.append(f"Only in the base run: {name}, for {', '.join(untested)}.")
-            compared += len(before) * (len(tested) if member.pair else 1)
+            notes += _other_truths(cell, other)
+            current = ~after.index.isin(from_earlier_code(new, other, partner))
+            if len(before) and not (member.pair or usable(before).any() or usable(after).any()):
+                status, message = after[["status", "message"]].iloc[0]
+                notes.append(f"In both runs every fit of {name} failed ({status}). {message}".strip())
+                current &= (after["status"] != Status.ERROR).any()
+            compared += int(current.sum()) * (len(tested) if member.pair else 1)
             head = {"cell": position, **cell.labels, "estimator": member.label}
             for row in _rows(cell, (member, partner), before, after, tolerance):
                 # A Hausman test follows its estimators, so it has a row only where it adds to theirs.
+                if row["reason"] == changes.REJECTIONS and improved.intersection(member.pair):
+                    row |= {"verdict": "unclear", "reason": ""}
                 news = _is_change(row["verdict"]) and not changed.intersection(member.pair)
                 if not member.pair or news or row["verdict"] == "worse":
                     rows.append(head | row)
                 if row["verdict"] != "identical":
                     changed.add(member.name)
+                if row["verdict"] == "better":
+                    improved.add(member.name)
     unpaired = ((cell, m) for cell in new.cells for m in cell.members if (cell.design.key, m.key) not in paired)
     notes += [f"Only in the new run: {member.label} on {cell.describe()}." for cell, member in unpaired]
     notes += [f"{run.directory}: {note}" for run in (base, new) for note in earlier_code_notes(run)]
@@ -168,7 +187,14 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
     if not rows:
         raise InputError(f"The runs cannot be paired: {_obstacle(base, new)}.")
     table, requested = pd.DataFrame(rows).set_index("cell"), (_requested(base), _requested(new))
-    return Comparison(table, notes, compared, requested, complete, label_names(base.cells))
+    return Comparison(table, list(dict.fromkeys(notes)), compared, requested, complete, label_names(base.cells))
+
+
+def _other_truths(base: Cell, new: Cell) -> list[str]:
+    then, now = base.design.truth, new.design.truth
+    moved = [name for name in then if name in now and not np.isclose(now[name], then[name], equal_nan=True)]
+    values = ", ".join(f"{name} was {then[name]:.6g} and is now {now[name]:.6g}" for name in moved[:3])
+    return [f"The true values of {base.describe()} changed ({values}). The verdicts use the base run's."] * bool(moved)
 
 
 def _requested(run: Run) -> int:
@@ -214,11 +240,18 @@ def _changes(
     estimands, tests = (dict.fromkeys(stored_names([*before, *after], kind)) for kind in ("estimate", "p"))
     for name in estimands if estimands or tests else ["none"]:
         old, new = sample_of(before, name), sample_of(after, name)
-        kinds = (
-            kinds_text(interval_kinds(*side, name).tolist()) for side in zip(members, (before, after), strict=True)
-        )
+        kinds = [interval_kinds(*side, name) for side in zip(members, (before, after), strict=True)]
+        if f"lower/{name}" in after:  # it still gives intervals of its own, so Wald's only stands in for a lost one
+            lost = ~np.isin(kinds[0], ["", "wald"]) & (kinds[1] == "wald")
+            new.lower[lost], new.upper[lost], kinds[1][lost] = math.nan, math.nan, ""
         change = changes.of_estimand(old, new, cell.design.truth.get(name, math.nan))
-        yield name, old, new, change, " → ".join(dict.fromkeys(filter(None, kinds)))
+        yield (
+            name,
+            old,
+            new,
+            change,
+            " → ".join(dict.fromkeys(filter(None, (kinds_text(side.tolist()) for side in kinds)))),
+        )
     for name in tests:  # a p-value stands as an estimate without an error
         old, new = (Sample.wald(stored_column(f, f"p/{name}"), np.full(len(f), math.nan)) for f in (before, after))
         yield f"p-value of {name}", old, new, changes.of_p_values(old.estimates, new.estimates), ""

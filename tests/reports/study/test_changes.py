@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from statedep.reports.study.changes import interval_score, of_estimand, of_p_values
+from statedep.reports.study.changes import interval_score, of_contrast, of_estimand, of_p_values
 from statedep.reports.study.measures import Sample
 
 
@@ -78,3 +78,38 @@ def test_p_values_that_are_lost_or_far_off_are_worse():
     for new in (first(old, np.nan), first(old, -1.0), first(old, 1.5), old * 0, old**0, old / 10):
         assert of_p_values(old, new).verdict == "worse"
     assert of_p_values(old, old * 0.99).verdict == "unclear"
+
+
+def test_a_material_change_in_a_rejection_rate_is_worse():
+    old = np.linspace(0.0005, 0.9995, 1000)
+    for new, change in ((np.maximum(old, 0.06), -0.05), (np.maximum(old - 0.06, 0), 0.06)):
+        found = of_p_values(old, new)
+        assert (found.verdict, found.measures["rejection"].value) == ("worse", pytest.approx(change))
+    many = np.linspace(0, 1, 100_000)
+    assert of_p_values(many, many * 0.98).verdict == "unclear"
+    contrast = sound(1000)
+    assert of_contrast(contrast, Sample.wald(contrast.estimates, contrast.errors * 0.78)).verdict == "worse"
+
+
+@pytest.mark.parametrize(("shift", "scale"), [(0.0004, 1), (-0.0004, 1), (0, 0.9999), (0, 1.0001)])
+def test_a_change_of_no_material_size_is_neither_better_nor_worse(shift, scale):
+    estimates, errors = sound(1000, bias=0.5)[:2]
+    old, new = Sample.wald(estimates, errors * 0.8), Sample.wald(estimates + shift, errors * 0.8 * scale)
+    assert of_estimand(old, new, 0.0).verdict == "unclear"
+
+
+@pytest.mark.parametrize("truth", [0.0, np.nan])
+def test_gained_results_are_judged(truth):
+    whole, gap = sound(1000), np.arange(1000) < 28
+
+    def filled(estimate=whole.estimates, error=whole.errors):
+        return Sample.wald(np.where(gap, estimate, whole.estimates), np.where(gap, error, whole.errors))
+
+    for old in (filled(np.nan, np.nan), filled(error=np.nan)):
+        assert of_estimand(old, whole, truth).verdict == "better"
+        for junk in (filled(1e6), filled(error=1e6), filled(error=1e-6), whole._replace(upper=filled(1e6).upper)):
+            assert of_estimand(old, junk, truth).verdict == "worse"
+    nothing = Sample.wald(whole.estimates * np.nan, whole.errors * np.nan)
+    assert of_estimand(nothing, Sample.wald(whole.estimates + 1e6, whole.errors), truth).verdict != "better"
+    p = np.random.default_rng(0).random(1000)
+    assert [of_p_values(np.where(gap, np.nan, p), new).verdict for new in (p, p * ~gap)] == ["better", "worse"]
