@@ -38,7 +38,9 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
         cells[cell.design.key, cell.describe(), *(member.key for member in cell.members)] = cell
     folder = None if catalog.folder is None else str(catalog.folder)
     first = every[0] if every else Settings()
-    return Experiment(tuple(cells.values()), builder.objects, first.jobs, first.dask, first.plots, folder)
+    return Experiment(
+        tuple(cells.values()), builder.objects, first.jobs, first.dask, first.plots, folder, catalog.said()
+    )
 
 
 def _check_counts(process: Part, estimators: Mapping[str, Part], settings: Settings) -> None:

@@ -62,6 +62,17 @@ class Catalog:
             self._loaded[group, name] = config
         return copy.deepcopy(self._loaded[group, name])
 
+    def said(self) -> dict[str, dict[str, str]]:
+        """By `group/name`, what the files loaded so far say of estimators."""
+        return {f"{group}/{name}": self.says(group, name) for group, name in self._loaded if group != "dgp"}
+
+    def says(self, group: str, name: str) -> dict[str, str]:
+        """A user's file as text by dotted key, with a sweep's overrides. A shipped one follows the release."""
+        leaves = leaves_of(self.load(group, name)) if (group, name) in self._own else ()
+        flat = {".".join(map(str, key)): str(value) for key, value in leaves}
+        sweep = " ".join(flat.pop(key) for key in list(flat) if group == "experiment" and key.startswith("sweep"))
+        return flat | {f"sweep.{word}": "" for word in sweep.split()}
+
     def expand(self, group: str, config: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
         """A config with `use: NAME` replaced by that config, under the other keys."""
         if "use" not in config:

@@ -5,11 +5,13 @@ A run directory may come from someone else, so nothing that it names is called u
 
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from statedep.estimators.options import require
+from statedep.panels.errors import InputError
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.parts import make_process
 from statedep.sims.config.targets import foreign_targets, make_estimator, resolve
@@ -33,7 +35,8 @@ def rebuild(
         require(
             config is not None,
             f"{name} was passed as a Python object, which a run directory does not store. "
-            "Call statedep.run again with it (nothing is recomputed), and use the Study that it returns.",
+            "For a regression test, run it into a new `out`, and pass both runs to assert_unchanged. "
+            "For a replay, call `replay` on the Study that statedep.run returns.",
         )
     folder = Catalog(config_dir).folder
     if targets := foreign_targets(configs):
@@ -41,6 +44,33 @@ def rebuild(
         _announce(run, targets)
     objects = {key: _process(run, design, folder) for key, design in designs.items()}
     return {**known, **objects, **{key: make_estimator(m.name, m.config or {}) for key, m in members.items()}}
+
+
+def edited_configs(run: Run, config_dir: Place | None = None) -> list[Path]:
+    """The config files that now say something else of the run's estimators, as far as they are found."""
+    places = whereabouts(run, run.config_dir) if run.config_dir else ()
+    name = PureWindowsPath(run.config_dir or "").name  # which reads either kind of slash
+    catalog = Catalog(config_dir or next((place for place in places if place.name == name and place.is_dir()), None))
+    stored = {member.name: member.config for cell in run.cells for member in cell.estimators}
+
+    def is_edited(group: str, name: str) -> bool:
+        if not run.files:  # an earlier release's, where an override looks like an edit
+            return bool(catalog.says(group, name)) and catalog.expand(group, {"use": name}) != stored[name]
+        keys = {key for key, _ in run.files[f"{group}/{name}"].items() ^ catalog.says(group, name).items()}
+        config = catalog.load(group, name)
+        if group == "experiment" or (len(config) > 1 and not {"use", "_target_"} & set(config)):
+            return any(stored.keys() & set(key.split(".")) for key in keys)  # the file has other things too
+        return bool(keys)
+
+    edited = []
+    for place in run.files or [f"estimators/{name}" for name in stored]:
+        group, _, name = place.partition("/")
+        if path := catalog.paths(group).get(name):
+            with suppress(InputError):  # a file that can no longer be read has been edited
+                if not is_edited(group, name):
+                    continue
+            edited.append(path)
+    return edited
 
 
 def _config_dir(run: Run, targets: Sequence[str]) -> Path | None:

@@ -132,3 +132,4 @@ class Experiment:
     dask: str | None = None
     plots: bool | Literal["overview"] = True
     config_dir: str | None = None
+    files: dict[str, dict[str, str]] = field(default_factory=dict)

@@ -2,18 +2,22 @@
 
 Files alone would miss a notebook's cells, and a module that was edited after it was imported. So the digest also
 follows what the live functions refer to. Of a script only that counts, since its text has the study's settings too.
+What code looks up while it runs cannot be followed, and its digest says so.
 """
 
 import ast
 import dis
+import gc
 import hashlib
 import os
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import MISSING, Field, fields, is_dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial, partialmethod, singledispatchmethod
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -26,6 +30,10 @@ from statedep.sims.experiment.own_code import OwnEstimator, OwnProcess
 from statedep.sims.experiment.own_modules import is_library, source_files
 from statedep.system.sources import text_digest
 
+UNCHECKED = "?"
+"""Ends the digest of code that may change while the digest does not."""
+_LOOKUPS = (globals, eval, exec, __import__, import_module)
+_LOADERS = {"__import__", "import_module", "exec_module", "run_path", "run_module"}
 _HOLDERS: dict[type, tuple[str, ...]] = {
     OwnEstimator: ("inner",),
     OwnProcess: ("inner",),
@@ -35,6 +43,9 @@ _HOLDERS: dict[type, tuple[str, ...]] = {
     staticmethod: ("__func__",),
     property: ("fget",),
     cached_property: ("func",),
+    partialmethod: ("func", "args", "keywords"),
+    singledispatchmethod: ("dispatcher",),
+    np.vectorize: ("pyfunc", "otypes"),
 }
 _BEFORE_RUNNING: dict[str, str] = {}
 """For a digest as a run left it, the one that the run began with: filling a cache or a counter is no edit."""
@@ -58,6 +69,7 @@ class _Walk:
     def __init__(self) -> None:
         self._modules: set[str] = set()
         self._installed: set[Path] = set()
+        self._dynamic = False
 
     def digest(self, thing: Any) -> str:
         waiting, words = deque([thing]), []
@@ -79,9 +91,11 @@ class _Walk:
             return ""
         texts = [_parsed(path.read_bytes())[0] for path in source_files(self._modules - {"__main__"}).values()]
         texts += [text_digest([path.read_bytes()]) for path in self._installed]
-        return text_digest(text.encode(errors="replace") for text in [*words, *sorted(texts)])
+        digest = text_digest(text.encode(errors="replace") for text in [*words, *sorted(texts)])
+        return digest + UNCHECKED * self._dynamic
 
     def _held(self, thing: Any) -> list[Any]:
+        self._dynamic |= any(thing is lookup for lookup in (*_LOOKUPS, sys.modules))
         if isinstance(thing, OwnEstimator | OwnProcess | Options):
             self._installed.update(_installed_files(getattr(thing, "inner", thing)))
         for kind, names in _HOLDERS.items():
@@ -101,7 +115,12 @@ class _Walk:
             state |= {name: getattr(thing, name, None) for name in getattr(thing, "__slots__", ())}
             return [type(thing), *_items(thing), *state.items()]
         if callable(thing) and isinstance(getattr(thing, "__name__", None), str):
-            return [thing.__name__, state.get("__wrapped__")]  # a library's function, which may decorate the user's
+            # A library's function, which may decorate the user's or dispatch to them.
+            inner = [
+                *gc.get_referents(thing, *getattr(thing, "__closure__", None) or ()),
+                *_items(state.get("registry")),
+            ]
+            return [thing.__name__, state.get("__wrapped__"), *filter(_leads_to_own, inner)]
         options = [item for item in state.items() if not item[0].startswith("_") and _is_plain(item[1])]
         return [type(thing), *_items(thing), *options]
 
@@ -126,12 +145,28 @@ class _Walk:
         read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         held += [*(scope[name] for name in sorted(read & scope.keys())), *_imported(steps, scope)]
         names = {name for part in _nested(code) for name in part.co_names if not name.startswith("__")}
+        self._dynamic |= _is_dynamic(steps, read - scope.keys())
         modules: list[ModuleType] = []
         for item in held:  # grows, so that `package.module.name` is followed
             if isinstance(item, ModuleType) and item not in modules and self._is_own(item.__name__):
                 modules.append(item)
                 held.extend(vars(item)[name] for name in sorted(names & vars(item).keys()))
         return [*held, *vars(function).items()]
+
+
+def _leads_to_own(thing: Any) -> bool:
+    """Whether it is a function of the user's, or a pair of a type and one."""
+    function = thing[-1] if isinstance(thing, tuple) and thing else thing
+    return isinstance(function, FunctionType) and not is_library(function.__globals__.get("__name__") or "builtins")
+
+
+def _is_dynamic(steps: list[dis.Instruction], built_in: set[str]) -> bool:
+    """Whether a function looks up names or modules as it runs, or imports one that cannot be found before it does."""
+    names = {step.argval for step in steps if step.opcode in dis.hasname}
+    imports = {b.argval for a, b in zip(steps, steps[2:], strict=False) if b.opname == "IMPORT_NAME" and not a.argval}
+    lost = [top for top in {name.partition(".")[0] for name in imports} - sys.modules.keys() if not find_spec(top)]
+    lookups = built_in & {lookup.__name__ for lookup in _LOOKUPS}
+    return bool(lost or lookups or names & _LOADERS or names >= {"sys", "modules"})
 
 
 def _installed_files(thing: Any) -> list[Path]:
@@ -168,7 +203,11 @@ def _imported(steps: list[dis.Instruction], scope: dict[str, Any]) -> Iterator[M
     for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
             wanted = names.argval or ()
-            if level.argval or source_files([step.argval, *(f"{step.argval}.{name}" for name in wanted)]):
+            if (
+                level.argval
+                or step.argval == "__main__"
+                or source_files([step.argval, *(f"{step.argval}.{name}" for name in wanted)])
+            ):
                 with suppress(Exception, SystemExit):  # the fits will say why
                     yield __import__(step.argval, scope, None, wanted, level.argval)
 
@@ -189,6 +228,8 @@ def _value(thing: Any) -> str | None:
 
 
 def _items(thing: Any) -> list[Any]:
+    if isinstance(thing, defaultdict):
+        return [thing.default_factory, *thing.items()]
     if isinstance(thing, dict | pd.DataFrame) or (isinstance(thing, Mapping) and thing is not os.environ):
         return list(thing.items())
     if isinstance(thing, pd.Series):
@@ -197,7 +238,7 @@ def _items(thing: Any) -> list[Any]:
         return sorted(thing, key=repr)
     if isinstance(thing, np.ndarray):
         return list(thing.flat)
-    return list(thing) if isinstance(thing, list | tuple) else []
+    return list(thing) if isinstance(thing, list | tuple | deque) else []
 
 
 def _is_plain(thing: Any) -> bool:

@@ -35,6 +35,7 @@ class Run:
         written_at: where the directory was when `config_dir` and other paths were stored. Format 1 does not say.
         sources: the digest of the user's own code that each design and member was last run with.
         presumed: the digest that is taken for their rows which name none.
+        files: what the config files behind its estimators said, before any override. Earlier releases do not say.
         damaged: the chunks found so far whose content does not match the checksum in their name.
     """
 
@@ -47,6 +48,7 @@ class Run:
     written_at: str | None = None
     sources: dict[str, str] = field(default_factory=dict)
     presumed: dict[str, str] = field(default_factory=dict)
+    files: dict[str, dict[str, str]] = field(default_factory=dict)
     damaged: set[Path] = field(default_factory=set)
 
     @classmethod
@@ -65,8 +67,8 @@ class Run:
                     "but the first of them show wrong numbers. Run its command again with --overwrite."
                 )
             paths = data["config_dir"], data.get("written_at")
-            sources = dict(data.get("sources", {})), dict(data.get("presumed", {}))
-            return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths, *sources)
+            known: list[Any] = [dict(data.get(name, {})) for name in ("sources", "presumed", "files")]
+            return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths, *known)
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, RecursionError) as error:
@@ -82,6 +84,7 @@ class Run:
             "code": self.code,
             "sources": self.sources,
             "presumed": self.presumed,
+            "files": self.files,
             "cells": [asdict(cell) for cell in self.cells],
         }
         write_atomically(inside(self.directory, MANIFEST), json.dumps(data, indent=1).encode(), durable=True)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from statedep.panels.arrays import Bools
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.experiment.own_modules import modules_of, source_digest, source_files
+from statedep.sims.experiment.own_source import UNCHECKED
 from statedep.sims.store.chunks import Tables
 from statedep.sims.store.directory import Run
 from statedep.sims.store.records import LIMIT, OUR_SOURCE, OWN_SOURCE
@@ -33,7 +34,8 @@ def stamped(run: Run, design: str, members: Iterable[Member], tables: Tables) ->
 
 def not_made_today(run: Run, design: str, member: Member, table: pa.Table) -> Bools:
     """The rows that are not known to come from today's code, the user's and statedep's."""
-    own = _differs(table, OWN_SOURCE, _source(run.sources, design, member), absent="?")
+    source = _source(run.sources, design, member)
+    own = _differs(table, OWN_SOURCE, source, absent="?") | (UNCHECKED in source)
     return own | _differs(table, OUR_SOURCE, our_digest(), absent="?")
 
 

@@ -18,6 +18,7 @@ from statedep.panels.errors import InputError
 from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.experiment.describe import differences, flat_options, resolved_config
 from statedep.sims.experiment.own_modules import source_digest
+from statedep.sims.experiment.own_source import UNCHECKED
 from statedep.sims.store.chunks import Tables
 from statedep.sims.store.directory import MANIFEST, Run
 from statedep.sims.store.lock import locked
@@ -80,7 +81,7 @@ def resume(
         own = {key: sources[id(thing)] for key, thing in experiment.objects.items()}
         own |= earlier.sources if earlier else {}
         paths = experiment.config_dir, str(directory.resolve())
-        run = Run(directory, cells, code, _versions(), tuple(papers), *paths, own)
+        run = Run(directory, cells, code, _versions(), tuple(papers), *paths, own, files=experiment.files)
         if stored:
             presumed = presumed_sources(stored, own, experiment.objects)
             run = replace(run, code=stored.code | code, sources=stored.sources | own, presumed=presumed)
@@ -173,6 +174,13 @@ def _reconcile(stored: Run, run: Run, objects: dict[str, Any], recheck: Recheck,
     if upgraded and not overwrite:
         notify(f"Versions changed since the stored results ({', '.join(upgraded)}); last digits may differ.")
     _explain(run, findings, overwrite)
+    unchecked = {key for key in stored.code if UNCHECKED in run.sources.get(key, "")}
+    processes = [f"the DGP {cell.labels['dgp']}" for cell in run.cells if cell.design.key in unchecked]
+    if not overwrite and (names := _listed([*processes, *_names(run.cells, unchecked)])):
+        notify(
+            f"Warning: the code of {names} looks up names or modules as it runs, so an edit there may go unseen. "
+            "The stored results are kept; --overwrite computes them again."
+        )
 
 
 def _explain(run: Run, findings: Findings, overwrite: bool) -> None:

@@ -1,11 +1,12 @@
 """Regression tests: one run against another, or against today's code."""
 
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from statedep.commands.report import Study
 from statedep.reports.study.compare import Comparison, compare_runs
-from statedep.sims.config.rebuild import rebuild
+from statedep.sims.config.rebuild import edited_configs, rebuild
 from statedep.sims.experiment.cells import Experiment
 from statedep.sims.running import runner
 from statedep.sims.store.directory import Run
@@ -32,7 +33,8 @@ def assert_unchanged(
     """Fail a test if results changed. Without `new`, the base run is repeated with today's code.
 
     That calls the `_target_`s which the run names, as `replay` does. With `complete`, the test also fails unless
-    all of the base run was compared.
+    all of the base run was compared. The stored configs are repeated, so an estimator's config file that has been
+    edited since is not tested: that is a warning, and with `complete` a failure.
     """
     __tracebackhide__ = True
     stored = _open(base)
@@ -43,6 +45,14 @@ def assert_unchanged(
         comparison = compare_runs(stored, again, tolerance, complete)
     if comparison.worse or (comparison.changed and not only_worse):
         raise AssertionError(f"The results differ from {stored.directory}.\n{comparison}")
+    if new is None and (edited := edited_configs(stored, config_dir)):
+        untested = (
+            f"{stored.directory} was repeated with its stored configs, which are not those of "
+            f"{', '.join(map(str, edited))}. To test those, run them into a new directory and pass both runs."
+        )
+        if complete and stored.files:
+            raise AssertionError(untested)
+        warnings.warn(untested, stacklevel=2)
 
 
 def _open(place: Place | Study) -> Run:

@@ -1,9 +1,11 @@
+import json
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import write
 
 import statedep
 from statedep import InputError
@@ -164,3 +166,94 @@ def test_replay_returns_the_sample_its_fits_and_a_traceback(cli):
     failing = study("failing", fail=True)
     failed = int(np.flatnonzero(failing.estimates.query("estimand == 'lag'")["status"] == "error")[0])
     assert 'raise RuntimeError("too large")' in failing.replay(failed).tracebacks["fe_cml"]
+
+
+def own(out, estimator, **settings):
+    return statedep.run(estimators={"own": estimator}, out=out, n=30, **FEW | settings)
+
+
+def test_runs_in_which_every_fit_raised_compare_nothing():
+    base = own("base", lambda panel: 1 / 0)
+    assert "In both runs every fit of own" in statedep.compare(base, base).notes[0]
+    assert statedep.compare(base, base).verdict == "identical"
+    assert statedep.compare(base, base, complete=True).verdict == "incomplete"
+    with pytest.raises(InputError, match="pass both runs"):
+        statedep.assert_unchanged(base)
+
+
+def test_an_own_interval_that_becomes_nan_is_lost_but_may_give_way_to_walds():
+    def run(out, *arms):
+        return own(out, lambda panel: {"lag": (panel.y.mean(), 0.1, *(panel.y.mean() + arm for arm in arms))})
+
+    base = run("base", -0.19, 0.2)
+    assert list(statedep.compare(base, run("lost", np.nan, np.nan)).table["reason"]) == ["intervals lost: 10"]
+    assert "lost" not in statedep.compare(base, run("wald")).table["reason"].item()
+
+
+def test_a_changed_true_value_is_noted():
+    def coin(n, t, rng):
+        return rng.random((n, t)) < 0.5
+
+    for out, coin.truth in (("base", {"lag": 0.4}), ("new", {"lag": 0.9})):
+        own(out, "pooled", dgp=coin)
+    assert "lag was 0.4 and is now 0.9" in statedep.compare("base", "new").notes[0]
+
+
+def test_a_hausman_test_may_reject_less_once_its_estimator_is_better():
+    def run(shift):
+        def other(panel):
+            fit = shifted(panel, shift + 0.01 * (panel.y[0, 0] - 0.5))
+            return replace(fit, influence=fit.influence * 0.5)
+
+        other.reads_counts = True
+        return statedep.run(estimators={"fe_cml": "fe_cml", "other": other}, out=f"shift{shift}", **QUICK)
+
+    biased, sound = run(0.3), run(0.0)
+    assert statedep.compare(biased, sound).verdict == "better"
+    table = statedep.compare(sound, biased).table.set_index("estimand")
+    assert table.loc["hausman_lag", "rejection_change"] > 0.5
+
+
+CONFIGS = {
+    "conf/estimators/static.yaml": "use: pooled\nlags: 0\n",
+    "conf/experiment/mine.yaml": "n: 50\nestimators:\n  renamed: {use: static}\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("estimators/static.yaml", "use: pooled\nlags: 1\n"),
+        ("estimators/static.yaml", "_target_: other.fit\n"),
+        ("estimators/static.yaml", "use: [\n"),
+        ("estimators/pooled.yaml", "_target_: other.fit\n"),
+        ("experiment/mine.yaml", "n: 50\nestimators:\n  renamed: {use: static, lags: 1}\n"),
+        ("experiment/mine.yaml", CONFIGS["conf/experiment/mine.yaml"] + "sweep: estimators.renamed.lags=1\n"),
+    ],
+)
+def test_repeating_the_stored_config_does_not_vouch_for_an_edited_file(file, text):
+    write(CONFIGS)
+    statedep.run("experiment=mine", config_dir="conf", out="base", **FEW)
+    write({f"conf/{file}": text})
+    with pytest.raises(AssertionError, match=Path(file).name):
+        statedep.assert_unchanged("base", complete=True)
+    with pytest.warns(UserWarning, match="stored configs"):
+        statedep.assert_unchanged("base")
+
+
+def test_an_override_or_another_estimator_is_no_edit(recwarn):
+    write(CONFIGS)
+    statedep.run("experiment=mine", "estimators.renamed.lags=1", config_dir="conf", out="base", **FEW)
+    write({"conf/experiment/mine.yaml": "# More\nn: 60\nestimators:\n  fe_cml:\n  renamed: {use: static}\n"})
+    statedep.assert_unchanged("base", complete=True)
+    assert not [warning for warning in recwarn if "stored configs" in str(warning.message)]
+
+
+def test_a_run_that_did_not_record_its_files_only_warns():
+    write(CONFIGS)
+    statedep.run("estimators=[static]", config_dir="conf", out="base", **FEW)
+    manifest = json.loads(Path("base/run.json").read_text())
+    del manifest["files"]
+    write({"base/run.json": json.dumps(manifest), "conf/estimators/static.yaml": "use: pooled\n"})
+    with pytest.warns(UserWarning, match="static.yaml"):
+        statedep.assert_unchanged("base", complete=True)

@@ -10,6 +10,7 @@ from helpers import assert_same_estimates, forget_modules, write
 
 import statedep
 from statedep import InputError
+from statedep.sims.experiment.own_source import UNCHECKED, own_sources
 from statedep.sims.running import recheck
 from statedep.sims.store import provenance, resume
 
@@ -96,6 +97,7 @@ def test_every_report_counts_what_earlier_code_made_however_many_runs_came_betwe
     for text in [*shown, statedep.compare(study, study), cli("compare", "study", "study")[1]]:
         assert "earlier code: 60 replications of one; " in words(text)
         assert "60 replications of fe_cml vs one" in words(text)
+    assert statedep.compare(study, study, complete=True).verdict == "incomplete"
     mended = run("one,fe_cml", replications=80, overwrite=True)
     assert statedep.compare(mended, fresh).verdict == "identical"
     assert "earlier code" not in words(mended) + Path("study/report.html").read_text()
@@ -181,3 +183,54 @@ def test_solve_counts_and_overwrites_earlier_code():
     assert "earlier code" in json.loads(Path("study/solve.json").read_text())["message"]
     assert "earlier code" not in words(statedep.solve(**options, overwrite=True))
     assert pd.concat(map(pd.read_parquet, chunks()))["source"].nunique() == 1
+
+
+def digest_of(cell):
+    notebook = {"__name__": "__main__"}
+    exec(f"import collections, functools, importlib, sys, numpy as np\n{cell}\ndef fit(panel): return h(1)", notebook)
+    with own_sources([notebook["fit"]]) as digests:
+        return digests[id(notebook["fit"])]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "@np.vectorize\ndef h(x): return VALUE",
+        "h = np.frompyfunc(lambda x: VALUE, 1, 1)",
+        "@functools.singledispatch\ndef h(x): return 0\n@h.register(int)\ndef _(x): return VALUE",
+        "class h:\n @functools.singledispatchmethod\n def f(s, x): pass\n @f.register(int)\n def g(s, x): return VALUE",
+        "table = collections.defaultdict(lambda: VALUE)\ndef h(x): return table[x]",
+        "queue = collections.deque([VALUE])\ndef h(x): return queue[0]",
+        "def h(x):\n import json, scipy.special\n return x.eval(VALUE)",
+    ],
+)
+def test_helpers_that_a_library_holds_are_followed(cell):
+    first, same, edited = (digest_of(cell.replace("VALUE", value)) for value in "112")
+    assert first == same != edited
+    assert UNCHECKED not in first
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "def h(x): return globals()['g']",
+        "def h(x): return eval('V')",
+        "def h(x): return __import__('__main__').V",
+        "def h(x): return sys.modules['__main__'].V",
+        "def h(x): return importlib.import_module('two').V",
+        "from importlib import import_module as h",
+        "def h(x):\n sys.path.insert(0, 'lib')\n from elsewhere import V",
+    ],
+)
+def test_code_that_looks_things_up_cannot_be_checked(cell):
+    assert digest_of(cell).endswith(UNCHECKED)
+
+
+def test_code_that_cannot_be_checked_is_named_and_overwritten(capsys):
+    write({"one.py": "import importlib\ndef fit(panel):\n    return importlib.import_module('two').fit(panel)"})
+    assert wrong(run())
+    assert "looks up" not in capsys.readouterr().err
+    edit("two.py")
+    assert wrong(run())
+    assert "the code of one looks up names" in words(capsys.readouterr().err)
+    assert not wrong(run(overwrite=True))

@@ -15,6 +15,8 @@ from statedep.sims.running import recheck
 STORED, THEN = ROOT / "tests" / "stored" / "project-1", "/home/user/project"
 OWN = ("dgp=sticky", "dgp.keep=0.6", "estimators=[scaled,fe_cml,pooled]", "estimators.scaled.scale=2", "n=200")
 FROM_FIT = ("dgp=re_normal", "estimators=[fe_cml,re_normal]")
+# The first release did not record its config files, so its override of `scale` looks like an edit.
+pytestmark = pytest.mark.filterwarnings("ignore:.*was repeated with its stored configs")
 
 
 @pytest.fixture(params=[1, 2], ids=["format 1", "today's format"])
