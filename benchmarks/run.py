@@ -6,6 +6,7 @@ import platform
 from pathlib import Path
 
 import commands
+import equations
 import fixed_effects
 import peers
 from measure import Skipped
@@ -17,6 +18,7 @@ BENCHMARKS = {
         *(peers.npmle, peers.replication, peers.normal, peers.conditional, commands.single_fits),
         *(fixed_effects.moments, fixed_effects.pseudo, fixed_effects.corrected),
         *(commands.cores, commands.papers, commands.start, commands.replications, commands.reading),
+        equations.equations,
     )
 }
 

@@ -6,7 +6,7 @@ Every step also takes complex numbers, so that a tiny imaginary part carries an 
 import ast
 import operator
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ Changed = Mapping[str, Any]
 """Values that some variables take in place of their own, by their text."""
 
 CATEGORY = ("C", "factor")
-_SMOOTH: dict[str, Callable[..., Any]] = {
+SMOOTH: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "sqrt", "square", "arcsinh", "sin", "cos")},
     "log1p": np.log1p,
@@ -39,7 +39,7 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_STEPS: dict[type, Callable[..., Any]] = {
+STEPS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
     ast.Lt: operator.lt,
@@ -93,20 +93,36 @@ class Grids:
         with np.errstate(all="ignore"):
             match node:
                 case ast.Name(name):
-                    return self.columns[name]
+                    return self._column(name)
                 case ast.Constant(int() | float() as number):
                     return np.float64(number)
                 case ast.UnaryOp(sign, operand) if type(sign) in _ARITHMETIC:
-                    return _ARITHMETIC[type(sign)](self._number(operand, changed))
-                case ast.BinOp(left, step, right) if type(step) in _ARITHMETIC | _STEPS:
+                    return self._apply(_ARITHMETIC[type(sign)], self._number(operand, changed))
+                case ast.BinOp(left, step, right) if type(step) in _ARITHMETIC | STEPS:
                     sides = self._number(left, changed), self._number(right, changed)
-                    return _ARITHMETIC[type(step)](*sides) if type(step) in _ARITHMETIC else _step(step, *sides)
-                case ast.Compare(left, steps, others) if all(type(step) in _STEPS for step in steps):
+                    return (
+                        self._step(step, *sides)
+                        if type(step) in STEPS
+                        else self._apply(_ARITHMETIC[type(step)], *sides)
+                    )
+                case ast.Compare(left, steps, others) if all(type(step) in STEPS for step in steps):
                     pairs = zip([left, *others], steps, others, strict=False)
-                    return reduce(np.multiply, (self._compare(*pair, changed) for pair in pairs))
+                    return reduce(partial(self._apply, np.multiply), (self._compare(*pair, changed) for pair in pairs))
                 case ast.Call():
                     return self._call(node, changed)
         raise InputError(f"A formula takes columns, numbers, arithmetic and comparisons, but not {text}.")
+
+    def _column(self, name: str) -> Any:
+        return self.columns[name]
+
+    def _apply(self, function: Callable[..., Any], *values: Any) -> Any:
+        """A subclass may put this off, and so read an expression once for many evaluations."""
+        return function(*values)
+
+    def _step(self, step: ast.AST, left: Any, right: Any) -> Any:
+        """A function that is flat almost everywhere."""
+        left, right = np.real(left), np.real(right)
+        return np.where(np.isnan(left + right), np.nan, STEPS[type(step)](left, right))
 
     def _number(self, node: ast.expr, changed: Changed) -> Any:
         if (name := self.column_behind(node)) in self.categories:
@@ -120,19 +136,19 @@ class Grids:
         name = self.column_behind(left)
         levels, text = self.levels.get(name), isinstance(right, ast.Constant) and isinstance(right.value, str)
         if levels and isinstance(step, ast.Eq | ast.NotEq) and (text or name in self.categories):
-            return _step(step, self.value(left, changed), levels[level_named(name, literal(right), levels)])
-        return _step(step, self._number(left, changed), self._number(right, changed))
+            return self._step(step, self.value(left, changed), levels[level_named(name, literal(right), levels)])
+        return self._step(step, self._number(left, changed), self._number(right, changed))
 
     def _call(self, node: ast.Call, changed: Changed) -> Any:
         name, text = function_of(node), ast.unparse(node)
         if name in CATEGORY:
             raise InputError(f"{text} must be a factor by itself. The lag of a category is C(L(x)).")
-        if name not in (*_SMOOTH, *_FITTED, "L"):
-            raise unknown("function in the formula", name, [*CATEGORY, "L", *_SMOOTH, *_FITTED])
-        if name in _SMOOTH:
+        if name not in (*SMOOTH, *_FITTED, "L"):
+            raise unknown("function in the formula", name, [*CATEGORY, "L", *SMOOTH, *_FITTED])
+        if name in SMOOTH:
             if node.keywords or len(node.args) != (2 if name in ("minimum", "maximum") else 1):
                 raise InputError(f"{text} has the wrong number of arguments.")
-            return _SMOOTH[name](*(self._number(argument, changed) for argument in node.args))
+            return self._apply(SMOOTH[name], *(self._number(argument, changed) for argument in node.args))
         if not node.args:
             raise InputError(f"{text} needs a column.")
         options, keywords = list(map(literal, node.args[1:])), {str(k.arg): literal(k.value) for k in node.keywords}
@@ -174,12 +190,6 @@ def level_named(column: str, wanted: object, levels: Mapping[str, float]) -> str
         if normalise(level) == normalise(wanted):
             return level
     raise unknown(f"level of '{column}'", as_text(wanted), levels)
-
-
-def _step(step: ast.AST, left: Any, right: Any) -> Any:
-    """A function that is flat almost everywhere."""
-    left, right = np.real(left), np.real(right)
-    return np.where(np.isnan(left + right), np.nan, _STEPS[type(step)](left, right))
 
 
 def _lagged(values: Any, options: list[Any], text: str) -> Floats:

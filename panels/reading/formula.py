@@ -154,6 +154,11 @@ def _factor(factor: Any) -> Factor:
         return Factor.column(factor.expr)
     if factor.eval_method.value == "literal":
         raise InputError(f"A term cannot be multiplied by {factor.expr}. Write arithmetic inside I().")
+    return Factor(factor.expr, expression(factor.expr))
+
+
+def expression(text: str) -> ast.expr:
+    """The tree of some arithmetic, for `Grids`. Nothing in it is run."""
     quoted: dict[str, str] = {}
 
     def placeholder(match: re.Match[str]) -> str:
@@ -163,13 +168,14 @@ def _factor(factor: Any) -> Factor:
         quoted[key] = match[0][1:-1]
         return key
 
-    tree = ast.parse(re.sub(_QUOTED, placeholder, factor.expr), mode="eval")
+    tree = ast.parse(re.sub(_QUOTED, placeholder, text), mode="eval")
     level: list[ast.AST] = [tree]
     for _ in range(_MAX_DEPTH):
         level = [child for node in level for child in ast.iter_child_nodes(node)]
     if level:
         raise InputError(f"A term of the formula has operations more than {_MAX_DEPTH} deep. Make it a column.")
-    return Factor(factor.expr, _Names(quoted).visit(tree.body))
+    found: ast.expr = _Names(quoted).visit(tree.body)
+    return found
 
 
 class _Names(ast.NodeTransformer):

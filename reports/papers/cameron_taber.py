@@ -52,7 +52,10 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
         grid = cell.labels["grid"] if cell.labels["paper"] == "cameron-taber" else None
         if cell.published and grid in (*STANDARD_ERROR_GRIDS, SMALL):
             design, process = cell.design, inputs.experiment.objects[cell.design.key]
-            streams = (stream(design.key, replication) for replication in range(min(cell.replications, 300)))
+            streams = (
+                stream(design.common_stream or design.key, replication)
+                for replication in range(min(cell.replications, 300))
+            )
             samples = (process.simulate(design.n, design.t, rng) for rng in streams)
             matrices = np.array([_information(panel, process, few_nodes=grid == SMALL) for panel in samples])
             errors = np.sqrt(np.linalg.inv(matrices)[:, 0, 0])

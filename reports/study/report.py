@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from statedep.reports.render.folder import write_files
 from statedep.reports.render.page import Plots, Section, page_files
 from statedep.reports.render.plot import Plot
@@ -10,6 +12,7 @@ from statedep.reports.render.screen import Screen
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text
 from statedep.reports.study import digest
+from statedep.reports.study.differences import difference_tables
 from statedep.reports.study.overview import overview_plots
 from statedep.reports.study.plots import design_titles, p_value_plots, response_plots, sampling_plots
 from statedep.reports.study.summary import Summary, headline
@@ -39,10 +42,11 @@ class Contents:
     full: Screen = ()
 
 
-def study_contents(run: Run, summary: Summary) -> Contents:
+def study_contents(run: Run, summary: Summary, changes: pd.DataFrame) -> Contents:
     numbers = list(range(len(run.cells)))
     main, further = summary_tables(run, summary, numbers)
     estimands = _leading(run, summary, numbers)
+    main += difference_tables(changes, estimands)
     best = digest.best_table(summary, estimands)
     titles, overview = design_titles(summary), list(overview_plots(summary, estimands))
     ranges = digest.range_table(summary, estimands) if len(numbers) > 4 else []
@@ -58,7 +62,8 @@ def study_contents(run: Run, summary: Summary) -> Contents:
         _plot_section("By design", [*response_plots(summary, run.cells, titles), *by_design]),
     ]
     shown = [*study_screen(summary, estimands, main), *remarks]
-    return Contents("Monte Carlo study", sections, shown, full=[*best, *main, *further, *failures])
+    files = {"differences.csv": csv_text(changes)} if len(changes) else {}
+    return Contents("Monte Carlo study", sections, shown, files, full=[*best, *main, *further, *failures])
 
 
 def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = True, jobs: int = -1) -> None:

@@ -1,7 +1,7 @@
 """One pass over a run's stored fits: the summary, the tests, and small sketches to plot from."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from statedep.sims.store.records import LIMIT_UNITS, stored_names
 LEVELS = {"rejection": 0.05, "rejection_01": 0.01, "rejection_10": 0.10}
 P_GRID = np.concatenate([np.linspace(0, 0.1, 101), np.linspace(0.105, 1, 180)])
 STATUSES = [str(status) for status in Status if status != Status.OK]
-_INTERNAL, _INTERNAL_OF_TESTS = ["interval_kinds", "sketch"], ["robust", "tested", "subject", "curve"]
+_INTERNAL, _INTERNAL_OF_TESTS = ["interval_kinds", "sketch", "no_limit"], ["robust", "tested", "subject", "curve"]
 _SKETCH = 200
 _HIGHER_LAGS = ("lag2", "lag3")
 MANY_FAILED = 0.05
@@ -51,7 +51,8 @@ class Summary:
     """`estimates` and `tests` are indexed by the position of each row's cell in the run.
 
     Attributes:
-        estimates: `summary.csv`, with each row's `interval_kinds` as a set, and a headline estimand's `sketch`.
+        estimates: `summary.csv`, with each row's `interval_kinds` as a set, a headline estimand's `sketch`,
+            and under `no_limit` why its N = ∞ columns are blank.
         tests: `tests.csv`, with the `tested` estimator, any `robust` one, the test's `subject` as in `PValues`, and
             the `curve` of its p-values' distribution function over `P_GRID`.
         contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
@@ -216,8 +217,15 @@ def _estimand_rows(
             "interval": kinds_text(kinds),
             "with_interval": int(sample.has_interval.sum()),
             "interval_kinds": kinds,
+            "no_limit": "" if math.isfinite(limit.get(f"estimate/{estimand}", math.nan)) else _no_limit(cell, limit),
             "sketch": _sketch(sample, truth) if estimand in shown else None,
         }
+
+
+def _no_limit(cell: Cell, limit: Mapping[str, Any]) -> str:
+    if not limit:
+        return "it is not computed yet" if cell.limits else "the run has limits=false"
+    return "the fit there has no such estimate" if limit["status"] in USABLE else limit["message"] or limit["status"]
 
 
 def _test_row(member: Member, p: PValues, replications: int) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, label_rows, label_text, number, with_error
+from statedep.reports.render.text import digits_for, label_rows, label_text, listed, number, with_error
 from statedep.reports.study.ranking import coverage_is_off
 from statedep.reports.study.summary import MANY_FAILED, STATUSES, many_failed
 
@@ -59,6 +59,9 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
         note += f" {FAILING} Over {MANY_FAILED:.0%} of fits failed, so the measures describe a selected sample."
     if frame["limit"].notna().any():
         note += " N=∞ is the fit on exact probabilities, and its SD is the asymptotic one at this n."
+    for reason, rows in list(frame[frame["no_limit"] != ""].groupby("no_limit", sort=False))[:3]:
+        whose = "" if len(rows) == len(frame) else f" for {listed(list(rows['estimator'].unique()))}"
+        note += f" N=∞ is blank{whose}: {str(reason).rstrip('.')}."
     table = _table(prefix + estimand, f"Estimates of {estimand}", frame, labels, list(columns.items()), note)
     return replace(table, spare=("N=∞ SD", "mean SE", "mean", "N=∞", "SD"))
 

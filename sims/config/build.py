@@ -20,6 +20,7 @@ from statedep.sims.experiment.cells import Cell, Design, Experiment, Member
 from statedep.sims.experiment.counts import exact_probabilities
 from statedep.sims.experiment.own_modules import add_to_path, modules_of
 from statedep.sims.running.failures import raise_if_machine
+from statedep.system.progress import progress
 
 
 def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
@@ -33,9 +34,11 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
         built.append((parts.process(point.labels["dgp"], point.config["dgp"]), estimators))
     parts.tell_apart()
     builder, cells = _Builder(), {}
-    for point, settings, (process, estimators) in zip(points, every, built, strict=True):
-        cell = builder.cell(point.labels, settings, process, estimators)
-        cells[cell.design.key, cell.describe(), *(member.key for member in cell.members)] = cell
+    with progress(len(points), "designs' true values", wait=5) as advance:
+        for point, settings, (process, estimators) in zip(points, every, built, strict=True):
+            cell = builder.cell(point.labels, settings, process, estimators)
+            cells[cell.design.key, cell.describe(), *(member.key for member in cell.members)] = cell
+            advance(1)
     folder = None if catalog.folder is None else str(catalog.folder)
     first = every[0] if every else Settings()
     return Experiment(
@@ -77,7 +80,9 @@ class _Builder:
             [x for x in sample.covariates if x not in {*sample.period_dummies, *sample.lag_terms}] if sample else []
         )
         sizes = settings.n, settings.t, settings.seed
-        design = Design(process.content, *sizes, process.stored, truth, settings.sampling, slopes)
+        design = Design(
+            process.content, *sizes, process.stored, truth, settings.sampling, slopes, settings.common_draws
+        )
         self.objects.setdefault(design.key, process.thing)
 
         estimators = {name: part.thing for name, part in parts.items()}

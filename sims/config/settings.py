@@ -49,6 +49,7 @@ class Settings(Options):
         plots: draw the figures; `overview` leaves out those by design.
         estimands: those that the terminal, the plots and `target` attend to.
         sampling: `counts` draws how many units have each history, from the exact probabilities.
+        common_draws: designs that differ only in their process use the same random numbers.
     """
 
     n: int = 1000
@@ -63,6 +64,7 @@ class Settings(Options):
     hausman: Hausman = field(default_factory=Hausman)
     target: Target = field(default_factory=Target)
     sampling: Sampling = "units"
+    common_draws: bool = False
 
     def validate(self) -> None:
         _require_range("n", self.n, 1, MAX_UNITS)

@@ -37,6 +37,8 @@ class Point:
         config |= {key: getattr(settings, key) for key in ("n", "t", "seed", "replications")}
         if settings.sampling != "units":
             config["sampling"] = settings.sampling
+        if settings.common_draws:
+            config["common_draws"] = True
         return config | ({"target": asdict(settings.target)} if settings.target.mcse else {})
 
 

@@ -32,6 +32,7 @@ class Design:
     truth: dict[str, float]
     sampling: Sampling = "units"
     slopes: Sequence[str] = ()
+    common_draws: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -39,9 +40,15 @@ class Design:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What decides the samples beside the process. The default `sampling` is left out, as defaults are of keys."""
-        settings = {"n": self.n, "t": self.t, "seed": self.seed}
-        return settings if self.sampling == "units" else {**settings, "sampling": self.sampling}
+        """What decides the samples beside the process. Those at their defaults are left out, as in any key."""
+        settings: dict[str, Any] = {"n": self.n, "t": self.t, "seed": self.seed}
+        settings |= {} if self.sampling == "units" else {"sampling": self.sampling}
+        return settings | ({"common_draws": True} if self.common_draws else {})
+
+    @property
+    def common_stream(self) -> str:
+        """With `common_draws`, the key of the random numbers, which the process has no part in. Otherwise empty."""
+        return digest(list(self.settings.values())) if self.common_draws else ""
 
 
 def stream(design_key: str, replication: int) -> np.random.Generator:

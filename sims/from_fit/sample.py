@@ -30,7 +30,7 @@ from statedep.sims.latent.truth import coefficients
 from statedep.sims.latent.units import CELLS
 from statedep.sims.markov.process import MarkovChains
 from statedep.sims.missing.pattern import Missing
-from statedep.sims.missing.process import Process
+from statedep.sims.missing.process import NoPopulationError, Process
 
 SAMPLE_OPTIONS = ("given_start", "starts", "mean_over", "dropped", "decided")
 """The keys of a process's config that say how it runs on its `sample`."""
@@ -121,6 +121,9 @@ class LikeData(Process):
         rows = np.arange(n) if n == len(self.y) else rng.integers(len(self.y), size=n)
         y = np.where(self._observed[rows], self._draw(rows, rng), MISSING)
         return EstimationSample.of(self._panel(y, rows, self._shown), "drop_collinear")
+
+    def complete_population(self, t: int) -> Panel:
+        raise NoPopulationError("a process from a fit has no exact probabilities")
 
     def align(self, fit: Fit) -> Fit:
         return self.process.align(fit) if isinstance(self.process, MarkovChains) else fit

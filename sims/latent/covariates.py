@@ -37,9 +37,13 @@ class Regressor(Distribution):
     trend: float = 0.0
     above: float | None = None
 
+    def __post_init__(self) -> None:
+        advice = "For another law, write the process with `use: equations`."
+        require(self.shape == "normal", f"A covariate is a mixture of normals or points, not {self.shape}. {advice}")
+        super().__post_init__()
+
     def validate(self) -> None:
         super().validate()
-        require(self.shape == "normal", "A covariate is a mixture of normals or points, not exponential.")
         require(-1 < self.ar < 1, f"'ar' must be above -1 and below 1, not {self.ar}.")
         require(self.ar >= 0 or len(self.means) == 1, "A negative 'ar' needs a single mean.")
         require(0 <= self.permanent < 1, f"'permanent' must be at least 0 and below 1, not {self.permanent}.")
@@ -144,6 +148,13 @@ def listable(regressors: Mapping[str, Regressor], periods: int, limit: int) -> b
     if 2**periods > limit:
         return False
     return bool(2**periods * math.prod(regressor.path_count(periods) for regressor in regressors.values()) <= limit)
+
+
+def why_unlisted(regressors: Mapping[str, Regressor], periods: int, limit: int) -> str:
+    """Why they are not `listable`."""
+    for name in (name for name, regressor in regressors.items() if math.isinf(regressor.path_count(1))):
+        return f"the covariate {name} is continuous, or is cut from a persistent one that is"
+    return f"{periods} periods have more than {limit:,} histories" + (" with their covariates" if regressors else "")
 
 
 def variables(regressors: Mapping[str, Regressor]) -> list[Variable]:

@@ -1,8 +1,9 @@
 """The latent-index model and how to draw from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -200,11 +201,14 @@ class LatentModel(Process):
                 carriers.append(lag_term(name))
             ones, zeros = dict.fromkeys(carriers, 1.0), dict.fromkeys(carriers, 0.0)
             variables.append(Variable(name, ones, zeros, ones) if covariate.binary else Variable(name, ones, {}, {}))
-        dummies = [f"t={period}" for period in range(2, y.shape[1] + 1) if self.time_effects]
-        if not (with_lag or dummies):
-            return Panel.from_array(y, x, tuple(self.covariates), counts=counts)
-        x = np.pad(x, ((0, 0), (0, 0), (0, len(with_lag) + len(dummies))))
-        if dummies:
-            x[:, 1:, -len(dummies) :] = np.eye(len(dummies))
-        terms = Terms(tuple(variables), with_lag)
-        return Panel.from_array(y, x, (*self.covariates, *with_lag, *dummies), counts=counts, terms=terms)
+        x = np.pad(x, ((0, 0), (0, 0), (0, len(with_lag)))) if with_lag else x
+        terms = Terms(tuple(variables), with_lag) if with_lag or self.time_effects else None
+        return with_dummies(y, x, (*self.covariates, *with_lag), self.time_effects, counts=counts, terms=terms)
+
+
+def with_dummies(y: Outcomes, x: Floats, covariates: Sequence[str], time_effects: bool, **fields: Any) -> Panel:
+    """The panel, and with `time_effects` a dummy for each period after the first. `fields` go to `from_array`."""
+    dummies = [f"t={period}" for period in range(2, y.shape[1] + 1) if time_effects]
+    if dummies:
+        x = np.concatenate([x, np.broadcast_to(np.eye(y.shape[1])[:, 1:], (*y.shape, len(dummies)))], axis=2)
+    return Panel.from_array(y, x, (*covariates, *dummies), **fields)

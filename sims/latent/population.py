@@ -1,5 +1,6 @@
-"""The exact probability of every history of the latent-index model (Heckman, 3.7)."""
+"""The exact probability of every history of the latent-index model (Heckman, equation 3.7)."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,13 @@ from statedep.estimators.numerics.links import cdf
 from statedep.panels.arrays import Floats, Outcomes
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
-from statedep.sims.latent.covariates import every_regressor_path, listable
+from statedep.sims.latent.covariates import Covariate, every_regressor_path, listable, why_unlisted
 from statedep.sims.latent.model import LatentModel
+from statedep.sims.missing.process import NoPopulationError
 
 MAX_CELLS = 2**13
 MAX_CORRELATED_CELLS = 2**8
+MAX_LAGS = 4
 
 
 class Units(NamedTuple):
@@ -25,12 +28,66 @@ class Units(NamedTuple):
     shares: Floats
 
 
-def population(model: LatentModel, t: int) -> Panel | None:
-    """Every history, with its probability as its count. None where there are too many to list."""
+def population(model: LatentModel, t: int) -> Panel:
+    """Every history, with its probability as its count. Raises NoPopulationError where they cannot be listed."""
     units = every_unit(model, t)
     if units is None:
-        return None
+        _require_short_memory(model, t)
+        paths = list(every_regressor_path(model.covariates, np.arange(t)))
+        x = np.pad([path for path, _ in paths], ((0, 0), (model.initial.presample, 0), (0, 0)))
+        shares = [share * _after_presample(model, path, t) for path, (_, share) in zip(x, paths, strict=True)]
+        y = np.tile(np.pad(all_histories(t), ((0, 0), (model.initial.presample, 0))), (len(x), 1))
+        units = Units(np.repeat(x, 2**t, axis=0), y, np.concatenate(shares))
     return model.as_panel(model.observe(units.y), units.x, units.shares)
+
+
+def _require_short_memory(model: LatentModel, t: int) -> None:
+    """Unless the presample can be summed over, one period at a time."""
+    independent, covariates = model.errors.independent, model.covariates
+    limit = MAX_CELLS if independent else MAX_CORRELATED_CELLS
+    if not independent and model.heterogeneity.shape != "normal":
+        raise NoPopulationError("correlated errors have exact probabilities only with a normal or a discrete effect")
+    if not listable(covariates, t, limit):
+        raise NoPopulationError(why_unlisted(covariates, t, limit))
+    persistent = any(covariate.ar or covariate.permanent for covariate in covariates.values())
+    if persistent or not independent or (model.dynamics.order or MAX_LAGS + 1) > MAX_LAGS:
+        cause = "a covariate persists" if persistent else "the past matters beyond a few lags"
+        raise NoPopulationError(
+            f"the presample is too long to list, and cannot be summed over where "
+            f"{cause if independent else 'the errors are correlated'}"
+        )
+
+
+def _after_presample(model: LatentModel, x: Floats, t: int) -> Floats:
+    """The chances of the observed histories, given the observed covariates. The presample's are 0 in `x`.
+
+    The state is the last outcomes, one for each lag, and it is all that is carried through the presample.
+    """
+    lags, presample, link = model.dynamics.order or 1, model.initial.presample, model.errors.link
+    nodes, weights, component = model.heterogeneity.quadrature()
+    static, slopes = (
+        model.static_index(np.broadcast_to(x, (len(nodes), *x.shape)), nodes, component),
+        model.schedule(t)[2],
+    )
+    chance = np.eye(2**lags, 1) * weights
+    for s, level in enumerate(static):
+        past, one = all_histories(lags + max(s - presample, 0)), np.zeros(chance.shape)
+        laws = (_law(each, x[presample, j], s - presample) for j, each in enumerate(model.covariates.values()))
+        for choice in product(*laws) if s < presample else [[(value, 1.0) for value in x[s]]]:
+            values, shares = np.array(choice).reshape(-1, 2).T
+            index = level + (values - x[s]) @ slopes[s] + model.dynamic_index(past, values)[:, None]
+            one += shares.prod() * cdf(link, index)
+        chance = (chance[:, None] * np.stack([1 - one, one], axis=1)).reshape(-1, len(nodes))
+        chance = chance.reshape(2, 2**lags, -1).sum(axis=0) if s < presample else chance
+    return np.asarray(chance.reshape(2**lags, 2**t, -1).sum(axis=(0, 2)))
+
+
+def _law(covariate: Covariate, first: float, time: int) -> list[tuple[float, float]]:
+    """The values that a covariate can take in a period of the presample, given its `first` observed one."""
+    if covariate.fixed:
+        return [(first + covariate.trend * time, 1.0)]
+    values, shares = covariate.every_path(np.array([time]))
+    return list(zip(values[:, 0], shares, strict=True))
 
 
 def every_unit(model: LatentModel, t: int) -> Units | None:

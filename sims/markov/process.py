@@ -17,12 +17,19 @@ from statedep.panels.arrays import Bools, Floats, Outcomes
 from statedep.panels.histories import MISSING, all_histories
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Values, Variable
-from statedep.sims.latent.covariates import Regressor, draw_regressors, every_regressor_path, listable, variables
+from statedep.sims.latent.covariates import (
+    Regressor,
+    draw_regressors,
+    every_regressor_path,
+    listable,
+    variables,
+    why_unlisted,
+)
 from statedep.sims.latent.distribution import require_masses
 from statedep.sims.latent.effects import weighted_mean
 from statedep.sims.latent.population import MAX_CELLS, Units
 from statedep.sims.latent.units import quasi_random_units
-from statedep.sims.missing.process import Process
+from statedep.sims.missing.process import NoPopulationError, Process
 
 SPELLS = 20
 
@@ -120,7 +127,9 @@ class MarkovChains(Process):
 
     def complete_population(self, t: int) -> Panel | None:
         units = self._every_unit(t)
-        return units and Panel.from_array(units.y, units.x, tuple(self.covariates), counts=units.shares)
+        if units is None:
+            raise NoPopulationError(why_unlisted(self.covariates, t, MAX_CELLS))
+        return Panel.from_array(units.y, units.x, tuple(self.covariates), counts=units.shares)
 
     def _every_unit(self, t: int) -> Units | None:
         if not listable(self.covariates, t, MAX_CELLS):

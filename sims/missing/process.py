@@ -12,6 +12,22 @@ from statedep.estimators.options import Options
 from statedep.panels.panel import Panel
 from statedep.sims.missing.pattern import Missing
 
+_NOT_GIVEN = "the process gives no population(t)"
+
+
+class NoPopulationError(Exception):
+    """Why a process cannot list its histories with their probabilities, as a clause."""
+
+
+def listed_population(process: Any, t: int) -> Panel:
+    """Any process's `population(t)`. Raises NoPopulationError where it has none."""
+    population: Panel | None = process.population(t)
+    if population is None:
+        ours = process.inner if hasattr(process, "inner") else process
+        found = ours.listing(t) if isinstance(ours, Process) else None
+        raise NoPopulationError(found if isinstance(found, str) else _NOT_GIVEN)
+    return population
+
 
 @dataclass(frozen=True)
 class Process(Options):
@@ -30,13 +46,22 @@ class Process(Options):
 
     def population(self, t: int) -> Panel | None:
         """Every history, with its probability as its count. None where they cannot be listed."""
+        found = self.listing(t)
+        return None if isinstance(found, str) else found
+
+    def listing(self, t: int) -> Panel | str:
+        """The population, or why there is none."""
         if t not in self._populations:
-            complete = self.complete_population(t)
-            self._populations[t] = None if complete is None else self.missing.spread(complete)
+            try:
+                complete = self.complete_population(t)
+                too_many = "with its missing data the histories are too many to list"
+                self._populations[t] = _NOT_GIVEN if complete is None else self.missing.spread(complete) or too_many
+            except NoPopulationError as reason:
+                self._populations[t] = str(reason)
         return self._populations[t]
 
     @cached_property
-    def _populations(self) -> dict[int, Panel | None]:
+    def _populations(self) -> dict[int, Panel | str]:
         return {}
 
 
@@ -51,8 +76,7 @@ class Incomplete(Process):
         return sample
 
     def complete_population(self, t: int) -> Panel | None:
-        population: Panel | None = self.process.population(t)
-        return population
+        return listed_population(self.process, t)
 
     def truth(self, t: int) -> dict[str, float]:
         self.missing.check(t, alternatives=len(self.missing.dropout))

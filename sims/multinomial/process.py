@@ -13,7 +13,7 @@ from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
 from statedep.sims.latent.distribution import choose, require_masses
 from statedep.sims.latent.population import MAX_CELLS
-from statedep.sims.missing.process import Process
+from statedep.sims.missing.process import NoPopulationError, Process
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -69,7 +69,7 @@ class Multinomial(Process):
 
     def complete_population(self, t: int) -> Panel | None:
         if len(self.beta) ** t > MAX_CELLS:
-            return None
+            raise NoPopulationError(f"{t} periods have more than {MAX_CELLS:,} histories")
         (first, moves), y = self.chains, all_histories(t, len(self.beta))
         return Panel.from_array(
             y, counts=self.masses @ (first[:, y[:, 0]] * moves[:, y[:, :-1], y[:, 1:]].prod(axis=2))

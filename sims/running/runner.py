@@ -56,10 +56,8 @@ def complete(run: Run, experiment: Experiment) -> None:
 def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], replications: Sequence[int]) -> Task:
     needed = {name for member in wanted for name in member.pair or [member.name]}
     estimators = {member.name: objects[member.key] for member in cell.estimators if member.name in needed}
-    design = cell.design
-    return Task(
-        design.key, objects[design.key], design.n, design.t, replications, tuple(wanted), estimators, design.sampling
-    )
+    design, draws = cell.design, (cell.design.sampling, cell.design.common_stream)
+    return Task(design.key, objects[design.key], design.n, design.t, replications, tuple(wanted), estimators, *draws)
 
 
 def _missing(run: Run, objects: dict[str, Any]) -> list[Task]:

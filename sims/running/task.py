@@ -18,6 +18,7 @@ from statedep.panels.samples import Samples
 from statedep.sims.experiment.cells import Member, Sampling, stream
 from statedep.sims.experiment.counts import draw_counts, exact_probabilities
 from statedep.sims.experiment.own_modules import modules_of
+from statedep.sims.missing.process import NoPopulationError, listed_population
 from statedep.sims.running.failures import attempt, checked, failure
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.chunks import Tables, stack
@@ -29,7 +30,7 @@ BATCH_SAMPLES = 500
 BATCH_NUMBERS = 500_000
 """A batch ends at so many samples, or once they hold so many numbers."""
 
-_NO_LIMIT = Fit(status=Status.NO_INFORMATION, message="There are no exact probabilities to fit.")
+_NEEDS_UNITS = Fit(status=Status.NO_INFORMATION, message="the estimator does not set reads_counts")
 
 
 @dataclass(frozen=True)
@@ -44,18 +45,19 @@ class Task:
     wanted: tuple[Member, ...]
     estimators: Mapping[str, Any]
     sampling: Sampling = "units"
+    common_stream: str = ""
 
     @property
     def is_limit(self) -> bool:
         return self.replications[0] == LIMIT
 
-    def sample(self, replication: int) -> Panel | None:
+    def sample(self, replication: int) -> Panel:
         if replication == LIMIT:
-            population = self.process.population(self.t)
-            return population and replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
-        rng = stream(self.design, replication)
+            population = listed_population(self.process, self.t)
+            return replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
+        rng = stream(self.common_stream or self.design, replication)
         if self.sampling == "counts":
-            return draw_counts(self._population, self.n, rng)
+            return draw_counts(self._population, self.n, rng, smooth=bool(self.common_stream))
         drawn: Panel = self.process.simulate(self.n, self.t, rng)
         return drawn
 
@@ -111,7 +113,9 @@ class Task:
     def _draw(self, replication: int) -> Panel | Fit:
         """A sample, or the failed fit that every member records for want of one."""
         try:
-            return self.sample(replication) or _NO_LIMIT
+            return self.sample(replication)
+        except NoPopulationError as reason:
+            return Fit(status=Status.NO_INFORMATION, message=str(reason))
         except (Exception, SystemExit) as error:
             return failure(error, "The DGP raised ")
 
@@ -130,7 +134,9 @@ class Task:
     def _fit(self, estimator: Any, panel: Panel) -> Fit:
         if not self.is_limit:
             return self.aligned(attempt(estimator, panel))
-        return _with_sandwich(self.aligned(attempt(estimator, panel)), panel) if estimator.reads_counts else _NO_LIMIT
+        return (
+            _with_sandwich(self.aligned(attempt(estimator, panel)), panel) if estimator.reads_counts else _NEEDS_UNITS
+        )
 
     def aligned(self, fit: Fit) -> Fit:
         """The fit, with its types numbered as the process's are, where the process has types."""

@@ -87,7 +87,6 @@ def replay_run(
     except (Exception, SystemExit) as error:
         raise_if_machine(error)
         return Replay(None, {}, {"dgp": traceback.format_exc()}, notes)
-    assert panel is not None
     for member in cell.estimators:
         try:
             with announce_compilation():

@@ -13,6 +13,7 @@ from statedep.reports.papers import scorecard
 from statedep.reports.papers.sections import paper_contents
 from statedep.reports.render.page import tables_html
 from statedep.reports.render.screen import Screen, screen_text
+from statedep.reports.study.differences import differences
 from statedep.reports.study.report import study_contents, warnings_of, write_report
 from statedep.reports.study.summary import long_estimates, summarise
 from statedep.sims.experiment.cells import Experiment
@@ -32,6 +33,7 @@ class Study:
         summary: a row for each design, estimator and estimand, as in `summary.csv`.
         tests: a row for each design and specification test, as in `tests.csv`.
         scorecard: a row for each published figure, as in `scorecard.csv`; empty without a paper.
+        differences: with `common_draws`, the changes between neighbouring designs, as in `differences.csv`.
     """
 
     summary: pd.DataFrame
@@ -40,6 +42,7 @@ class Study:
     _run: Run
     _screen: Screen
     _objects: dict[str, Any] = field(default_factory=dict)
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def directory(self) -> Path:
@@ -70,11 +73,11 @@ def report(directory: Place, *, full: bool = False, show: Show | None = None) ->
 
 def report_run(run: Run, experiment: Experiment | None = None, full: bool = False, show: Show | None = None) -> Study:
     """Write the report of a locked run, as the experiment that has just been run asks."""
-    summary = summarise(run)
+    summary, changes = summarise(run), differences(run)
     if run.papers:
         card, contents = paper_contents(run, summary)
     else:
-        card, contents = pd.DataFrame(columns=scorecard.COLUMNS), study_contents(run, summary)
+        card, contents = pd.DataFrame(columns=scorecard.COLUMNS), study_contents(run, summary, changes)
     blocks = contents.full if full and contents.full else contents.shown
     screen = [*blocks, *warnings_of(run, summary)]
     plots, jobs = (experiment.plots, experiment.jobs) if experiment else (True, -1)
@@ -85,4 +88,4 @@ def report_run(run: Run, experiment: Experiment | None = None, full: bool = Fals
         pass  # the reader has seen enough, as `head` does, and the report is still wanted
     write_report(run, summary, contents, plots, jobs)
     estimates, tests = summary.exported().values()
-    return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {})
+    return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {}, changes)

@@ -62,6 +62,7 @@ def solve(
     grid = axis.grid()
     first = designs.experiment(grid).cells[0]
     require(first.replications >= _LEAST_REPLICATIONS, f"Solving needs at least {_LEAST_REPLICATIONS} replications.")
+    require(not first.design.common_draws, "solve needs independent designs for its interval. Leave out common_draws.")
     goal = Goal.read(until, estimator or first.estimators[0].name, hausman_name(tested) if tested else estimand, tested)
     directory = run_directory(out, f"solve-{first.labels['dgp']}", designs.experiment(grid, goal))
 

@@ -27,7 +27,7 @@ def assert_frequencies_agree(dgp, t, n=100_000):
     assert chisquare(observed, n * expected / expected.sum()).pvalue > 1e-4
 
 
-@pytest.mark.parametrize("name", CATALOG.paths("dgp"))
+@pytest.mark.parametrize("name", sorted(CATALOG.paths("dgp").keys() - {"equations"}))
 def test_simulated_frequencies_agree_with_the_exact_probabilities(name):
     dgp, t = process(name), 2 if name == "probit_two_periods" else 4
     if getattr(dgp, "covariates", None):
