@@ -350,7 +350,10 @@ class Panel:
         return replace(self.take(rows), counts=np.ones(len(rows)), unit_rows=np.arange(len(rows)), ids=self.ids)
 
     def to_frame(self) -> pd.DataFrame:
-        """The long form, a row for each unit and observed period: `id`, `t`, `y`, covariates."""
+        """The long form, a row for each unit and observed period: `id`, `t`, `y`, covariates.
+
+        A covariate with the name of another column becomes such as `t (covariate)`.
+        """
         import pandas as pd
 
         units = self.expand()
@@ -364,8 +367,12 @@ class Panel:
             columns["weight"] = units.weights[row]
         if units.clusters is not None:
             columns["cluster"] = units.clusters[row]
-        covariates = pd.DataFrame(units.x[row, period], columns=list(self.covariates))
-        return pd.concat([pd.DataFrame(columns), covariates], axis=1)
+        for name, values in zip(self.covariates, units.x[row, period].T, strict=True):
+            label = name
+            while label in columns or (label != name and label in self.covariates):
+                label += " (covariate)"
+            columns[label] = values
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         names = f", covariates {', '.join(self.covariates)}" if self.covariates else ""

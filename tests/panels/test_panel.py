@@ -49,3 +49,12 @@ def test_history_terms():
 def test_bad_arrays_are_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
         Panel.from_array(**arguments)
+
+
+def test_a_frame_keeps_covariates_apart_from_its_own_columns():
+    names = ["t", "y", "id", "weight", "cluster", "t (covariate)"]
+    y, x = rng().integers(0, 2, (4, 3)), rng().normal(size=(4, 3, 6))
+    frame, plain = (Panel.from_array(y, x, each, weights=[1, 2, 3, 4]).to_frame() for each in (names, list("abcdef")))
+    apart = ["t (covariate) (covariate)", "y (covariate)", "id (covariate)", "weight (covariate)"]
+    assert list(frame) == ["id", "t", "y", "weight", *apart, "cluster", "t (covariate)"]
+    assert np.array_equal(frame, plain)
