@@ -12,7 +12,7 @@ from statedep.estimators.fit import Fit, Status
 from statedep.estimators.inference import Estimates, StandardErrors, differentiate, infer
 from statedep.estimators.intervals.doubts import without_zero_errors
 from statedep.estimators.markov import gaps
-from statedep.estimators.markov.chains import EQUATIONS
+from statedep.estimators.markov.chains import EQUATIONS, initial_equations
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.markov.results import Columns, Fitted
 from statedep.estimators.numerics.maximise import Optimum
@@ -20,6 +20,7 @@ from statedep.panels.arrays import Bools
 
 _BOUNDARY = "A probability or a share is on a boundary. It has no standard error, and the others take it as known."
 _UNDETERMINED = "Not determined: it depends on the ratio of two probabilities that are both estimated as 0."
+_INFINITE_SLOPE = "Not determined: it is built from an infinite coefficient, and depends on where the search stopped."
 
 
 def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, hard: bool = False, **fields: Any) -> Fit:
@@ -29,7 +30,7 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     coefficients = {} if fitted.plain else fitted.coefficients(theta)
     drifting = np.abs(estimands.jacobian @ optimum.step) > 0.02
     infinite = drifting & [each in coefficients for each in estimands.estimands]
-    lost, estimands = listed(compress(estimands.estimands, infinite)), estimands.select(~infinite)
+    lost, estimands = list(compress(estimands.estimands, infinite)), estimands.select(~infinite)
 
     def inferred(asked: Estimates, **fields: Any) -> Fit:
         return infer(panel, asked, found.scores[model.counts.place], found.hessian, se, held, **fields)
@@ -43,7 +44,8 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
         if fitted.plain:
             ratios = np.abs(estimands.jacobian[:, held & (np.abs(theta) > 10)]).sum(axis=1) > 1e-3
             fit = replace(fit, cautions=dict.fromkeys(np.array(estimands.names)[ratios].tolist(), _UNDETERMINED))
-        fit = fit.remarked(f"Infinite, and left out: {lost}." if lost else "")
+        fit = fit.remarked(f"Infinite, and left out: {listed(lost)}." if lost else "")
+    fit = fit.cautioned({name: _INFINITE_SLOPE for name in _derivatives_with(lost, fitted) if name in fit.estimates})
 
     def survivors() -> Columns:
         values, slopes = fitted.survivor_gaps(theta), differentiate(fitted.survivor_gaps, theta)
@@ -60,6 +62,14 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
         details = {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
     details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
     return replace(fit, details={**details, **fit.details}).remarked(gaps.remark(panel, model.counts.plan))
+
+
+def _derivatives_with(coefficients: list[Estimand], fitted: Fitted) -> list[str]:
+    """The names of the effects that have one of these as a factor. Only the transitions' slopes enter any."""
+    order = fitted.model.counts.order
+    covariates = {each.variable for each in coefficients if each.stem in EQUATIONS[order][initial_equations(order) :]}
+    variables = (variable for variable in fitted.panel.variables if covariates & variable.slopes.keys())
+    return [Estimand.marginal_effect(variable.name).name for variable in variables]
 
 
 def _types(fit: Fit, fitted: Fitted, held: Bools) -> Columns:

@@ -159,3 +159,15 @@ def test_dependence_that_differs_by_a_variable_is_refused():
     panel = process("finmix", covariates={"z": {"lag": 0.5}}).simulate(50, 5, rng())
     with pytest.raises(InputError, match="lag:z"):
         MarkovMixture().fit(panel)
+
+
+@pytest.mark.parametrize(("first_period", "marked"), [(False, {"ame_x"}), (True, set())])
+def test_a_derivative_with_an_infinite_slope_is_marked(first_period, marked):
+    draws = rng()
+    x = np.dstack([draws.choice(3, (400, 6), p=[0.8, 0.1, 0.1]), draws.normal(size=(400, 6))])
+    y = draws.random((400, 6)) < 0.4
+    for t in [0] if first_period else range(1, 6):
+        y[:, t] |= (x[:, t, 0] > 0) & (first_period | y[:, t - 1])
+    fit = MarkovMixture(types=1, **QUICK).fit(Panel.from_array(y, x, ["x", "w"]))
+    assert f"Infinite, and left out: {'P' if first_period else 'H'}_1:x." in fit.message
+    assert set(fit.cautions) == marked
