@@ -66,16 +66,17 @@ class Statistic(NamedTuple):
 
 
 @np.errstate(divide="ignore", invalid="ignore")
+def statistic(difference: ArrayLike, variance: Floats) -> Statistic:
+    return Statistic(variance, np.square(difference) / variance, p_value(difference, variance))
+
+
 def statistics(difference: ArrayLike, robust: ArrayLike, efficient: ArrayLike, own: ArrayLike) -> dict[str, Statistic]:
     """The test under each variance that one sample gives, from the standard errors of two fits and of their contrast.
 
     The `classical` variance assumes that the second estimator is efficient, and can be negative.
     """
     variances = {"influence": np.square(own), "classical": np.square(robust) - np.square(efficient)}
-    return {
-        kind: Statistic(variance, np.square(difference) / variance, p_value(difference, variance))
-        for kind, variance in variances.items()
-    }
+    return {kind: statistic(difference, variance) for kind, variance in variances.items()}
 
 
 def p_value(difference: ArrayLike, variance: ArrayLike) -> Floats:

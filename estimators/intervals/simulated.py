@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from statedep.estimators.fit import Fit, SpecTest
-from statedep.estimators.hausman import contrast
+from statedep.estimators.hausman import contrast, statistic
 from statedep.estimators.intervals.bootstrap import Fitter, attempted
 from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
@@ -56,7 +56,9 @@ def bootstrap_hausman(
         one = attempted(first, sample)
         other = one and attempted(second, sample)
         gaps = contrast(sample, one, other, estimands) if one and other else Fit()
-        return {name: (gap / gaps.se[name]) ** 2 for name, gap in gaps.estimates.items() if gaps.se[name] > 0}
+        return {
+            name: float(statistic(gaps.estimates[name], np.square(se)).value) for name, se in gaps.se.items() if se > 0
+        }
 
     observed, drawn = statistics(panel), []
     if not observed:
@@ -66,8 +68,8 @@ def bootstrap_hausman(
             drawn.append(statistics(draw(np.random.default_rng([seed, number]))))
             advance(1)
     tests = {}
-    for name, statistic in observed.items():
+    for name, value in observed.items():
         null = np.array([found[name] for found in drawn if name in found])
         if null.size >= max(LEAST_SAMPLES, samples / 2):
-            tests[name] = simulated(SpecTest(statistic, 1, np.nan), null)
+            tests[name] = simulated(SpecTest(value, 1, np.nan), null)
     return tests
