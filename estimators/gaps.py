@@ -9,7 +9,7 @@ from statedep.estimators.fit import Fit
 from statedep.estimators.model import Starts
 from statedep.panels.arrays import Bools, Ints
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.histories import earlier
+from statedep.panels.histories import earlier, with_lags
 from statedep.panels.panel import Panel
 
 Gaps = Literal["continue", "first", "stop"]
@@ -18,12 +18,6 @@ Gaps = Literal["continue", "first", "stop"]
 `continue`: it follows from the last one seen, by summing over those between or by an equation of its own.
 `first`: it counts as a first outcome, which is biased. `stop`: it is left out, with all that follows.
 """
-
-
-def name_gaps(options: object) -> None:
-    """Read `gaps=restart`, the older name of `continue`, as that. Both then give a stored run the same key."""
-    if vars(options)["gaps"] == "restart":
-        vars(options)["gaps"] = "continue"
 
 
 class Course(NamedTuple):
@@ -58,13 +52,11 @@ class GapPlan(NamedTuple):
 
 def first_run(observed: Bools, length: int) -> Ints:
     """Where each row's first run of `length` observed periods begins; past the end if it has none."""
-    complete = observed
-    for order in range(1, length):
-        complete = complete & earlier(observed, order)
+    complete = with_lags(observed, length - 1)
     return np.where(complete.any(axis=1), complete.argmax(axis=1) - (length - 1), observed.shape[1])
 
 
-def process_starts(panel: Panel, recovered: Callable[[Panel], Panel], gaps: Gaps, lags: int) -> Starts:
+def process_starts(panel: Panel, recovered: Callable[[Panel], Panel], gaps: str, lags: int) -> Starts:
     """Where a fitted model's process starts. It runs on through gaps, unless the fit took them for new starts."""
     if panel.recorded:
         return "entry" if recovered(panel).observed.sum() > panel.observed.sum() else "complete_entry"

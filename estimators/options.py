@@ -13,6 +13,9 @@ import numpy as np
 
 from statedep.panels.errors import InputError, unknown
 
+_RENAMED = {("gaps", "restart"): "continue"}
+"""Older names of options' values. Both names give a stored run the same key."""
+
 
 @dataclass(frozen=True)
 class Options:
@@ -64,6 +67,8 @@ def _convert(name: str, value: Any, annotation: Any) -> Any:
     if origin in (Union, UnionType):
         return _convert_either(name, value, arguments)
     if origin is Literal:
+        if isinstance(value, str) and value not in arguments:
+            value = _RENAMED.get((name, value), value)
         if value not in arguments:
             raise unknown(name, value, arguments)
         return arguments[arguments.index(value)]
@@ -110,3 +115,10 @@ def _convert_scalar(name: str, value: Any, annotation: type) -> Any:
     kind = {bool: "true or false", str: "text"}.get(annotation, "a mapping of options")
     require(isinstance(value, annotation), f"'{name}' must be {kind}, not {value!r}.")
     return value
+
+
+def map_leaves(function: Callable[[Any], Any], value: Any) -> Any:
+    """Nested mappings and sequences as dicts and lists, with `function` applied to everything else in them."""
+    if isinstance(value, Mapping):
+        return {key: map_leaves(function, item) for key, item in value.items()}
+    return [map_leaves(function, item) for item in value] if isinstance(value, list | tuple) else function(value)

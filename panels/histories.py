@@ -81,11 +81,16 @@ def experience(y: Outcomes, decay: float = 1.0) -> Floats:
     return total
 
 
-def earlier(values: NDArray[Any], periods: int) -> NDArray[Any]:
-    """For each period, the value this many periods before; 0 or False before the first."""
-    moved = np.zeros(values.shape, dtype=values.dtype)
+def earlier(values: NDArray[Any], periods: int, before: float = 0) -> NDArray[Any]:
+    """For each period, the value this many periods before; `before` where that precedes the first."""
+    moved = np.full(values.shape, before, dtype=values.dtype)
     moved[:, periods:] = values[:, :-periods]
     return moved
+
+
+def with_lags(observed: Bools, lags: int) -> Bools:
+    """The observed periods that follow `lags` observed ones."""
+    return observed & earlier(with_lags(observed, lags - 1), 1) if lags > 0 else observed
 
 
 def implied(values: Floats, periods: Bools) -> Floats:

@@ -189,9 +189,7 @@ class Panel:
     @cached_property
     def lagged(self) -> Outcomes:
         """The previous period's outcome; -1 in the first period and after a gap."""
-        previous = np.full_like(self.y, MISSING)
-        previous[:, 1:] = self.y[:, :-1]
-        return previous
+        return earlier(self.y, 1, MISSING)
 
     @cached_property
     def has_lag(self) -> Bools:

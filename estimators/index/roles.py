@@ -7,7 +7,7 @@ import numpy as np
 from statedep.estimators.gaps import first_run
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.histories import earlier, implied
+from statedep.panels.histories import earlier, implied, with_lags
 from statedep.panels.panel import Panel
 
 
@@ -43,9 +43,7 @@ def assign_roles(panel: EstimationSample, lags: int, tied: bool, inside: Bools |
     nowhere, never = np.zeros(shape, dtype=np.bool_), np.zeros(shape, dtype=np.int64)
     if not lags:
         return Roles(plain, plain, never, never, nowhere)
-    main = plain & panel.has_lag
-    for order in range(2, lags + 1):
-        main &= earlier(observed, order)
+    main = plain & with_lags(observed, lags)
     if inside is None and tied:
         return Roles(plain, main, never, never, nowhere)
     if inside is None:

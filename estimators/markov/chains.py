@@ -9,6 +9,7 @@ import numpy as np
 
 from statedep.estimators.estimands import AME, LAMBDA, Estimand, Kind
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
+from statedep.panels.histories import MISSING, earlier
 
 EQUATIONS = {1: ("P", "G", "H"), 2: ("P", "P0", "P1", "pi00", "pi01", "pi10", "pi11")}
 FOLLOWING = {1: ((1, 2),) * 3, 2: ((1, 2), (3, 5), (4, 6), (3, 5), (3, 5), (4, 6), (4, 6))}
@@ -23,9 +24,7 @@ def initial_equations(order: int) -> int:
 
 def equations(y: Outcomes, order: int) -> Ints:
     """The equation that governs each outcome. A chain starts anew after a gap."""
-    padded = np.full((len(y), y.shape[1] + 2), -1, dtype=np.int8)
-    padded[:, 2:] = y
-    last, before = padded[:, 1:-1], padded[:, :-2]
+    last, before = earlier(y, 1, MISSING), earlier(y, 2, MISSING)
     equation = 1 + last  # 0 where the last outcome is missing
     if order > 1:
         equation += (2 + last + before) * ((last >= 0) & (before >= 0))
@@ -69,9 +68,7 @@ def survivor(transitions: Floats, state: int, spells: int) -> Floats:
     return np.cumprod(np.stack(chances, axis=-1), axis=-1, dtype=np.float64)
 
 
-def implied(
-    shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None
-) -> dict[Estimand, Floats]:
+def implied(shares: Floats, chains: Floats, order: int, spells: int, named: int) -> dict[Estimand, Floats]:
     """What mixtures without covariates imply, on average and for their first `named` types; NaN where undefined.
 
     `shares` is by mixtures and types, and `chains` by mixtures, types and equations.
@@ -98,17 +95,9 @@ def implied(
         values |= {Estimand(f"survivor{label}_s{s + 1}", kind): mean(chances[:, :, s]) for s in range(spells)}
     probabilities = dict(zip(EQUATIONS[order], np.moveaxis(chains, 2, 0), strict=True))
     by_type = {"share": shares, **probabilities, "M": effect, "L": level}
-    for k in range(types)[:named]:
+    for k in range(named):
         values |= {Estimand.of_type(name, k + 1): own[:, k] for name, own in by_type.items()}
     return values
-
-
-def estimands(
-    shares: Floats, chains: Floats, order: int, spells: int, named: int | None = None
-) -> dict[Estimand, float]:
-    """What one mixture implies, where that is defined."""
-    values = implied(shares[None], chains[None], order, spells, named)
-    return {name: float(value[0]) for name, value in values.items() if np.isfinite(value[0])}
 
 
 def mean_paths(chances: Floats, observed: Bools, order: int) -> Floats:

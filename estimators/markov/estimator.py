@@ -10,7 +10,7 @@ import numpy as np
 from statedep.estimators.base import Estimator, require_binary, require_moves, require_no_covariates, require_periods
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
-from statedep.estimators.gaps import GapPlan, Gaps, across_gaps, name_gaps, process_starts
+from statedep.estimators.gaps import GapPlan, Gaps, across_gaps, process_starts
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.intervals.doubts import weakly_identified
 from statedep.estimators.markov import search
@@ -54,10 +54,6 @@ class MarkovOptions(Estimator):
     spells: int = 2
     se: StandardErrors = "auto"
     gaps: Gaps = "continue"
-
-    def __post_init__(self) -> None:
-        name_gaps(self)
-        super().__post_init__()
 
     @property
     def lags(self) -> int:  # type: ignore[override]

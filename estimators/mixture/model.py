@@ -9,7 +9,7 @@ import numpy as np
 from statedep.estimators.base import Estimator, have_moves, require_binary, require_periods
 from statedep.estimators.estimands import MAIN, Kind
 from statedep.estimators.fit import Fit, FitError, Status, single_fit
-from statedep.estimators.gaps import Gaps, across_gaps, name_gaps, process_starts
+from statedep.estimators.gaps import Gaps, across_gaps, process_starts
 from statedep.estimators.index import IndexSpec
 from statedep.estimators.index.initial import averaged, takes_all, traits
 from statedep.estimators.index.spec import MeanOver
@@ -47,6 +47,7 @@ class IndexEstimator(Estimator):
     means: tuple[str, ...] = ()
     predict: Predict = field(default_factory=Predict)
     has_likelihood = True
+    gaps = "continue"  # of its process: without an effect, an outcome after a gap is only left out
 
     @property
     def takes_lag_terms(self) -> bool:
@@ -83,18 +84,13 @@ class IndexEstimator(Estimator):
     def spec(self) -> IndexSpec:
         return IndexSpec(self.lags, by_period=self.by_period, means=self.means)
 
-    @property
-    def gap_treatment(self) -> Gaps:
-        """That of its process. Without an effect, an outcome after a gap is only left out of the fit."""
-        return "continue"
-
     def fitted_model(self, fit: Fit, panel: Panel) -> IndexModel:
         spec, mixing = self.spec, None
         if "mixing" in fit.details:
             types = fit.details["mixing"]
             types = types() if callable(types) else types
             mixing = Mixing(types["point"], types["mass"], types.get("initial_point", np.empty(0)))
-        starts = process_starts(panel, self.recovered, self.gap_treatment, spec.lags)
+        starts = process_starts(panel, self.recovered, self.gaps, spec.lags)
         later = bool(spec.conditioned and spec.means) and spec.mean_over == "later"
         initial = spec.initial if spec.lags else "tied"
         return IndexModel(panel.covariates, starts, self.link, spec.lags, initial, fit.by_estimand, mixing, later)
@@ -112,14 +108,6 @@ class RandomEffects(IndexEstimator):
     loadings: bool = False
     gaps: Gaps = "continue"
     mean_over: MeanOver = field(default="later", kw_only=True)
-
-    def __post_init__(self) -> None:
-        name_gaps(self)
-        super().__post_init__()
-
-    @property
-    def gap_treatment(self) -> Gaps:
-        return self.gaps
 
     @property
     def spec(self) -> IndexSpec:

@@ -13,6 +13,7 @@ import numpy as np
 
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError, unknown
+from statedep.panels.histories import earlier
 from statedep.panels.reading.table import as_text, normalise
 
 Changed = Mapping[str, Any]
@@ -100,11 +101,8 @@ class Grids:
                     return self._apply(_ARITHMETIC[type(sign)], self._number(operand, changed))
                 case ast.BinOp(left, step, right) if type(step) in _ARITHMETIC | STEPS:
                     sides = self._number(left, changed), self._number(right, changed)
-                    return (
-                        self._step(step, *sides)
-                        if type(step) in STEPS
-                        else self._apply(_ARITHMETIC[type(step)], *sides)
-                    )
+                    smooth = _ARITHMETIC.get(type(step))
+                    return self._apply(smooth, *sides) if smooth else self._step(step, *sides)
                 case ast.Compare(left, steps, others) if all(type(step) in STEPS for step in steps):
                     pairs = zip([left, *others], steps, others, strict=False)
                     return reduce(partial(self._apply, np.multiply), (self._compare(*pair, changed) for pair in pairs))
@@ -196,6 +194,4 @@ def _lagged(values: Any, options: list[Any], text: str) -> Floats:
     periods = options[0] if options else 1
     if len(options) > 1 or not isinstance(periods, int) or periods < 1 or np.ndim(values) != 2:
         raise InputError(f"Cannot compute {text}: a lag is L(x), or L(x, 2) for two periods before.")
-    moved = np.full(values.shape, np.nan)
-    moved[:, periods:] = values[:, :-periods]
-    return moved
+    return earlier(values, periods, np.nan)

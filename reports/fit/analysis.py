@@ -19,6 +19,7 @@ import pandas as pd
 from statedep.estimators import hausman
 from statedep.estimators.estimands import vocabulary
 from statedep.estimators.fit import Fit
+from statedep.estimators.options import map_leaves
 from statedep.panels.errors import WarningNote
 from statedep.panels.limits import MAX_OBSERVATIONS
 from statedep.panels.panel import Panel
@@ -122,7 +123,7 @@ class Analysis:
                 "facts": dict(fit.facts),
                 "tables": {title: frame.to_dict("list") for title, frame in fit.tables.items() if len(frame) <= 1000},
             }
-        return json.dumps(_finite(report), indent=2, allow_nan=False)
+        return json.dumps(map_leaves(_finite, report), indent=2, allow_nan=False)
 
     def to_latex(self, paper: bool = False) -> str:
         """Every table or, with `paper`, the results alone as a journal prints them: `tables/paper.tex`."""
@@ -208,10 +209,6 @@ def _count(value: float) -> float:
 
 def _finite(value: Any) -> Any:
     """JSON has no NaN or infinity: the first becomes null, the second text."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_finite(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value

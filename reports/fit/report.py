@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from statedep.estimators.fit import Fit
-from statedep.estimators.options import require
+from statedep.estimators.options import map_leaves, require
 from statedep.panels.panel import Panel
 from statedep.reports.fit import tables
 from statedep.reports.render.folder import require_unclaimed
@@ -53,15 +53,10 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 def config_yaml(config: Mapping[str, Any]) -> str:
     """YAML that is read back as this config, whatever the covariates are called."""
-    return yaml.dump(
-        _uninterpolated(config), Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
-    )
+    literal = map_leaves(_uninterpolated, config)
+    return yaml.dump(literal, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
 def _uninterpolated(value: Any) -> Any:
     """`${` starts an interpolation in a value, though not in a key. Backslashes before it must be doubled too."""
-    if isinstance(value, Mapping):
-        return {key: _uninterpolated(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_uninterpolated(item) for item in value]
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value

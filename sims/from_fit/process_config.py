@@ -23,6 +23,7 @@ from statedep.estimators.estimands import (
 from statedep.estimators.markov.chains import initial_equations
 from statedep.estimators.mixture.support import FAR
 from statedep.estimators.model import IndexModel, MarkovModel, Model
+from statedep.estimators.options import map_leaves
 from statedep.panels.panel import Panel
 from statedep.panels.terms import lag_term
 from statedep.sims.from_fit.sample import SAMPLE_OPTIONS, LikeData, sample_arrays
@@ -75,15 +76,7 @@ def _left_out(model: Model, used: Mapping[str, Any], panel: Panel) -> Config:
 
 def _rounded(config: Config) -> Config:
     """To seven digits. A process's values seed its samples, and a fit's last digits depend on the processor."""
-
-    def short(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: short(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [short(item) for item in value]
-        return float(f"{value:.7g}") if isinstance(value, float) else value
-
-    result: Config = short(config)
+    result: Config = map_leaves(lambda value: float(f"{value:.7g}") if isinstance(value, float) else value, config)
     if masses := result.get("heterogeneity", {}).get("masses"):
         masses[:] = _summing_to_one(masses)
     if types := result.get("types"):

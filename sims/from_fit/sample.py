@@ -19,7 +19,7 @@ from statedep.estimators.options import require
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.estimation import EstimationSample
-from statedep.panels.histories import MISSING, earlier
+from statedep.panels.histories import MISSING, with_lags
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Terms
 from statedep.sims.from_fit.regressors import covariates_behind, regressors
@@ -59,10 +59,7 @@ def pack_sample(panel: Panel) -> bytes:
 
 def _first_outcomes(y: Outcomes, depth: int) -> Outcomes:
     """The first `depth` outcomes of each stretch of observed periods, and 0 for the others."""
-    later = y != MISSING
-    for order in range(1, depth + 1):
-        later = later & earlier(y != MISSING, order)
-    return np.where(later, 0, y)
+    return np.where(with_lags(y != MISSING, depth), 0, y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +154,7 @@ class LikeData(Process):
             effects = main.every(variables, 1 + len(process.dynamics.higher), static)
         values: dict[Estimand, float] = {}
         for effect, lags, by_cell in effects:
-            cells = observed & units.known[rows]
-            for order in range(1, lags + 1):
-                cells &= earlier(observed, order)
+            cells = with_lags(observed, lags) & units.known[rows]
             seen = self.missing.chance_seen(np.where(observed, y, MISSING), lags)
             weights = self.weights[rows, None] * cells * seen
             values |= weighted_mean(effect, by_cell, weights)

@@ -13,8 +13,8 @@ from statedep.sims.latent.covariates import Covariate, variables
 from statedep.sims.latent.effects import Effects, weighted_mean
 from statedep.sims.latent.index_law import index_law
 from statedep.sims.latent.model import LatentModel
-from statedep.sims.latent.population import Units
-from statedep.sims.latent.units import representative_units
+from statedep.sims.latent.population import Units, every_unit
+from statedep.sims.latent.units import quasi_random_units
 from statedep.sims.missing.pattern import Missing
 
 
@@ -26,7 +26,7 @@ class Averages:
     """Means over the cells that estimators average over: those that are observed together with their lags.
 
     An effect that does not involve past outcomes is integrated over the index's exact law, where there
-    is one. The others are averaged over `representative_units`.
+    is one. The others are averaged over every unit where they can be listed, and else over quasi-random ones.
     """
 
     def __init__(self, model: LatentModel, t: int) -> None:
@@ -59,6 +59,8 @@ class Averages:
     def of_covariates(self) -> dict[Estimand, float]:
         """`ame_x` for each covariate, and `ate_x` for one that is 0 or 1."""
         model = self.model
+        if not model.covariates:
+            return {}
         if model.static and not model.initial.points:
             if not self.selected:
                 with suppress(NoClosedFormError):
@@ -74,17 +76,14 @@ class Averages:
 
     def _of_covariates_without_a_past(self) -> dict[Estimand, float]:
         values: dict[Estimand, float] = {}
+        densities = self._by_period(density, self.slopes)
         for j, (name, covariate) in enumerate(self.model.covariates.items()):
-            values |= self._mean(Estimand.marginal_effect(name), self._densities * self.slopes[:, j], 0)
+            values |= self._mean(Estimand.marginal_effect(name), densities * self.slopes[:, j], 0)
             if covariate.binary:
                 others = np.where(np.arange(self.slopes.shape[1]) == j, 0.0, self.slopes)
                 change = self._by_period(cdf, others, self.slopes[:, j]) - self._by_period(cdf, others)
                 values |= self._mean(Estimand.discrete_effect(name), change, 0)
         return values
-
-    @cached_property
-    def _densities(self) -> Floats:
-        return self._by_period(density, self.slopes)
 
     def _by_period(
         self, function: Callable[[Link, Floats], Floats], slopes: Floats, shift: Floats | float = 0.0
@@ -116,7 +115,8 @@ class Averages:
 
     @cached_property
     def _units(self) -> Units:
-        return representative_units(self.model, self.t)
+        model, t = self.model, self.t
+        return every_unit(model, t) or quasi_random_units(model.covariates, model.times(t), model.histories)
 
     @cached_property
     def _effects(self) -> Effects:

@@ -103,15 +103,8 @@ class LatentModel(Process):
 
     def schedule(self, t: int) -> tuple[Floats, Floats, Floats]:
         """Intercepts, loadings and slopes by period. The presample repeats the first observed period's."""
-        if t not in self._schedules:
-            self._schedules[t] = self._schedule(t)
-        return self._schedules[t]
-
-    @cached_property
-    def _schedules(self) -> dict[int, tuple[Floats, Floats, Floats]]:
-        return {}
-
-    def _schedule(self, t: int) -> tuple[Floats, Floats, Floats]:
+        if t in self._schedules:
+            return self._schedules[t]
         self.check(t)
         period = np.maximum(self.times(t), 0)
         columns = [self.intercept, self.loadings, *(covariate.slope for covariate in self.covariates.values())]
@@ -122,7 +115,11 @@ class LatentModel(Process):
         for j, name in enumerate(self.covariates, start=2):
             table[j, 0] = self.initial.slopes.get(name, table[j, 0])
         table.flags.writeable = False
-        return table[0], table[1], table[2:].T
+        return self._schedules.setdefault(t, (table[0], table[1], table[2:].T))
+
+    @cached_property
+    def _schedules(self) -> dict[int, tuple[Floats, Floats, Floats]]:
+        return {}
 
     def static_index(self, x: Floats, effect: Floats, component: Ints) -> Floats:
         """The index without dynamics or error, periods by units. `x` includes the presample."""

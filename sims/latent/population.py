@@ -65,11 +65,8 @@ def _after_presample(model: LatentModel, x: Floats, t: int) -> Floats:
     """
     lags, presample, link = model.dynamics.order or 1, model.initial.presample, model.errors.link
     nodes, weights, component = model.heterogeneity.quadrature()
-    static, slopes = (
-        model.static_index(np.broadcast_to(x, (len(nodes), *x.shape)), nodes, component),
-        model.schedule(t)[2],
-    )
-    chance = np.eye(2**lags, 1) * weights
+    static = model.static_index(np.broadcast_to(x, (len(nodes), *x.shape)), nodes, component)
+    slopes, chance = model.schedule(t)[2], np.eye(2**lags, 1) * weights
     for s, level in enumerate(static):
         past, one = all_histories(lags + max(s - presample, 0)), np.zeros(chance.shape)
         laws = (_law(each, x[presample, j], s - presample) for j, each in enumerate(model.covariates.values()))

@@ -10,18 +10,12 @@ from scipy.special import ndtri
 from statedep.estimators.numerics.cubature import sobol
 from statedep.panels.arrays import Floats, Ints, Outcomes
 from statedep.sims.latent.covariates import Regressor, draw_regressors
-from statedep.sims.latent.model import LatentModel
-from statedep.sims.latent.population import Units, every_unit
+from statedep.sims.latent.population import Units
 
 CELLS = 2**19
 """About how many unit-periods are drawn."""
 MAX_SOBOL = 256
 """Beyond this many dimensions, Sobol points are no better than random ones."""
-
-
-def representative_units(model: LatentModel, t: int) -> Units:
-    """Every unit where they can be listed, and otherwise quasi-random ones."""
-    return every_unit(model, t) or quasi_random_units(model.covariates, model.times(t), model.histories)
 
 
 def quasi_random_units(

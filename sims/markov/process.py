@@ -113,9 +113,8 @@ class MarkovChains(Process):
         if self._share_slopes:
             index = share_values(list(self._share_slopes), x, observed) @ np.array(list(self._share_slopes.values()))
             shares = softmax(np.log(shares + 1e-300) + index, axis=1)
-        return np.broadcast_to(shares, (len(x), len(self.types))), np.broadcast_to(
-            table, (*x.shape[:2], *self.table[1].shape)
-        )
+        types, equations = self.table[1].shape
+        return np.broadcast_to(shares, (len(x), types)), np.broadcast_to(table, (*x.shape[:2], types, equations))
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         x = draw_regressors(self.covariates, n, np.arange(t), rng)
@@ -185,9 +184,7 @@ class MarkovChains(Process):
     def coefficients(self) -> dict[Estimand, float]:
         """The true values that do not depend on the law of the covariates: without any, all of them."""
         shares, table = self.table
-        moving = [
-            k for k in chains.canonical_order(table, self.order) if len(set(table[k]) - {0.0, 1.0}) or np.ptp(table[k])
-        ]
+        moving = [k for k in chains.canonical_order(table, self.order) if set(table[k]) not in ({0.0}, {1.0})]
         stayers = [k for k in range(len(table)) if k not in moving]
         if self.covariates:
             labels, constant = chains.EQUATIONS[self.order], Feature.linear(list(self.covariates))[0]
@@ -196,7 +193,9 @@ class MarkovChains(Process):
                 for name, row in {constant.name: logit(table[k]), **self.types[k].slopes}.items():
                     values |= {Estimand.of_type(label, number, name): row[j] for j, label in enumerate(labels)}
             return {name: value for name, value in values.items() if np.isfinite(value)}
-        values = chains.estimands(shares[moving + stayers], table[moving + stayers], self.order, SPELLS, len(moving))
+        ranking = moving + stayers
+        implied = chains.implied(shares[None, ranking], table[None, ranking], self.order, SPELLS, len(moving))
+        values = {each: float(value[0]) for each, value in implied.items() if np.isfinite(value[0])}
         values |= {Estimand.of_type("share", f"always_{table[k, 0]:.0f}"): float(shares[k]) for k in stayers}
         if self.order == 1:
             values |= {Estimand.at_horizon(n): float(shares @ (table[:, 2] - table[:, 1]) ** n) for n in range(2, 13)}
@@ -222,12 +221,9 @@ class MarkovChains(Process):
                 targets = np.array([truth.get(Estimand.of_type(stem, k + 1, variable), np.nan) for k in range(size)])
                 costs[own - 1] += np.nan_to_num((fit.estimates[name] - targets) ** 2)
             numbers = (linear_sum_assignment(costs)[1] + 1).tolist()
-        moved = {
-            name: Estimand.of_type(meant[name].stem, numbers[k - 1], meant[name].variable) for name, k in found.items()
-        }
-        return replace(fit, estimands={**fit.estimands, **moved}).renamed(
-            {name: each.name for name, each in moved.items()}
-        )
+        moved = {name: replace(meant[name], type=numbers[k - 1]) for name, k in found.items()}
+        fit = replace(fit, estimands={**fit.estimands, **moved})
+        return fit.renamed({name: each.name for name, each in moved.items()})
 
     @cached_property
     def _by_name(self) -> dict[str, Estimand]:

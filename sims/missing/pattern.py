@@ -6,7 +6,7 @@ import numpy as np
 
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
-from statedep.panels.histories import MISSING, distinct_rows
+from statedep.panels.histories import MISSING, distinct_rows, with_lags
 from statedep.panels.panel import Panel
 
 MAX_PATTERNS = 2**17
@@ -91,8 +91,7 @@ class Missing(Options):
 
     def chance_seen(self, y: Outcomes, lags: int) -> Floats:
         """For whole histories, the chance that each outcome is seen together with the `lags` before it."""
-        fielded = self._fielded(y.shape[1])
-        complete = np.array([s >= lags and fielded[s - lags : s + 1].all() for s in range(len(fielded))])
+        complete = with_lags(self._fielded(y.shape[1])[None], lags)
         return np.asarray((1 - self.rate) ** (lags + 1) * self._present(y) * complete)
 
     def _fielded(self, periods: int) -> Bools:

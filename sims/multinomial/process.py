@@ -47,17 +47,14 @@ class Multinomial(Process):
 
     @cached_property
     def beta(self) -> Floats:
-        return np.diag(np.resize(self.habits, len(self.effects[0]))) + (
-            np.array(self.switching) if self.switching else 0.0
-        )
+        return np.diag(np.resize(self.habits, len(self.effects[0]))) + np.array(self.switching or 0.0)
 
     @cached_property
     def chains(self) -> tuple[Floats, Floats]:
         """Each type's first-period probabilities and transition matrix."""
         effects = np.array(self.effects)
-        return np.array(self.initial) if self.initial else softmax(effects, axis=1), softmax(
-            effects[:, None] + self.beta, axis=2
-        )
+        first = np.array(self.initial) if self.initial else softmax(effects, axis=1)
+        return first, softmax(effects[:, None] + self.beta, axis=2)
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         first, moves = (chances.cumsum(axis=-1)[..., :-1] for chances in self.chains)
@@ -71,9 +68,8 @@ class Multinomial(Process):
         if len(self.beta) ** t > MAX_CELLS:
             raise NoPopulationError(f"{t} periods have more than {MAX_CELLS:,} histories")
         (first, moves), y = self.chains, all_histories(t, len(self.beta))
-        return Panel.from_array(
-            y, counts=self.masses @ (first[:, y[:, 0]] * moves[:, y[:, :-1], y[:, 1:]].prod(axis=2))
-        )
+        by_type = first[:, y[:, 0]] * moves[:, y[:, :-1], y[:, 1:]].prod(axis=2)
+        return Panel.from_array(y, counts=self.masses @ by_type)
 
     def truth(self, t: int) -> dict[str, float]:
         self.missing.check(t, len(self.beta))
