@@ -33,24 +33,19 @@ def read_delimited(data: bytes, wanted: Sequence[str], encoding: str | None) -> 
     head = data[:_HEAD].decode("utf-8", errors="ignore")
     candidates = {delimiter: list(islice(_records(head, delimiter), 300)) for delimiter in DELIMITERS}
     found = {delimiter: find_header([row for _, row in records], wanted) for delimiter, records in candidates.items()}
-    delimiter = max(
-        DELIMITERS,
-        key=lambda key: (
-            found[key][1][0],
-            found[key][1][1] > 1 and key != " ",
-            found[key][1][1] * (key != " " or not wanted),
-        ),
-    )
+
+    def merit(key: str) -> tuple[int, bool, int]:
+        _, (named, cells) = found[key]
+        return named, cells > 1 and key != " ", cells * (key != " " or not wanted)
+
+    delimiter = max(DELIMITERS, key=merit)
     records, place = candidates[delimiter], found[delimiter][0]
     if not found[delimiter][1][1]:
         raise InputError("The file is empty.")
     header_lines, header = records[place]
     body = [row for _, row in records[place + 1 : -1 if len(data) > _HEAD else None]]
-    if (
-        body
-        and all(len(row) == len(header) + 1 and row[-1] and row[0] for row in body)
-        and len({row[0] for row in body}) == len(body)
-    ):
+    one_more = all(len(row) == len(header) + 1 and row[-1] and row[0] for row in body)
+    if body and one_more and len({row[0] for row in body}) == len(body):
         header = ["", *header]  # R's write.table gives its row names no heading
 
     def load(positions: Sequence[int]) -> list[Column]:
@@ -72,7 +67,7 @@ def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     if encoding is None and data.isascii() and b"\0" not in data[:_HEAD]:
         return data.rstrip(b"\x1a"), []
     used = encoding or detect_encoding(data)
-    if encoding is None and used == LEGACY:
+    if guessed := encoding is None and used == LEGACY:
         refuse_nul(data)
         lenient = data.decode(errors="replace")
         broken = lenient.count("\ufffd")
@@ -80,23 +75,18 @@ def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
             raise InputError(f"The file is UTF-8, but line {line} has a byte that is not. Mend it, or pass --encoding.")
     try:
-        text = data.decode(used, errors="strict" if used != LEGACY or encoding else "backslashreplace")
+        text = data.decode(used, errors="backslashreplace" if guessed else "strict")
     except (UnicodeError, LookupError) as error:
         raise InputError(f"The file cannot be read as {used} ({error}). Name its encoding with --encoding.") from None
-    guessed = used == LEGACY and encoding is None
-    return text.lstrip("\ufeff").encode(), [
-        "The file is not UTF-8, and was read as Windows-1252; --encoding names another."
-    ] * guessed
+    note = "The file is not UTF-8, and was read as Windows-1252; --encoding names another."
+    return text.lstrip("\ufeff").encode(), [note] if guessed else []
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each row, with the number of the line on which it ends."""
     lines = io.StringIO(text, newline="")
-    reader = csv.reader(
-        (line.replace("\t", " ").strip() for line in lines) if delimiter == " " else lines,
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
+    rows = (line.replace("\t", " ").strip() for line in lines) if delimiter == " " else lines
+    reader = csv.reader(rows, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             yield reader.line_num, row
@@ -163,7 +153,4 @@ def _tolerant(text: str, delimiter: str, header: list[str], positions: Sequence[
             raise InputError(f"A quote is left open on or before line {line + offset}.")
         for column, j in zip(cells, positions, strict=True):
             column.append(row[j] if j < len(row) and not row[0].startswith("# ") else "")
-    return [
-        Column.of(as_text(header[j]), np.array(column, dtype=object))
-        for j, column in zip(positions, cells, strict=True)
-    ]
+    return [Column.of(as_text(header[j]), np.array(own, dtype=object)) for j, own in zip(positions, cells, strict=True)]

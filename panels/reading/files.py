@@ -5,6 +5,7 @@ import gzip
 import io
 import zipfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -75,18 +76,16 @@ def _workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Table:
     with pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
         if sheet is not None and sheet not in book.sheet_names:
             raise unknown("sheet", sheet, book.sheet_names)
-        options: dict[str, Any] = {"header": None, "dtype": object, "keep_default_na": False}
-        heads = {
-            name: find_header(pd.read_excel(book, name, nrows=100, **options).to_numpy().tolist(), wanted)
-            for name in ([sheet] if sheet else book.sheet_names)
-        }
+        read = partial(pd.read_excel, book, header=None, dtype=object, keep_default_na=False)
+        names = [sheet] if sheet else book.sheet_names
+        heads = {name: find_header(read(name, nrows=100).to_numpy().tolist(), wanted) for name in names}
         rank = {name: (named, size > 1) for name, (_, (named, size)) in heads.items()}
         best = [name for name in heads if rank[name] == max(rank.values())]
         if len(best) > 1 and rank[best[0]][0] >= len(wanted):
             raise InputError(
                 f"The sheets {', '.join(map(str, best))} could each hold the data. Choose one with --sheet."
             )
-        cells, place = pd.read_excel(book, best[0], **options), heads[best[0]][0]
+        cells, place = read(best[0]), heads[best[0]][0]
     if not len(cells):
         raise InputError("The sheet is empty.")
     frame = cells.iloc[place + 1 :].set_axis(list(cells.iloc[place]), axis=1).reset_index(drop=True)

@@ -49,13 +49,11 @@ def from_frame(frame: pd.DataFrame, labels: Labels | None = None, notes: Sequenc
     levels = {} if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None else levels
     names = [*own, *(name for name in levels if name not in own)]
 
-    def load(positions: Sequence[int]) -> list[Column]:
-        data = (frame.iloc[:, j] if j < len(own) else _level(frame.index, levels[names[j]]) for j in positions)
-        return [
-            Column.of(names[j], values, (labels or {}).get(names[j])) for j, values in zip(positions, data, strict=True)
-        ]
+    def column(j: int) -> Column:
+        values = frame.iloc[:, j] if j < len(own) else _level(frame.index, levels[names[j]])
+        return Column.of(names[j], values, (labels or {}).get(names[j]))
 
-    return Table(names, load, notes)
+    return Table(names, lambda positions: list(map(column, positions)), notes)
 
 
 def _level_names(index: pd.Index) -> list[str]:

@@ -26,19 +26,6 @@ from statedep.panels.terms import Terms
 FEW_CLUSTERS = 30
 
 
-class Request(NamedTuple):
-    """What the user asked of the columns. `from_formula` says whether the terms came from one."""
-
-    terms: Sequence[Term]
-    categorical: Sequence[str]
-    bases: Mapping[str, str]
-    time_effects: bool
-    from_formula: bool
-    positive: str | None
-    period: str | float | None
-    dates: str | None
-
-
 class Layout(NamedTuple):
     """Where each row of a long table lies. `labels` has the periods' names, where they have any."""
 
@@ -60,8 +47,19 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class Reader:
-    """Turns a long table into a Panel, adding to `notes` as it goes."""
+    """Turns a long table into a Panel as the user asked, adding to `notes` as it goes.
 
+    `hint` is the decimal mark that the file shows, and `from_formula` says whether the terms came from one.
+    """
+
+    terms: Sequence[Term]
+    categorical: Sequence[str]
+    bases: Mapping[str, str]
+    time_effects: bool
+    from_formula: bool
+    positive: str | None
+    period: str | float | None
+    dates: str | None
     decimal: str | None
     hint: str | None
     missing: list[str]
@@ -71,17 +69,17 @@ class Reader:
     def numbers(self, column: Column) -> tuple[Floats, Bools]:
         return numbers(column, self.decimal, self.hint, self.missing)
 
-    def panel(self, long: shapes.Long, request: Request) -> Panel:
+    def panel(self, long: shapes.Long) -> Panel:
         long, unit, ids = self._located(long)
-        layout = self._layout(long, unit, ids, request.period, request.dates)
-        outcome = variables.outcomes(long.outcome, *self.numbers(long.outcome), request.positive)
+        layout = self._layout(long, unit, ids)
+        outcome = variables.outcomes(long.outcome, *self.numbers(long.outcome), self.positive)
         self.notes.extend(outcome.notes)
         by_row = long.outcome.spread(outcome.codes.astype(np.int8), MISSING)
         kept = self._keep(np.ones(len(by_row), dtype=bool), by_row >= 0, "the outcome is missing")
         kept, per_unit = self._per_unit(long.extras, layout, kept)
         y, counts = layout.grid(np.where(kept, by_row, MISSING), MISSING), per_unit.get("counts", np.ones(len(ids)))
         seen = y != MISSING
-        x, terms = self._regressors(long, request, layout, y, counts) if seen.any() else ({}, None)
+        x, terms = self._regressors(long, layout, y, counts) if seen.any() else ({}, None)
         complete = self._complete(x, seen)
         if not complete.any():
             raise InputError(" ".join(["No row is left to use.", *self.notes]))
@@ -110,10 +108,10 @@ class Reader:
         )
         return replace(panel, notes=(_summary(panel, layout.step), *self.notes, *_warnings(panel, long.extras)))
 
-    def _layout(self, long: shapes.Long, unit: Ints, ids: Any, period: str | float | None, dates: str | None) -> Layout:
-        when, step = periods(long.time, self.numbers(long.time)[0], period, dates)
+    def _layout(self, long: shapes.Long, unit: Ints, ids: Any) -> Layout:
+        when, step = periods(long.time, self.numbers(long.time)[0], self.period, self.dates)
         time: NDArray[Any] = when.astype(np.int32 if when.max() < 2**31 else np.int64)[long.time.codes]
-        if period == "order":
+        if self.period == "order":
             time, labels = pd.Series(time).groupby(unit).rank(method="dense").to_numpy(dtype=np.int64) - 1, {}
         else:
             labels = dict(zip(when.tolist(), texts(long.time.values).str.removesuffix(" 00:00:00"), strict=True))
@@ -145,31 +143,31 @@ class Reader:
         return kept, found
 
     def _regressors(
-        self, long: shapes.Long, request: Request, layout: Layout, y: NDArray[Any], counts: Floats
+        self, long: shapes.Long, layout: Layout, y: NDArray[Any], counts: Floats
     ) -> tuple[dict[str, Floats], Terms | None]:
         """The regressors by name, with NaN where they are missing, and what they are made of."""
-        if not (request.terms or request.time_effects):
+        if not (self.terms or self.time_effects):
             return {}, None
         columns, levels, categories, seen = {}, {}, set(), y != MISSING
         clock = next((name for name in long.covariates if squeeze(name) == squeeze(long.time.name)), "")
         for name, column in long.covariates.items():
-            based = name in request.bases and not (name == clock and request.time_effects)
-            found = variables.covariate(name, column, *self.numbers(column), name in request.categorical, based)
+            based = name in self.bases and not (name == clock and self.time_effects)
+            found = variables.covariate(name, column, *self.numbers(column), name in self.categorical, based)
             columns[name], levels[name] = layout.grid(column.spread(found.values, np.nan), np.nan), found.levels
             categories |= {name} if found.categorical else set()
-        plain = Model(None, [term for term in request.terms if not term.lagged]).columns
+        plain = Model(None, [term for term in self.terms if not term.lagged]).columns
         require_exogenous(y, counts, {name: columns[name] for name in plain})
         gaps = inside(seen) & ~seen
-        for values in columns.values() if request.from_formula and gaps.any() else ():
+        for values in columns.values() if self.from_formula and gaps.any() else ():
             # So that the square of age, or a trait times the period, is known there too.
             np.copyto(values, implied(values, seen.any(axis=0)), where=gaps & np.isnan(values))
-        made = Regressors(request.terms, Grids(columns, levels, categories), request.bases, seen)
-        terms = made.terms(without=clock if request.from_formula or request.time_effects else "")
+        made = Regressors(self.terms, Grids(columns, levels, categories), self.bases, seen)
+        terms = made.terms(without=clock if self.from_formula or self.time_effects else "")
         self.notes.extend(made.notes)
-        if not request.time_effects:
+        if not self.time_effects:
             return made.columns, terms
         timed = bool(layout.labels) and long.time.name != shapes.WIDE_TIME
-        base = next((level for name, level in request.bases.items() if name == clock or name not in columns), None)
+        base = next((level for name, level in self.bases.items() if name == clock or name not in columns), None)
         return made.columns | _period_dummies(long.time.name if timed else "period", layout, seen, base), terms
 
     def _complete(self, x: Mapping[str, Floats], seen: Bools) -> Bools:
@@ -189,16 +187,12 @@ class Reader:
     def _located(self, long: shapes.Long) -> tuple[shapes.Long, Ints, Any]:
         """Without the rows that have no unit or no time; each row's unit; and the units' identifiers."""
         found, is_text = self.numbers(long.time)
-        heading = np.array(
-            [normalise(value) == normalise(long.time.name) for value in long.time.values[is_text]], dtype=bool
-        )
-        is_text[np.flatnonzero(is_text)[heading]] = False  # a header repeated among the rows
+        headings = [normalise(value) == normalise(long.time.name) for value in long.time.values[is_text]]
+        is_text[is_text] = np.logical_not(headings)  # a header repeated among the rows
         timed = long.time.spread(np.isfinite(found) | is_text, False)
-        named = (
-            long.unit
-            if timed.all()
-            else replace(long.unit, codes=np.where(timed, long.unit.codes, -1)).take(slice(None))
-        )
+        named = long.unit
+        if not timed.all():
+            named = replace(named, codes=np.where(timed, named.codes, -1)).take(slice(None))
         by_value, ids = variables.identifiers(named)
         unit = named.spread(by_value, -1)
         nameless = timed & (unit < 0)
@@ -214,15 +208,7 @@ class Reader:
             return long, unit, ids
         blank = ~timed & ~long.outcome.spread(np.asarray(texts(long.outcome.values) != "", dtype=bool), False)
         self._keep(~blank, located, "the unit or the time is missing")
-        others: dict[str, Any] = {
-            key: {name: column.take(located) for name, column in getattr(long, key).items()}
-            for key in ("covariates", "extras")
-        }
-        return (
-            replace(long, time=long.time.take(located), outcome=long.outcome.take(located), **others),
-            unit[located],
-            ids,
-        )
+        return long.take(located), unit[located], ids
 
     def _keep(self, kept: Bools, good: Bools, reason: str) -> Bools:
         if lost := np.count_nonzero(kept & ~good):
@@ -256,10 +242,8 @@ def _refuse_duplicates(cell: Ints, shape: tuple[int, int], ids: Any, labels: dic
     taken[cell] = True
     if np.count_nonzero(taken) < len(cell):
         twice = np.flatnonzero(np.bincount(cell) > 1)
-        listed = "; ".join(
-            f"unit {ids[place // shape[1]]} at {labels.get(place % shape[1], place % shape[1] + 1)}"
-            for place in twice[:5]
-        )
+        places = (divmod(place, shape[1]) for place in twice[:5])
+        listed = "; ".join(f"unit {ids[unit]} at {labels.get(t, t + 1)}" for unit, t in places)
         raise InputError(
             f"{len(twice):,} unit-period(s) have duplicate rows: {listed}{'; ...' if len(twice) > 5 else ''}. "
             "If different units share an id, name all the columns that tell them apart, as in --id site,id. "

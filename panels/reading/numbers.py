@@ -21,9 +21,8 @@ _SHOWS = {
 
 def texts(values: pd.Series) -> pd.Series:
     """Values as trimmed text, without the marks that make a spreadsheet keep a cell as text."""
-    text = (values if pd.api.types.is_string_dtype(values) else values.astype(object).map(as_text)).astype(
-        "string[pyarrow]"
-    )
+    text = values if pd.api.types.is_string_dtype(values) else values.astype(object).map(as_text)
+    text = text.astype("string[pyarrow]")
     if text.str.fullmatch(r"[\w.,+/:-]*").all():
         return text
     text = text.str.normalize("NFKC").str.replace("[\u200b\ufeff]", "", regex=True).str.strip()
@@ -33,11 +32,8 @@ def texts(values: pd.Series) -> pd.Series:
 def is_missing(text: pd.Series, codes: Collection[str] = ()) -> Bools:
     """`codes` are the user's further missing values, such as -99."""
     lower = text.str.lower()
-    return np.asarray(
-        lower.str.fullmatch(f"(?:{_MISSING})")
-        | lower.str.replace(r"[.,]0+$", "", regex=True).isin([code.lower() for code in codes]),
-        dtype=bool,
-    )
+    coded = lower.str.replace(r"[.,]0+$", "", regex=True).isin([code.lower() for code in codes])
+    return np.asarray(lower.str.fullmatch(f"(?:{_MISSING})") | coded, dtype=bool)
 
 
 def _bare(text: pd.Series) -> pd.Series:
@@ -65,11 +61,9 @@ def numbers(column: Column, decimal: str | None, hint: str | None, codes: Collec
         found[np.isin(found, pd.to_numeric(pd.Series(list(codes), dtype=object), errors="coerce"))] = np.nan
         return found, np.zeros(len(found), dtype=bool)
     text = texts(values)
-    typed = (
-        np.array([isinstance(value, Real) for value in values], dtype=bool)
-        if values.dtype == object
-        else np.zeros(len(values), dtype=bool)
-    )
+    typed = np.zeros(len(values), dtype=bool)
+    if values.dtype == object:
+        typed[:] = [isinstance(value, Real) for value in values]
     missing, bare = is_missing(text, codes), text
     if (decimal or hint) != "." or not text[~missing].str.fullmatch(_PLAIN).all():
         bare = _bare(text)

@@ -1,7 +1,7 @@
 """From a time column to consecutive period numbers."""
 
 import re
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ _ADVICE = (
 )
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[ _./:-]?(?P<kind>[qmh])[ _]?(?P<part>\d\d?)")
 _YEAR_LAST = re.compile(r"(?P<kind>[qmh])[ _]?(?P<part>\d\d?)[ _./-]+(?P<year>\d{4})")
-_SERIAL_ORIGINS = (date(1899, 12, 30), date(1960, 1, 1), date(1970, 1, 1))
+_SERIAL_ORIGINS = (datetime(1899, 12, 30), datetime(1960, 1, 1), datetime(1970, 1, 1))
 
 
 def periods(column: Column, values: Floats, period: str | float | None, dates: str | None) -> tuple[Ints, str]:
@@ -35,19 +35,16 @@ def periods(column: Column, values: Floats, period: str | float | None, dates: s
     numbered = [re.fullmatch(r"(\D*?)[ _-]?(\d+)(?:st|nd|rd|th)?(\D*)", value) for value in text]
     if all(numbered) and len({(match[1], match[3]) for match in numbered if match}) == 1:  # wave 1, wave 2, ...
         return _from_numbers(column.name, np.array([float(match[2]) for match in numbered if match]), period)
-    if all(match := [re.fullmatch(r"(\d{4})[/–-](\d\d|\d{4})", value) for value in text]) and all(
-        found and (int(found[1]) + 1) % 100 == int(found[2]) % 100 for found in match
-    ):  # 1998/99
+    spans = (re.fullmatch(r"(\d{4})[/–-](\d\d|\d{4})", value) for value in text)
+    if all(span and (int(span[1]) + 1) % 100 == int(span[2]) % 100 for span in spans):  # 1998/99
         return _from_numbers(column.name, np.array([float(value[:4]) for value in text]), period)
 
     readings, failure = [], None
     for order in [dates] if dates else ["mdy", "dmy"]:
         try:
-            calendar = [_date(value, own, order == "dmy") for value, own in zip(column.values, text, strict=True)]
+            readings.append([_date(*cell, order == "dmy") for cell in zip(column.values, text, strict=True)])
         except (ValueError, OverflowError) as error:
             failure = error
-            continue
-        readings.append(calendar)
     if not readings:
         raise InputError(f"The column '{column.name}' holds neither numbers nor dates: {failure}")
     if readings[0] != readings[-1]:
@@ -103,12 +100,9 @@ def _coded_dates(values: Floats) -> list[datetime] | None:
     except ValueError:
         return None
     steps = np.diff(np.unique(values))
-    for origin in (
-        _SERIAL_ORIGINS
-        if len(steps) > 1 and steps.min() >= 28 and np.any(steps % steps.min()) and np.abs(values).max() < 10**5
-        else ()
-    ):
-        calendar = [datetime.combine(origin + timedelta(code), datetime.min.time()) for code in codes]
+    like_months = len(steps) > 1 and steps.min() >= 28 and np.any(steps % steps.min()) and np.abs(values).max() < 10**5
+    for origin in _SERIAL_ORIGINS if like_months else ():
+        calendar = [origin + timedelta(code) for code in codes]
         if _monthly(calendar):
             return calendar
     return None
@@ -117,21 +111,15 @@ def _coded_dates(values: Floats) -> list[datetime] | None:
 def _monthly(calendar: list[datetime]) -> bool:
     """Whether all dates are the same day of their months, a short month's last day standing for a later one."""
     latest = max(day.day for day in calendar)
-    return (
-        all(day.day == latest or (day + timedelta(1)).day == 1 for day in calendar)
-        and len({day.time() for day in calendar}) == 1
-    )
+    same_day = all(day.day == latest or (day + timedelta(1)).day == 1 for day in calendar)
+    return same_day and len({day.time() for day in calendar}) == 1
 
 
 def _from_dates(name: str, calendar: list[datetime], period: str | float | None) -> tuple[Ints, str]:
-    days = np.array(
-        [day.toordinal() + (day - datetime.combine(day, datetime.min.time())) / timedelta(1) for day in calendar]
-    )
+    days = np.array([day.toordinal() + (day - datetime.combine(day, time())) / timedelta(1) for day in calendar])
     months = np.array([12 * day.year + day.month - 1 for day in calendar])
     if period in UNITS:
-        found = dict(zip(UNITS, (months // 12, months // 3, months, (days - 1) // 7, days // 1), strict=True))[
-            str(period)
-        ]
+        found = (months // 12, months // 3, months, (days - 1) // 7, days // 1)[UNITS.index(period)]
         return (found - found.min()).astype(np.int64), f"a {period}"
     if period is None and _monthly(calendar):
         return _from_numbers(name, months.astype(np.float64), None, " month(s)")
@@ -142,14 +130,12 @@ def _from_numbers(name: str, values: Floats, period: str | float | None, unit: s
     distinct, ranks = np.unique(values, return_inverse=True)
     if period in ("rank", "order") or len(distinct) == 1:
         return ranks, "the next row of the unit" if period == "order" else "the next distinct time"
-    least = float(np.diff(distinct).min())
-    step = 1.0 if period == "year" else float(period) if period else least
-    if period is None and np.any(distinct != np.round(distinct)):
-        step = (distinct[-1] - distinct[0]) / round(
-            (distinct[-1] - distinct[0]) / np.median(np.diff(distinct)[np.diff(distinct) < 1.5 * least])
-        )
+    gaps, whole = np.diff(distinct), np.all(distinct == np.round(distinct))
+    step = 1.0 if period == "year" else float(period or gaps.min())
+    if period is None and not whole:
+        step = np.ptp(distinct) / round(np.ptp(distinct) / np.median(gaps[gaps < 1.5 * step]))
     steps = (values - distinct[0]) / step
-    tolerance = 1e-9 if np.all(distinct == np.round(distinct)) else 0.1  # fractions of a year come rounded
+    tolerance = 1e-9 if whole else 0.1  # fractions of a year come rounded
     if np.abs(steps - np.round(steps)).max() > tolerance or (period is None and steps.max() + 1 > 3 * len(distinct)):
         raise InputError(f"The times in '{name}' are not evenly spaced. {_ADVICE}")
     return np.round(steps).astype(np.int64), f"{step:.4g}{unit}"

@@ -17,7 +17,7 @@ from statedep.panels.reading import shapes, variables
 from statedep.panels.reading.files import open_file
 from statedep.panels.reading.formula import LAG, Factor, Model, Term, parse_formula
 from statedep.panels.reading.frames import open_frame
-from statedep.panels.reading.grid import Reader, Request
+from statedep.panels.reading.grid import Reader
 from statedep.panels.reading.periods import UNITS
 from statedep.panels.reading.table import Column, Table, as_text, squeeze
 
@@ -85,19 +85,21 @@ def read_panel(
         notes.append("In the formula 'lag' is the last outcome, not the column of that name.")
     codes = _listed(missing) if isinstance(missing, str) else np.atleast_1d(missing).tolist()
     reader = Reader(
-        decimal, table.decimal, list(map(as_text, codes)), notes, "rows" if time and not history else "cells"
-    )
-    request = Request(
         model.terms,
-        _spelt_as_in(model, _listed(categorical)),
+        [column for column in model.columns if squeeze(column) in map(squeeze, _listed(categorical))],
         _bases(base, [*model.columns, *([time or "period"] if time_effects else [])]),
         bool(time_effects),
         formula is not None,
         None if positive is None else as_text(positive),
         _step(period),
         dates,
+        decimal,
+        table.decimal,
+        list(map(as_text, codes)),
+        notes,
+        "rows" if time and not history else "cells",
     )
-    return reader.panel(long, request)
+    return reader.panel(long)
 
 
 def _model(formula: str | None, covariates: list[str], categorical: list[str]) -> Model:
@@ -108,10 +110,6 @@ def _model(formula: str | None, covariates: list[str], categorical: list[str]) -
     further = [Term((Factor.column(name),)) for name in dict.fromkeys([*covariates, *categorical]) if name not in alone]
     terms = sorted([*model.terms, *further], key=lambda term: len(term.factors) + term.lagged)
     return Model(model.outcome, terms)
-
-
-def _spelt_as_in(model: Model, names: list[str]) -> list[str]:
-    return [column for column in model.columns if squeeze(column) in map(squeeze, names)]
 
 
 def _refuse_misuse(table: Table, model: Model, cluster: str | None) -> None:
@@ -149,9 +147,8 @@ def _long(
         listed = [outcome] if isinstance(outcome, str) and table.matches(outcome) else _listed(outcome or ())
         if len(listed) == 1 and squeeze(listed[0]) in map(squeeze, covariates):
             raise InputError("The outcome cannot be a covariate. For its earlier values use an estimator's lags=2.")
-        return shapes.from_wide(
-            table, unit, listed if len(listed) > 1 else next(iter(listed), None), covariates, extras
-        )
+        stem_or_columns = listed if len(listed) > 1 else next(iter(listed), None)
+        return shapes.from_wide(table, unit, stem_or_columns, covariates, extras)
     if unit is None or not isinstance(outcome, str):
         raise InputError("A long table needs --id, --time and --outcome (or a formula that names the outcome).")
     return shapes.from_long(table, (unit, time, outcome), covariates, extras)
@@ -162,9 +159,8 @@ def _bases(given: Names | Mapping[str, Any], columns: list[str]) -> dict[str, st
     if isinstance(given, Mapping):
         pairs = [(as_text(name), as_text(level)) for name, level in given.items()]
     else:
-        items = [
-            item for text in ([given] if isinstance(given, str) else given) for item in re.split(r",(?=[^,]+=)", text)
-        ]
+        texts = [given] if isinstance(given, str) else given
+        items = [item for text in texts for item in re.split(r",(?=[^,]+=)", text)]
         if not all("=" in item for item in items):
             raise InputError("--base takes a column and a level, as in --base region=North.")
         pairs = [(item.partition("=")[0], item.partition("=")[2].strip()) for item in items]
@@ -177,11 +173,9 @@ def _bases(given: Names | Mapping[str, Any], columns: list[str]) -> dict[str, st
 
 
 def _listed(names: Names) -> list[str]:
-    return (
-        [name.strip() for name in names.split(",") if name.strip()]
-        if isinstance(names, str)
-        else [as_text(name) for name in names]
-    )
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",") if name.strip()]
+    return list(map(as_text, names))
 
 
 def _step(period: str | float | None) -> str | float | None:

@@ -2,7 +2,9 @@
 
 import ast
 from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from itertools import product
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -169,9 +171,8 @@ class Regressors:
         slopes = self._all_stored({name: np.imag(values) / _TINY for name, values in moved.items()})
         if self._binary(node):
             low, high = self._all_stored(self._at(text, 0.0)), self._all_stored(self._at(text, 1.0))
-            yield Variable(
-                text, {name: v if np.any(v) else high[name] - low[name] for name, v in slopes.items()}, low, high
-            )
+            slopes = {name: values if np.any(values) else high[name] - low[name] for name, values in slopes.items()}
+            yield Variable(text, slopes, low, high)
             return
         slopes = {name: values for name, values in slopes.items() if np.any(values)}
         if any(np.abs(values).max() > _TINY**-0.4 for values in slopes.values()):
@@ -194,10 +195,7 @@ def _product(values: Sequence[Any], sparse: bool) -> Any:
     """With `sparse`, a factor that is 0 everywhere gives one 0, whatever is missing from the others."""
     if sparse and any(np.ndim(value) == 0 and value == 0 for value in values):
         return 0.0
-    result = values[0]
-    for value in values[1:]:
-        result = result * value
-    return result
+    return reduce(mul, values)
 
 
 def _category_call(node: ast.Call) -> tuple[ast.expr, Any]:

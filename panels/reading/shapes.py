@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.reading.numbers import texts
 from statedep.panels.reading.table import Column, Table, normalise
@@ -26,6 +27,11 @@ class Long:
     extras: dict[str, Column]
     notes: list[str] = field(default_factory=list)
 
+    def take(self, rows: Bools) -> "Long":
+        covariates = {name: column.take(rows) for name, column in self.covariates.items()}
+        extras = {key: column.take(rows) for key, column in self.extras.items()}
+        return Long(self.unit.take(rows), self.time.take(rows), self.outcome.take(rows), covariates, extras, self.notes)
+
 
 def from_long(table: Table, names: Sequence[str], covariates: Sequence[str], extras: dict[str, str]) -> Long:
     """`names` are those of the unit, the time and the outcome."""
@@ -36,13 +42,8 @@ def from_long(table: Table, names: Sequence[str], covariates: Sequence[str], ext
             "The dynamic estimators have its lag already; for earlier ones use their option lags=2."
         )
     unit, time, outcome, *rest = table.load(positions)
-    return Long(
-        unit,
-        time,
-        outcome,
-        dict(zip(covariates, rest, strict=False)),
-        dict(zip(extras, rest[len(covariates) :], strict=True)),
-    )
+    further = dict(zip(extras, rest[len(covariates) :], strict=True))
+    return Long(unit, time, outcome, dict(zip(covariates, rest, strict=False)), further)
 
 
 def from_wide(
@@ -62,11 +63,8 @@ def from_wide(
             )
         places = places if len(places) > 1 or not outcome else _by_period(table, "")
         if len(places) < 2:
-            raise unknown(
-                "stem of wide columns",
-                outcome or "",
-                dict.fromkeys(re.sub(r"[\W_]*\d.*", "", name) or name for name in table.names),
-            )
+            stems = dict.fromkeys(re.sub(r"[\W_]*\d.*", "", name) or name for name in table.names)
+            raise unknown("stem of wide columns", outcome or "", stems)
     else:
         places = {str(period): table.position(name) for period, name in enumerate(outcome, start=1)}
     layout = {}
@@ -85,21 +83,13 @@ def from_wide(
     def stacked(name: str) -> Column:
         return _stack(name, [loaded[j] for j in layout.get(name) or [table.position(name)] * len(places)])
 
-    units = (
-        stacked(unit) if unit else Column("row", np.tile(np.arange(rows), len(places)), pd.Series(np.arange(rows) + 1))
-    )
+    units = stacked(unit) if unit else Column.of("row", np.tile(np.arange(rows) + 1, len(places)))
     time = Column(WIDE_TIME, np.repeat(np.arange(len(places)), rows), pd.Series(list(places)))
     outcomes = _stack(outcome if isinstance(outcome, str) else "outcome", [loaded[j] for j in places.values()])
     first, *_, last = (table.names[j] for j in places.values())
     note = f"Read as a wide table, with the outcome in {len(places)} columns from '{first}' to '{last}'."
-    return Long(
-        units,
-        time,
-        outcomes,
-        {name: stacked(name) for name in covariates},
-        {key: stacked(name) for key, name in extras.items()},
-        [note],
-    )
+    further = {key: stacked(name) for key, name in extras.items()}
+    return Long(units, time, outcomes, {name: stacked(name) for name in covariates}, further, [note])
 
 
 def from_histories(
@@ -124,20 +114,16 @@ def from_histories(
     wide = Table([*periods, *single], lambda positions: [columns[j] for j in positions])
     if len(periods) < 2:
         raise InputError(f"The histories in '{column.name}' have fewer than two periods.")
-    long = from_wide(wide, unit, list(periods), covariates, extras)
-    return Long(long.unit, long.time, long.outcome, long.covariates, long.extras, notes)
+    return replace(from_wide(wide, unit, list(periods), covariates, extras), notes=notes)
 
 
 def _by_period(table: Table, stem: str) -> dict[str, int]:
     """The positions of columns such as union1980, union_1980 or 1980 union, by their period."""
     key = r"[\W_]*".join(map(re.escape, re.split(r"[\s_]+", normalise(stem))))
     places: dict[str, int] = {}
+    alone = r"[xy]?(\d[\d _./:qmh-]*|(?:t|w|wave)[ _]?\d+)()"
+    form = rf"{key}[\W_]*({_WHEN})\)?|({_WHEN})[\W_]*{key}" if stem else alone
     for position, name in enumerate(map(normalise, table.names)):
-        form = (
-            rf"{key}[\W_]*({_WHEN})\)?|({_WHEN})[\W_]*{key}"
-            if stem
-            else r"[xy]?(\d[\d _./:qmh-]*|(?:t|w|wave)[ _]?\d+)()"
-        )
         if match := re.fullmatch(form, name):
             when = (match[1] or match[2]).strip(" _.-")
             if places.setdefault(when, position) != position:
@@ -149,16 +135,10 @@ def _by_period(table: Table, stem: str) -> dict[str, int]:
 
 def _stack(name: str, columns: list[Column]) -> Column:
     if all(column is columns[0] for column in columns):
-        first = columns[0]
-        return Column(name, np.tile(first.codes, len(columns)), first.values, first.labels, first.categorical)
-    merged = Column.of(
-        name,
-        pd.concat([column.values for column in columns if len(column.values)] or [pd.Series([])], ignore_index=True),
-    )
-    starts = np.cumsum([0, *(len(column.values) for column in columns)])
-    codes = [
-        column.spread(merged.codes[start : start + len(column.values)], -1)
-        for start, column in zip(starts, columns, strict=False)
-    ]
+        return replace(columns[0], name=name, codes=np.tile(columns[0].codes, len(columns)))
+    filled = [column.values for column in columns if len(column.values)]
+    merged = Column.of(name, pd.concat(filled or [pd.Series([])], ignore_index=True))
+    by_column = np.split(merged.codes, np.cumsum([len(column.values) for column in columns[:-1]]))
+    codes = [column.spread(own, -1) for own, column in zip(by_column, columns, strict=True)]
     labels = {code: label for column in columns for code, label in column.labels.items()}
     return Column(name, np.concatenate(codes), merged.values, labels, columns[0].categorical)

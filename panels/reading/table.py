@@ -61,9 +61,7 @@ class Column:
         used = np.flatnonzero(np.bincount(codes + 1, minlength=len(self.values) + 1)[1:])
         places = np.full(len(self.values) + 1, -1)
         places[used] = np.arange(len(used))
-        return Column(
-            self.name, places[codes], self.values.iloc[used].reset_index(drop=True), self.labels, self.categorical
-        )
+        return replace(self, codes=places[codes], values=self.values.iloc[used].reset_index(drop=True))
 
 
 @dataclass(frozen=True)

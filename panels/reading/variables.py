@@ -103,23 +103,17 @@ def outcomes(column: Column, found: Floats, is_text: Bools, positive: str | None
     names = levels(column, found, is_text)
     labels = {as_text(float(code)): label for code, label in column.labels.items() if not isinstance(code, str)}
     seen = _in_order(names)
-    shown = [labels.get(name, name) for name in seen]
+    label = {name: labels.get(name, name) for name in seen}
+    shown = list(label.values())
     if not seen:
         raise InputError(f"The outcome '{column.name}' is missing in every row.")
-    if positive is not None:
-        chosen = [
-            name
-            for name, label in zip(seen, shown, strict=True)
-            if normalise(positive) in (normalise(name), normalise(label))
-        ]
-        if not chosen:
-            raise unknown(f"value of '{column.name}'", positive, shown)
-        coding: dict[str, int] | None = {name: int(name in chosen) for name in seen}
-    else:
+    if positive is None:
         by_label = _binary(shown)
-        coding = _binary(seen) or (
-            by_label and {name: by_label[label] for name, label in zip(seen, shown, strict=True)}
-        )
+        coding = _binary(seen) or (by_label and {name: by_label[label[name]] for name in seen})
+    else:
+        coding = {name: int(normalise(positive) in (normalise(name), normalise(label[name]))) for name in seen}
+        if not any(coding.values()):
+            raise unknown(f"value of '{column.name}'", positive, shown)
     alternatives: tuple[str, ...] = ("0", "1")
     if not coding:
         if len(seen) <= 2:
@@ -129,16 +123,11 @@ def outcomes(column: Column, found: Floats, is_text: Bools, positive: str | None
             )
         coding, alternatives = {name: place for place, name in enumerate(seen)}, tuple(shown)
     plain = len(alternatives) > 2 or all(name == str(code) for name, code in coding.items())
-    sides = [
-        ", ".join(label for name, label in zip(seen, shown, strict=True) if coding[name] == side) for side in (1, 0)
-    ]
-    note = (
-        [] if plain else [f"The outcome '{column.name}' is 1 for {sides[0] or 'none'} and 0 for {sides[1] or 'none'}."]
-    )
+    ones, zeros = (", ".join(label[name] for name in seen if coding[name] == side) or "none" for side in (1, 0))
+    notes = [] if plain else [f"The outcome '{column.name}' is 1 for {ones} and 0 for {zeros}."]
+    places = np.array([-1 if name is None else seen.index(name) for name in names])
     codes = np.array([-1 if name is None else coding[name] for name in names])
-    return Outcome(
-        codes, alternatives, np.array([-1 if name is None else seen.index(name) for name in names]), shown, note
-    )
+    return Outcome(codes, alternatives, places, shown, notes)
 
 
 def covariate(name: str, column: Column, found: Floats, is_text: Bools, categorical: bool, based: bool) -> Covariate:
@@ -149,9 +138,7 @@ def covariate(name: str, column: Column, found: Floats, is_text: Bools, categori
         return Covariate(np.where(np.isinf(found), np.nan, found), {}, False)
     if len(found) > 10 * MAX_LEVELS and not len(numbers):
         raise InputError(f"The covariate '{name}' has more than the limit of {MAX_LEVELS} categories.")
-    names = [
-        column.labels.get(number, level) for number, level in zip(found, levels(column, found, is_text), strict=True)
-    ]
+    names = list(map(column.labels.get, found, levels(column, found, is_text)))
     seen = _in_order(names)
     coding = _binary(seen)
     if coding and set(map(normalise, seen)) & set(_TRUTH) and not based:

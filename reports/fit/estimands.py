@@ -27,11 +27,8 @@ def results(fits: Mapping[str, Fit], panel: Panel) -> dict[str, Estimand]:
 
 def every_estimand(fits: Mapping[str, Fit], panel: Panel) -> dict[str, Estimand]:
     """By name, all but those of which another table says everything."""
-    found: dict[str, Estimand] = {}
-    for fit in fits.values():
-        found |= {
-            name: each for name, each in fit.estimands.items() if name in fit.intervals or not _listed_apart(name, fit)
-        }
+    every = ((name, each, fit) for fit in fits.values() for name, each in fit.estimands.items())
+    found = {name: each for name, each, fit in every if name in fit.intervals or not _listed_apart(name, fit)}
     return _in_order(found, panel)
 
 
