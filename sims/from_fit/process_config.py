@@ -151,9 +151,8 @@ def _errors(model: IndexModel, periods: int) -> Config:
 
 
 def _markov(model: MarkovModel) -> Config:
-    first, types = initial_equations(model.lags), list[Config]()
-    for share, chain in zip(model.shares.tolist(), model.chains.tolist(), strict=True):
-        types.append({"share": share, "initial": chain[:first], "transitions": chain[first:]})
+    first, chains = initial_equations(model.lags), zip(model.shares.tolist(), model.chains.tolist(), strict=True)
+    types = [{"share": share, "initial": chain[:first], "transitions": chain[first:]} for share, chain in chains]
     for kind, slopes, share_slopes in zip(types, model.slopes, model.share_slopes, strict=False):
         kind |= {"slopes": {name: row.tolist() for name, row in slopes.items()}} if slopes else {}
         kind |= {"share_slopes": dict(share_slopes)} if share_slopes else {}

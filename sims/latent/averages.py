@@ -59,15 +59,10 @@ class Averages:
     def of_covariates(self) -> dict[Estimand, float]:
         """`ame_x` for each covariate, and `ate_x` for one that is 0 or 1."""
         model = self.model
-        if not model.covariates:
-            return {}
-        if model.static and not model.initial.points:
-            if not self.selected:
-                with suppress(NoClosedFormError):
-                    return self._of_covariates_without_a_past()
-            lags = 0
-        else:
-            lags = model.dynamics.order or 1
+        lags = 0 if model.static and not model.initial.points else model.dynamics.order or 1
+        if model.covariates and not (lags or self.selected):
+            with suppress(NoClosedFormError):
+                return self._of_covariates_without_a_past()
         values: dict[Estimand, float] = {}
         for variable in variables(model.covariates):
             for effect, by_cell in self._effects.of_variable(variable).items():
@@ -103,11 +98,11 @@ class Averages:
 
     def _mean(self, estimand: Estimand, effects: Floats, lags: int) -> dict[Estimand, float]:
         """The mean of effects by period, or by unit and period."""
-        missing = self.model.missing
-        if not missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags).any() and not missing.selective:
+        missing, any_history = self.model.missing, np.zeros((1, self.t), dtype=np.int8)
+        if not missing.chance_seen(any_history, lags).any() and not missing.selective:
             missing = Missing()  # no row is seen with its lags, as when every other wave is missing
         if effects.ndim == 1 and not missing.selective:
-            weights = missing.chance_seen(np.zeros((1, self.t), dtype=np.int8), lags)
+            weights = missing.chance_seen(any_history, lags)
         else:
             y = self._units.y[:, self.model.initial.presample :]
             weights = self._units.shares[:, None] * missing.chance_seen(y, lags)

@@ -143,15 +143,11 @@ def every_regressor_path(regressors: Mapping[str, Regressor], times: Ints) -> It
         yield np.array([path for path, _ in choice]).reshape(-1, len(times)).T, math.prod(share for _, share in choice)
 
 
-def listable(regressors: Mapping[str, Regressor], periods: int, limit: int) -> bool:
-    """Whether the pairs of a binary history and the regressors' paths are at most `limit`."""
-    if 2**periods > limit:
-        return False
-    return bool(2**periods * math.prod(regressor.path_count(periods) for regressor in regressors.values()) <= limit)
-
-
 def why_unlisted(regressors: Mapping[str, Regressor], periods: int, limit: int) -> str:
-    """Why they are not `listable`."""
+    """Why the pairs of a binary history and the regressors' paths are more than `limit`; empty if they are not."""
+    counts = (regressor.path_count(periods) for regressor in regressors.values())
+    if 2**periods <= limit and 2**periods * math.prod(counts) <= limit:
+        return ""
     for name in (name for name, regressor in regressors.items() if math.isinf(regressor.path_count(1))):
         return f"the covariate {name} is continuous, or is cut from a persistent one that is"
     return f"{periods} periods have more than {limit:,} histories" + (" with their covariates" if regressors else "")

@@ -45,9 +45,8 @@ class Effects:
             moves = {j: value - self.x[:, self.first :, j] for j, value in self._by_place(state).items()}
             return self._mean(cdf, self._index + self._shift(moves))
 
-        effects = {
-            Estimand.marginal_effect(variable.name): self._density * self._shift(self._by_place(variable.slopes))
-        }
+        derivative = self._density * self._shift(self._by_place(variable.slopes))
+        effects = {Estimand.marginal_effect(variable.name): derivative}
         if variable.high:
             effects[Estimand.discrete_effect(variable.name)] = chance(variable.high) - chance(variable.low)
         return effects

@@ -178,13 +178,9 @@ class LatentModel(Process):
             seen[:, 1:][np.cumsum(seen == 0, axis=1)[:, :-1] > 0] = MISSING
         return seen
 
-    def outcomes(self, x: Floats, rng: np.random.Generator) -> Outcomes:
-        """Draw the observed periods' outcomes, given covariates that include the presample."""
-        return self.observe(self.histories(x, rng))
-
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         x = draw_regressors(self.covariates, n, self.times(t), rng)
-        y = self.outcomes(x, rng)
+        y = self.observe(self.histories(x, rng))
         return self.as_panel(y, x) if self.covariates or self.time_effects or self.absorbing else tally(y)
 
     def as_panel(self, y: Outcomes, x: Floats, counts: Floats | None = None) -> Panel:

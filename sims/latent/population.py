@@ -1,5 +1,6 @@
 """The exact probability of every history of the latent-index model (Heckman, equation 3.7)."""
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -8,10 +9,10 @@ from scipy.special import ndtr, ndtri
 
 from statedep.estimators.numerics.cubature import cube_rule
 from statedep.estimators.numerics.links import cdf
-from statedep.panels.arrays import Floats, Outcomes
+from statedep.panels.arrays import Floats, Ints, Outcomes
 from statedep.panels.histories import all_histories
 from statedep.panels.panel import Panel
-from statedep.sims.latent.covariates import Covariate, every_regressor_path, listable, why_unlisted
+from statedep.sims.latent.covariates import Covariate, Regressor, every_regressor_path, why_unlisted
 from statedep.sims.latent.model import LatentModel
 from statedep.sims.missing.process import NoPopulationError
 
@@ -28,34 +29,41 @@ class Units(NamedTuple):
     shares: Floats
 
 
+def every_pair(regressors: Mapping[str, Regressor], times: Ints) -> Units:
+    """Each path of the regressors in turn with every history. `shares` are the paths' own probabilities."""
+    histories, (paths, chances) = all_histories(len(times)), zip(*every_regressor_path(regressors, times), strict=True)
+    x, y = np.repeat(paths, len(histories), axis=0), np.tile(histories, (len(paths), 1))
+    return Units(x, y, np.repeat(chances, len(histories)))
+
+
 def population(model: LatentModel, t: int) -> Panel:
     """Every history, with its probability as its count. Raises NoPopulationError where they cannot be listed."""
     units = every_unit(model, t)
     if units is None:
         _require_short_memory(model, t)
-        paths = list(every_regressor_path(model.covariates, np.arange(t)))
-        x = np.pad([path for path, _ in paths], ((0, 0), (model.initial.presample, 0), (0, 0)))
-        shares = [share * _after_presample(model, path, t) for path, (_, share) in zip(x, paths, strict=True)]
-        y = np.tile(np.pad(all_histories(t), ((0, 0), (model.initial.presample, 0))), (len(x), 1))
-        units = Units(np.repeat(x, 2**t, axis=0), y, np.concatenate(shares))
+        (x, y, shares), presample = every_pair(model.covariates, np.arange(t)), (model.initial.presample, 0)
+        x, y = np.pad(x, ((0, 0), presample, (0, 0))), np.pad(y, ((0, 0), presample))
+        units = Units(x, y, shares * np.concatenate([_after_presample(model, path, t) for path in x[:: 2**t]]))
     return model.as_panel(model.observe(units.y), units.x, units.shares)
+
+
+def _why_unlisted(model: LatentModel, periods: int) -> str:
+    """Why histories of this length cannot be listed; empty if they can."""
+    if not model.errors.independent and model.heterogeneity.shape != "normal":
+        return "correlated errors have exact probabilities only with a normal or a discrete effect"
+    return why_unlisted(model.covariates, periods, MAX_CELLS if model.errors.independent else MAX_CORRELATED_CELLS)
 
 
 def _require_short_memory(model: LatentModel, t: int) -> None:
     """Unless the presample can be summed over, one period at a time."""
     independent, covariates = model.errors.independent, model.covariates
-    limit = MAX_CELLS if independent else MAX_CORRELATED_CELLS
-    if not independent and model.heterogeneity.shape != "normal":
-        raise NoPopulationError("correlated errors have exact probabilities only with a normal or a discrete effect")
-    if not listable(covariates, t, limit):
-        raise NoPopulationError(why_unlisted(covariates, t, limit))
+    if reason := _why_unlisted(model, t):
+        raise NoPopulationError(reason)
     persistent = any(covariate.ar or covariate.permanent for covariate in covariates.values())
     if persistent or not independent or (model.dynamics.order or MAX_LAGS + 1) > MAX_LAGS:
         cause = "a covariate persists" if persistent else "the past matters beyond a few lags"
-        raise NoPopulationError(
-            f"the presample is too long to list, and cannot be summed over where "
-            f"{cause if independent else 'the errors are correlated'}"
-        )
+        cause = cause if independent else "the errors are correlated"
+        raise NoPopulationError(f"the presample is too long to list, and cannot be summed over where {cause}")
 
 
 def _after_presample(model: LatentModel, x: Floats, t: int) -> Floats:
@@ -89,22 +97,14 @@ def _law(covariate: Covariate, first: float, time: int) -> list[tuple[float, flo
 
 def every_unit(model: LatentModel, t: int) -> Units | None:
     """Every pair of a covariate path and a history. None where there are too many to list."""
-    times, independent = model.times(t), model.errors.independent
-    periods = len(times)
-    if not listable(model.covariates, periods, MAX_CELLS if independent else MAX_CORRELATED_CELLS):
+    times, periods = model.times(t), model.initial.presample + t
+    if _why_unlisted(model, periods):
         return None
-    if not independent and model.heterogeneity.shape != "normal":
-        return None
-
-    pasts = [np.zeros((1, 0), dtype=np.int8), *(all_histories(s) for s in range(1, periods + 1))]
-    chances = _independent if independent else _correlated
-    paths, shares = [], []
-    for x, share in every_regressor_path(model.covariates, times):
-        dynamic = [model.dynamic_index(pasts[s], x[s]) for s in range(periods)]
-        paths.append(x)
-        shares.append(share * chances(model, x, dynamic))
-    histories = pasts[-1]
-    return Units(np.repeat(paths, len(histories), axis=0), np.tile(histories, (len(paths), 1)), np.concatenate(shares))
+    pasts = [np.zeros((1, 0), dtype=np.int8), *map(all_histories, range(1, periods))]
+    chances = _independent if model.errors.independent else _correlated
+    x, y, shares = every_pair(model.covariates, times)
+    given = [chances(model, path, list(map(model.dynamic_index, pasts, path))) for path in x[:: 2**periods]]
+    return Units(x, y, shares * np.concatenate(given))
 
 
 def _independent(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats:

@@ -14,20 +14,13 @@ from statedep.estimators.markov.estimator import MAX_TYPES
 from statedep.estimators.markov.features import Feature, feature_values, share_values
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Bools, Floats, Outcomes
-from statedep.panels.histories import MISSING, all_histories
+from statedep.panels.histories import MISSING
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Values, Variable
-from statedep.sims.latent.covariates import (
-    Regressor,
-    draw_regressors,
-    every_regressor_path,
-    listable,
-    variables,
-    why_unlisted,
-)
+from statedep.sims.latent.covariates import Regressor, draw_regressors, variables, why_unlisted
 from statedep.sims.latent.distribution import require_masses
 from statedep.sims.latent.effects import weighted_mean
-from statedep.sims.latent.population import MAX_CELLS, Units
+from statedep.sims.latent.population import MAX_CELLS, Units, every_pair
 from statedep.sims.latent.units import quasi_random_units
 from statedep.sims.missing.process import NoPopulationError, Process
 
@@ -52,19 +45,13 @@ class Type(Options):
     share_slopes: Mapping[str, float] = field(default_factory=dict)
 
     def validate(self) -> None:
-        size = len(self.transitions)
+        size, chances = len(self.transitions), (*self.initial, *self.transitions)
+        first, equations = size - 1, 2 * size - 1
         require(size in (2, 4), f"'transitions' has 2 probabilities for order 1 and 4 for order 2, not {size}.")
-        require(
-            len(self.initial) in (0, size - 1), f"{size} transitions need {size - 1} initial probabilities, or none."
-        )
-        require(
-            all(0 <= value <= 1 for value in (*self.initial, *self.transitions)), "Probabilities must be from 0 to 1."
-        )
+        require(len(self.initial) in (0, first), f"{size} transitions need {first} initial probabilities, or none.")
+        require(all(0 <= chance <= 1 for chance in chances), "Probabilities must be from 0 to 1.")
         require(np.isfinite(self.chain).all(), "A chain that never moves has no single steady state: give 'initial'.")
-        require(
-            all(len(row) == 2 * size - 1 for row in self.slopes.values()),
-            f"Each of 'slopes' needs {2 * size - 1} values.",
-        )
+        require(set(map(len, self.slopes.values())) <= {equations}, f"Each of 'slopes' needs {equations} values.")
 
     @property
     def chain(self) -> Floats:
@@ -120,8 +107,8 @@ class MarkovChains(Process):
         x = draw_regressors(self.covariates, n, np.arange(t), rng)
         return Panel.from_array(self.outcomes(x, rng), x, tuple(self.covariates))
 
-    def outcomes(self, x: Floats, rng: np.random.Generator, observed: Bools | None = None) -> Outcomes:
-        observed = np.ones(x.shape[:2], dtype=np.bool_) if observed is None else observed
+    def outcomes(self, x: Floats, rng: np.random.Generator) -> Outcomes:
+        observed = np.ones(x.shape[:2], dtype=np.bool_)
         return chains.draw(*self.given(x, observed), observed, rng)
 
     def complete_population(self, t: int) -> Panel | None:
@@ -131,14 +118,12 @@ class MarkovChains(Process):
         return Panel.from_array(units.y, units.x, tuple(self.covariates), counts=units.shares)
 
     def _every_unit(self, t: int) -> Units | None:
-        if not listable(self.covariates, t, MAX_CELLS):
+        if why_unlisted(self.covariates, t, MAX_CELLS):
             return None
-        histories = all_histories(t)
-        paths, chances = zip(*every_regressor_path(self.covariates, np.arange(t)), strict=True)
-        x, y = np.repeat(paths, len(histories), axis=0), np.tile(histories, (len(paths), 1))
+        x, y, chances = every_pair(self.covariates, np.arange(t))
         shares, ones = self._chances(x, y, np.ones(y.shape, dtype=np.bool_))
         by_type = np.where(y[:, :, None] == 1, ones, 1 - ones).prod(axis=1)
-        return Units(x, y, np.repeat(chances, len(histories)) * (shares * by_type).sum(axis=1))
+        return Units(x, y, chances * (shares * by_type).sum(axis=1))
 
     def _chances(self, x: Floats, y: Outcomes, observed: Bools) -> tuple[Floats, Floats]:
         """Shares by units and types, and the chance of a 1 after the earlier outcomes by units, periods and types."""
