@@ -117,9 +117,8 @@ def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:
     lags = spec.lags
     if lags:
         require_moves(panel)
-    irregular = (
-        spec.gaps == "continue" and lags > 0 and bool(panel.recorded or (not panel.observed.all() and panel.gaps))
-    )
+    continues = spec.gaps == "continue" and lags > 0
+    irregular = continues and bool(panel.recorded or (not panel.observed.all() and panel.gaps))
     x = known_covariates(panel, fill=irregular) if panel.covariates else panel.x
     timed = bool(spec.by_period) or spec.loadings
     roles = assign_roles(panel, lags, spec.initial == "tied", _inside(panel, x, timed) if irregular else None)
@@ -153,10 +152,8 @@ def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:
                 columns, used = columns + equation.columns, used | equation.cells
     resumed = roles.resumed > 0
     remark = gap_remark(panel, roles.unseen, resumed & used, resumed & ~used) if irregular else ""
-    sign, regressors = (2.0 * panel.y - 1.0) * used, _regressors(panel, columns)
-    index = Index(
-        tuple(columns), regressors, sign, own, roles.main, roles.unseen, tuple(auxiliaries), remark, bool(spec.history)
-    )
+    sign, regressors, history = (2.0 * panel.y - 1.0) * used, _regressors(panel, columns), bool(spec.history)
+    index = Index(tuple(columns), regressors, sign, own, roles.main, roles.unseen, tuple(auxiliaries), remark, history)
     if len(columns) <= min(lags, 1):
         return index
     return _identified(panel, index, index.coefficients[lags + len(spec.history) :])

@@ -13,6 +13,7 @@ from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.gaps import GapPlan, Gaps, across_gaps, process_starts
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.intervals.doubts import weakly_identified
+from statedep.estimators.intervals.simulated import LEAST_SAMPLES
 from statedep.estimators.markov import search
 from statedep.estimators.markov.chains import EQUATIONS
 from statedep.estimators.markov.counts import Form, ShareModel, count
@@ -65,13 +66,10 @@ class MarkovOptions(Estimator):
             "'bounds' is a lower and a higher probability.",
         )
         require(len(set(self.stayers)) == len(self.stayers), "'stayers' lists an outcome twice.")
-        require(
-            1 <= self.starts <= 10_000 and self.seed >= 0, "'starts' must be from 1 to 10,000, and 'seed' not negative."
-        )
-        require(
-            0 <= self.spells <= 100 and self.least_share >= 0,
-            "'spells' must be from 0 to 100, and 'least_share' not negative.",
-        )
+        require(1 <= self.starts <= 10_000, "'starts' must be from 1 to 10,000.")
+        require(0 <= self.spells <= 100, "'spells' must be from 0 to 100.")
+        require(self.seed >= 0, "'seed' cannot be negative.")
+        require(self.least_share >= 0, "'least_share' cannot be negative.")
 
     def require_identified(self, panel: Panel, types: int, most: int) -> None:
         require_binary(panel, "a Markov mixture")
@@ -132,22 +130,13 @@ class MarkovMixture(MarkovOptions):
 
     def check(self, panel: Panel) -> None:
         self.require_identified(panel, self.types if isinstance(self.types, int) else 1, self.bound(panel))
-        require(
-            1 <= self.most_types <= MAX_TYPES and self.resamples >= 19,
-            "'most_types' must be from 1 to 30, and 'resamples' at least 19.",
-        )
-        require(
-            self.shares == "independent" or panel.covariates,
-            "The shares can depend only on covariates, and there are none.",
-        )
-        require(
-            self.initial == "free" or not panel.covariates,
-            "A chain with covariates has no steady state: use initial=free.",
-        )
-        require(
-            self.bounds == (0, 1) or self.form == "cells" or not panel.covariates,
-            "With covariates, 'bounds' needs form=cells.",
-        )
+        require(1 <= self.most_types <= MAX_TYPES, f"'most_types' must be from 1 to {MAX_TYPES}.")
+        require(self.resamples >= LEAST_SAMPLES, f"'resamples' must be at least {LEAST_SAMPLES}.")
+        if panel.covariates:
+            require(self.initial == "free", "A chain with covariates has no steady state: use initial=free.")
+            require(self.bounds == (0, 1) or self.form == "cells", "With covariates, 'bounds' needs form=cells.")
+        else:
+            require(self.shares == "independent", "The shares can depend only on covariates, and there are none.")
         require(
             self.types != "bootstrap" or (not panel.weighted and panel.clusters is None),
             "types=bootstrap takes no sampling weights or clusters. Use types=bic.",
@@ -239,9 +228,8 @@ class MarkovHard(MarkovOptions):
         plain = Model(count(panel, self.order), self.types, self.stayers, False, self.bounds, self.least_share)
         rng = np.random.default_rng([self.seed, self.types])
         state = search.random_states(plain, self.starts, rng, hard=True, mirrored=_mostly_ones(panel))
-        models = [
-            plain if plan == GapPlan() else replace(plain, counts=count(panel, self.order, plan=plan)) for plan in plans
-        ]
+        recounted = (plain.counts if plan == GapPlan() else count(panel, self.order, plan=plan) for plan in plans)
+        models = [replace(plain, counts=counts) for counts in recounted]
         found = [(model, *search.best_assignment(model, plain.counts, state)) for model in models]
         model, optimum, reached = max(found, key=lambda each: each[1].value)
         theta = optimum.theta

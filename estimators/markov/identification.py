@@ -96,10 +96,8 @@ class Identification(Options):
             all(self.order < t <= self.longest for t in self.t), f"'t' must be from {self.order + 1} to {self.longest}."
         )
         require(self.types is None or self.types >= 1, "'types' must be at least 1.")
-        require(
-            2 <= self.values <= 1000 and self.covariates >= 1,
-            "'values' must be from 2 to 1,000, and 'covariates' positive.",
-        )
+        require(2 <= self.values <= 1000, "'values' must be from 2 to 1,000.")
+        require(self.covariates >= 1, "'covariates' must be positive.")
         require(self.order == 1 or self.variation == "none", "The bounds with covariates are for order 1.")
 
     @property

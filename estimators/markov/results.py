@@ -16,7 +16,6 @@ from statedep.estimators.markov.effects import Effects
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.model import MarkovModel
 from statedep.panels.arrays import Floats, Ints
-from statedep.panels.histories import spell_lengths
 from statedep.panels.panel import Panel
 
 Columns = dict[str, Any]
@@ -174,7 +173,7 @@ class Fitted:
     def empirical_gaps(self, spells: int) -> Floats:
         """The same among the units that begin in those states, which also differ in type."""
         panel, order = self.panel, self.model.counts.order
-        ahead, found = spell_lengths(np.pad(panel.y[:, order:][:, ::-1], ((0, 0), (0, 1))))[:, -1], np.zeros(spells)
+        ahead, found = np.cumprod(panel.y[:, order:] == 1, axis=1).sum(axis=1), np.zeros(spells)
         for outcome, sign in ((1, 1), (0, -1)):
             mass = panel.mass * (panel.y[:, :order] == outcome).all(axis=1)
             for s in range(spells):

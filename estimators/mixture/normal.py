@@ -73,10 +73,8 @@ class ReNormal(RandomEffects):
         if self.nodes is None:
             return fit
         error = optimum.value - model.objective(theta, nodes(_step(model, theta), model.own_equation))[0]
-        remark = (
-            f"With {self.nodes} nodes the log-likelihood is off by {error:.2g}; leave 'nodes' out for the exact one."
-        )
-        return fit.remarked(remark) if abs(error) > 0.05 else fit
+        off = f"With {self.nodes} nodes the log-likelihood is off by {error:.2g}; leave 'nodes' out for the exact one."
+        return fit.remarked(off) if abs(error) > 0.05 else fit
 
     def _likelihood(self, model: Mixture, types: Types, theta: Floats, further: Linear) -> Likelihood:
         """It is even in sigma, so sigma keeps its sign, and at 0 it has no slope."""

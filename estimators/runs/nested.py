@@ -81,9 +81,8 @@ class Runs(PatternTest):
     takes_lag_terms = True  # as it ignores every covariate
 
     def validate(self) -> None:
-        require(
-            19 <= self.draws <= 20_000 and self.seed >= 0, "'draws' must be from 19 to 20,000, and 'seed' not negative."
-        )
+        require(19 <= self.draws <= 20_000, "'draws' must be from 19 to 20,000.")
+        require(self.seed >= 0, "'seed' cannot be negative.")
 
     def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.select(())

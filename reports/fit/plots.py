@@ -66,10 +66,8 @@ def _forest(fits: Mapping[str, Fit], results: Sequence[str], styles: Mapping[str
 def _intervals(axis: Axes, fits: Mapping[str, Fit], estimand: str, styles: Mapping[str, Style]) -> None:
     """An interval without an end runs off the panel. 0 is in view, since it is the usual question."""
     having = {name: fit for name, fit in fits.items() if estimand in fit.estimates}
-    ends = np.array(
-        [0.0, *(end for fit in having.values() for end in (fit.estimates[estimand], *fit.bounds[estimand]))]
-    )
-    low, high = ends[np.isfinite(ends)].min(), ends[np.isfinite(ends)].max()
+    ends = [end for fit in having.values() for end in (fit.estimates[estimand], *fit.bounds[estimand])]
+    low, high = (extreme([0.0, *filter(math.isfinite, ends)]) for extreme in (min, max))
     margin = 0.07 * (high - low) or 0.5
     axis.set_xlim(low - margin, high + margin)
     axis.axvline(0, **GUIDE._asdict())

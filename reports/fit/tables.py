@@ -47,14 +47,11 @@ def p_value(fit: Fit, estimand: str) -> float:
 
 def tidy_frame(fits: Mapping[str, Fit], shown: Collection[str]) -> pd.DataFrame:
     """Every estimate. Those that are not `shown` are nuisance."""
-    rows = [
-        (
-            *(estimator, name, value, fit.se[name], *fit.bounds[name]),
-            *(interval_kind(fit, name), p_value(fit, name), fit.cautions.get(name, ""), name not in shown),
-        )
-        for estimator, fit in fits.items()
-        for name, value in fit.estimates.items()
-    ]
+    rows = []
+    for estimator, fit in fits.items():
+        for name, value in fit.estimates.items():
+            about = interval_kind(fit, name), p_value(fit, name), fit.cautions.get(name, ""), name not in shown
+            rows.append((estimator, name, value, fit.se[name], *fit.bounds[name], *about))
     numbers = ["estimate", "se", "lower", "upper"]
     return pd.DataFrame(rows, columns=["estimator", "estimand", *numbers, "interval", "p_value", "caution", "nuisance"])
 
@@ -87,9 +84,8 @@ def estimates_table(fits: Mapping[str, Fit], panel: Panel, form: Form = "estimat
         footer = [row for row in footer if set(row[1:]) != {Status.OK}]
         title = "Estimates by estimator"
         note = "Standard errors in parentheses." + (" 95% intervals in brackets." if bracketed else "")
-    return Table(
-        form, title, ["", *shown], rows + footer, 1, " ".join([note, *mixed, *caution_notes(shown, estimands)])
-    )
+    note = " ".join([note, *mixed, *caution_notes(shown, estimands)])
+    return Table(form, title, ["", *shown], rows + footer, 1, note)
 
 
 def detail_tables(fits: Mapping[str, Fit], only: Collection[str] | None = None) -> list[Table]:
