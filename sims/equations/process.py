@@ -71,8 +71,9 @@ class Equations(Process):
 
     @cached_property
     def program(self) -> Program:
+        index = 0.0 if self.index is None else self.index
         errors = "logistic(0, 1)" if self.errors is None else self.errors
-        own = {INDEX: self.index or 0.0, ERRORS: errors, REPORTED: self.reported}
+        own = {INDEX: index, ERRORS: errors, REPORTED: self.reported}
         return Program.read(self.parameters, self.unit, self.period, own, self.start)
 
     def __getstate__(self) -> dict[str, Any]:

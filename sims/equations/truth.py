@@ -22,7 +22,7 @@ from statedep.system.progress import notify
 
 ACCURACY = 2e-4
 """Batches are added until 3.5 standard errors of every effect are within this, or this share of one above 1."""
-LEAST_BATCHES, MOST_CELLS = 12, 3 * 10**8
+LEAST_BATCHES, MANY_BATCHES, MOST_CELLS = 12, 200, 3 * 10**8
 _STEP = 1e-20
 """The imaginary part that carries a derivative."""
 _TAIL = 1e-9
@@ -50,6 +50,12 @@ class Population:
         self.probe = observed_periods(program, self.times, self.n, 0)
 
     def truth(self, missing: Missing) -> dict[str, float]:
+        read = {name for step in self._steps(self.program.later) for name, lag in step.reads if not lag}
+        for name in (name for name in self.covariates if name not in read):
+            notify(
+                f"Warning: the index does not use the covariate '{name}' in its own period, so its coefficient and "
+                f"effects are 0 unless `truth` gives them. If that is meant, add 0 * {name} to the index."
+            )
         return by_name(dict(self._coefficients()) | self._effects(missing)) if self.usual else {}
 
     def _steps(self, equations: Sequence[Equation]) -> list[Equation]:
@@ -108,10 +114,12 @@ class Population:
                 table = np.array([list(batch.values()) for batch in batches])
                 means, errors = table.mean(axis=0), table.std(axis=0, ddof=1) / np.sqrt(len(batches))
                 vague = 3.5 * errors > ACCURACY * np.maximum(np.abs(means), 1)
+                worst = int((errors * vague).argmax())
                 if not vague.any() or len(batches) * self.n * len(self.times) > MOST_CELLS:
                     break
+                if len(batches) == MANY_BATCHES:
+                    notify(f"The true {list(batches[0])[worst]} converges slowly, and may take minutes.")
         if vague.any():
-            worst = int((errors * vague).argmax())
             notify(f"Warning: the true {list(batches[0])[worst]} has a simulation error of {errors[worst]:.1g}.")
         return dict(zip(batches[0], means.tolist(), strict=True))
 
@@ -134,7 +142,7 @@ class Population:
         """`ame` holds the earlier lags at 0, as the estimators' does."""
         zeros, chance = dict.fromkeys(range(1, self.lags + 1), 0.0), self._chance
         yield AME, chance(_after(period, zeros | {1: 1.0})) - chance(_after(period, zeros)) if zeros else 0.0
-        yield from zip(map(Estimand.marginal_effect, self.covariates), self._derivatives(period), strict=False)
+        yield from zip(map(Estimand.marginal_effect, self._continuous), self._derivatives(period), strict=False)
         for name in self._binary:
             low, high = (chance(_at(period, name, np.float64(value))) for value in (0, 1))
             yield Estimand.discrete_effect(name), high - low
@@ -142,6 +150,31 @@ class Population:
     @cached_property
     def _binary(self) -> list[str]:
         return [x for x in self.covariates if all(np.isin(period.values[x], (0, 1)).all() for period in self.probe)]
+
+    @cached_property
+    def _continuous(self) -> list[str]:
+        """The covariates in which index + errors has no jump. A mean of derivatives would miss one."""
+        return [x for x in self.covariates if not any(self._jumps(self.probe[t], x) for t in self.usual)]
+
+    def _jumps(self, period: Recorded, name: str) -> bool:
+        """Halve the way between two units' values, keeping the half that changes more. Only a jump does not shrink."""
+
+        def latent(x: Floats) -> Any:
+            values = self.again(_at(period, name, x))
+            return values[INDEX] + values[ERRORS]
+
+        seen = np.concatenate([np.broadcast_to(each.values[name], self.n) for each in self.probe])
+        low, high = period.values[name], np.random.default_rng(0).choice(seen, self.n)
+        with suppress(InputError):  # another unit's value is impossible for this one
+            bottom, top = latent(low), latent(high)
+            whole = np.abs(top - bottom)
+            for _ in range(40):
+                between = latent(middle := (low + high) / 2)
+                first = np.abs(between - bottom) > np.abs(top - between)
+                low, bottom = np.where(first, low, middle), np.where(first, bottom, between)
+                high, top = np.where(first, middle, high), np.where(first, between, top)
+            return bool(np.any(np.abs(top - bottom) > 1e-3 * whole + 1e-9 * (1 + np.abs(top))))
+        return False
 
     @cached_property
     def _error_draws(self) -> dict[int, tuple[Draw, bool]]:
@@ -195,7 +228,7 @@ class Population:
         with np.errstate(all="ignore"):
             density = np.nan_to_num(draw.distribution.pdf(root)) / np.abs(slope)
         at = np.where(density > 0, root, period.variates[draw])
-        for name in self.covariates:
+        for name in self._continuous:
             moved = _at(period, name, period.values[name] + 1j * _STEP)
             yield density * np.imag(self._latent(moved, draw, at)) / _STEP
 

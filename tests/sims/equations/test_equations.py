@@ -108,6 +108,39 @@ def test_errors_that_cannot_be_integrated_out_give_no_effects_and_say_so(capsys)
     assert "no true average effects" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("term", ["(x > 0)", "x // 1", "5 * x + 0.1 * (x > 2)", "bernoulli(logistic_cdf(x))"])
+def test_a_jump_in_a_covariate_leaves_it_no_mean_derivative(term):
+    found = with_x(NORMAL, index=f"a + L(y) + {term}").truth(3)
+    assert "ame" in found
+    assert "ame_x" not in found
+
+
+@pytest.mark.parametrize("term", ["x * (x > 0)", "maximum(x, 0)"])
+def test_a_kink_keeps_the_mean_derivative(term):
+    exact = stats.norm.expect(stats.logistic.pdf, lb=0)
+    assert with_x(NORMAL, index=term).truth(1)["ame_x"] == pytest.approx(exact, abs=2e-4)
+
+
+@pytest.mark.parametrize(("index", "warns"), [("x + L(x)", True), ("x + before", False), ("x + 0 * before", False)])
+def test_a_covariate_that_the_index_does_not_use_is_named(index, warns, capsys):
+    with_x(NORMAL, period={"before": "L(x)"}, index=index, covariates=["x", "before"]).truth(2)
+    assert ("does not use the covariate 'before'" in capsys.readouterr().err) == warns
+
+
+def test_an_effect_that_converges_slowly_is_named(monkeypatch, capsys):
+    monkeypatch.setattr("statedep.sims.equations.truth.MANY_BATCHES", 12)
+    monkeypatch.setattr("statedep.sims.equations.truth.MOST_CELLS", 15 * 2**13)
+    with_x(NORMAL, errors="chi2(1) - 1").truth(1)
+    said = capsys.readouterr().err
+    assert "The true ame_x converges slowly" in said
+    assert "the true ame_x has a simulation error" in said
+
+
+def test_an_empty_index_is_refused():
+    with pytest.raises(InputError, match="not an expression"):
+        with_x(NORMAL, index="")
+
+
 def test_time_lags_and_the_start():
     dgp = with_x("t + L(x) + 10 * L(x, 2)", start={"x": 5, "y": 1}, presample=1, index="4 * L(y) - 2", errors=0)
     panel = dgp.simulate(2, 3, rng())
