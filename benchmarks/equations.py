@@ -1,12 +1,15 @@
 """A draw from equations, beside the same lines in plain NumPy."""
 
 import math
-from collections.abc import Iterator
+import statistics
+import time
+import timeit
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import Row, seconds
+from measure import Row
 
 from statedep import Panel
 from statedep.sims.equations import Equations
@@ -23,6 +26,12 @@ def _plain(n: int, t: int, presample: int, rng: np.random.Generator) -> Panel:
     return Panel.from_array(outcomes, covariate)
 
 
+def _cpu_seconds(calls: list[Callable[[], object]], repeats: int) -> list[float]:
+    """The median for each call. They take turns, so that a drifting machine slows all alike."""
+    rounds = [[timeit.timeit(call, timer=time.process_time, number=1) for call in calls] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
 def equations(_: Path) -> Iterator[Row]:
     for n, t, presample in ((100, 7, 0), (100, 7, 50), (500, 7, 50), (100_000, 7, 0)):
         process = Equations(
@@ -35,9 +44,8 @@ def equations(_: Path) -> Iterator[Row]:
             presample=presample,
         )
         rng, repeats = np.random.default_rng(0), 20 if n > 1000 else 1000
-        ours, theirs = (
-            seconds(partial(process.simulate, n, t, rng), repeats),
-            seconds(partial(_plain, n, t, presample, rng), repeats),
+        ours, theirs = _cpu_seconds(
+            [partial(process.simulate, n, t, rng), partial(_plain, n, t, presample, rng)], repeats
         )
         work = f"A Panel from equations, {n:,} × {t} after a presample of {presample}"
         yield Row(work, f"{ours / theirs:.2f} times plain NumPy", f"{1e3 * ours:.2f} ms against {1e3 * theirs:.2f} ms")
