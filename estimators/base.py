@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from statedep.estimators.capabilities import Capabilities
-from statedep.estimators.fit import Fit, FitError, Outcome, Status
+from statedep.estimators.fit import USUAL_LEVEL, Fit, FitError, Outcome, Status
 from statedep.estimators.intervals.bootstrap import LEAST_DRAWS
 from statedep.estimators.intervals.choice import NO_LIKELIHOOD, Interval, with_intervals
 from statedep.estimators.intervals.doubts import with_doubts
@@ -30,14 +30,16 @@ class Estimator(Options, Capabilities):
     case of one sample.
 
     Attributes:
-        interval: how the 95% intervals are found. That changes neither the estimates nor their standard errors.
+        interval: how the intervals are found. That changes neither the estimates nor their standard errors.
         interval_for: the estimands that get that interval; all by default. The others keep Wald's.
+        interval_level: their confidence level. A study sets it from its `level`.
         interval_draws, interval_seed: the bootstrap's number of resamples, and their seed.
         covariates: the covariates to use; all of the panel's by default.
     """
 
     interval: Interval = field(default="wald", kw_only=True)
     interval_for: tuple[str, ...] | None = field(default=None, kw_only=True)
+    interval_level: float = field(default=USUAL_LEVEL, kw_only=True)
     interval_draws: int = field(default=399, kw_only=True)
     interval_seed: int = field(default=1, kw_only=True)
     covariates: tuple[str, ...] | None = None
@@ -45,9 +47,14 @@ class Estimator(Options, Capabilities):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(LEAST_DRAWS <= self.interval_draws <= 10**6, "'interval_draws' must be from 39 to 1,000,000.")
+        require(0.5 <= self.interval_level < 1, "'interval_level' must be at least 0.5 and below 1.")
         require(self.interval_seed >= 0, "'interval_seed' cannot be negative.")
         require(self.interval_for != (), "'interval_for' names no estimand. Leave it out to mean all.")
         require(self.interval != "profile" or self.has_likelihood, NO_LIKELIHOOD)
+
+    @property
+    def makes_intervals(self) -> bool:
+        return self.interval != "wald"
 
     def for_resamples(self) -> Self:
         """The estimator without the work that leaves its estimates as they are."""
@@ -85,6 +92,7 @@ class Estimator(Options, Capabilities):
         """
         sample = self.admit(EstimationSample.of(panel, unidentified))
         fit = flag_impossible(fit_what_remains(sample, self.recovered, self.estimate), sample)
+        fit = fit if fit.level == self.interval_level else replace(fit, level=self.interval_level)
         fit = with_intervals(self, with_doubts(fit), sample)
         # The likelihood holds the data and cannot be pickled.
         fit = replace(fit, likelihood=None, model=self.fitted_model(fit, sample) if fit.usable else None)

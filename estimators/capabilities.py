@@ -32,6 +32,11 @@ class Capabilities:
         """Whether it knows that a covariate such as `lag:z` holds the last outcome."""
         return False
 
+    @property
+    def makes_intervals(self) -> bool:
+        """Whether it finds intervals at its `interval_level` that do not follow from its standard errors."""
+        return False
+
     def suits(self, panel: Panel) -> bool:
         """Whether it is a good choice for this panel. One that is not can still be fitted."""
         return True

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
 
 Z95 = 1.959963984540054
 """Half the length of a 95% normal interval, in standard errors."""
+USUAL_LEVEL = 0.95
+
+
+def critical_value(level: float) -> float:
+    """The same at any level."""
+    return Z95 if level == USUAL_LEVEL else NormalDist().inv_cdf((1 + level) / 2)
 
 
 class Status(StrEnum):
@@ -68,7 +75,7 @@ class Fit:
         tests: specification tests, by name.
         facts: further numbers that a run stores for each replication, such as a number of types.
         details: the columns of each of `tables`, or a function that returns them.
-        intervals: 95% intervals that are not Wald's, as (lower, upper) by estimand.
+        intervals: those that are not Wald's, as (lower, upper) by estimand.
         interval: how those were found, such as `profile`.
         cautions: by estimand, why a value cannot be taken as it stands. Reports mark it wherever it is shown.
         likelihood: returns what `interval=profile` needs, an `intervals.likelihood.Likelihood`. A family sets it,
@@ -76,6 +83,7 @@ class Fit:
         estimands: what each name in `estimates` means.
         model: the fitted model, where the fit describes a whole process. Fixed effects leave the effects open.
         weakly_identified: the data hardly tell its state dependence or its types, as the message explains.
+        level: of its intervals.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -95,6 +103,7 @@ class Fit:
     estimands: Mapping[str, Estimand] = field(default_factory=dict)
     model: Model | None = None
     weakly_identified: bool = False
+    level: float = USUAL_LEVEL
 
     @property
     def usable(self) -> bool:
@@ -116,9 +125,10 @@ class Fit:
 
     @cached_property
     def bounds(self) -> dict[str, tuple[float, float]]:
-        """The 95% interval of each estimate: the one in `intervals`, or else Wald's."""
+        """The interval of each estimate: the one in `intervals`, or else Wald's."""
+        z = critical_value(self.level)
         return {
-            name: self.intervals.get(name, (value - Z95 * self.se[name], value + Z95 * self.se[name]))
+            name: self.intervals.get(name, (value - z * self.se[name], value + z * self.se[name]))
             for name, value in self.estimates.items()
         }
 
@@ -167,7 +177,7 @@ class Fit:
         return list(self.estimates).index(estimand)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each estimand: estimate, standard error and 95% interval."""
+        """A row for each estimand: estimate, standard error and interval."""
         import pandas as pd
 
         value, se = np.array(list(self.estimates.values())), np.array(list(self.se.values()))

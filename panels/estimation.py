@@ -38,8 +38,8 @@ class EstimationSample(Panel):
         if isinstance(panel, EstimationSample):
             if unidentified in (None, panel.unidentified):
                 return panel
-        elif unidentified is None and "real" in vars(panel):
-            unidentified = "drop"
+        elif unidentified is None and vars(panel).keys() & {"real", "real_covariates"}:
+            unidentified = "drop" if "real" in vars(panel) else "drop_collinear"
         choice = unidentified or "fail"
         if choice not in get_args(Unidentified):
             raise unknown("value of 'unidentified'", choice, get_args(Unidentified))
@@ -61,12 +61,16 @@ class EstimationSample(Panel):
         """Whether it has no covariates, and keeps no trace of any."""
         return not (self.covariates or self.dropped) and self.recorded is self.later is self.perfectly_predicted is None
 
-    def without(self, covariates: Collection[str], coefficients: Collection[Hashable], cells: Bools | None) -> Self:
+    decided = property(lambda self: self.perfectly_predicted)
+
+    def without(
+        self, regressors: Collection[str], cells: Bools | None = None, coefficients: Collection[Hashable] = ()
+    ) -> Self:
         """After these coefficients are dropped, with their covariates and the outcomes that they predict."""
         if self.perfectly_predicted is not None:
             cells = self.perfectly_predicted if cells is None else cells | self.perfectly_predicted
-        kept = replace(self, later=None).select([name for name in self.covariates if name not in covariates])
-        timed = self.had_time_effects or any(name in self.period_dummies for name in covariates)
+        kept = super().without(regressors)
+        timed = self.had_time_effects or any(name in self.period_dummies for name in regressors)
         return replace(kept, dropped=self.dropped | {*coefficients}, perfectly_predicted=cells, had_time_effects=timed)
 
     def take(self, rows: Ints, periods: Ints | None = None) -> Self:

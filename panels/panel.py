@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,16 +71,19 @@ class Panel:
     later: Outcomes | None = None
     one_way: tuple[str, ...] = ()
     real: InitVar[bool] = False
-    """How release 0.2 spelt `fit(panel, unidentified="drop")`."""
+    real_covariates: InitVar[bool] = False
+    """How release 0.2 spelt `fit(panel, unidentified="drop")`, and `"drop_collinear"`."""
     _memo: dict[object, Any] = field(default_factory=dict, init=False)
+
+    # Release 0.2 had these on every panel. Only an EstimationSample gives them other values.
+    dropped, decided, had_time_effects = frozenset[object](), cast(Bools | None, None), False
 
     # Reading builds on the Panel, so the package's __init__ supplies these.
     read: ClassVar[Callable[..., Panel]]
     from_frame: ClassVar[Callable[..., Panel]]
 
-    def __post_init__(self, real: bool) -> None:
-        if real:
-            vars(self)["real"] = True
+    def __post_init__(self, real: bool, real_covariates: bool) -> None:
+        vars(self).update({name: True for name, on in {"real": real, "real_covariates": real_covariates}.items() if on})
         # Every estimator in a replication reads the same arrays.
         for array in (self.y, self.x, self.counts, self.weights):
             array.flags.writeable = False
@@ -266,6 +269,9 @@ class Panel:
             if name not in self.covariates:
                 raise unknown("covariate", name, self.covariates)
         return self.remember(("select", *covariates), lambda: self._selected(tuple(covariates)))
+
+    def without(self, regressors: Collection[str]) -> Self:
+        return replace(self, later=None).select([name for name in self.covariates if name not in regressors])
 
     def _selected(self, covariates: tuple[str, ...]) -> Self:
         if not covariates:

@@ -11,8 +11,10 @@ figures: We draw all six figures. Our copy lacks the images, so only the two rat
 tables:
   Table 1:
     title: True values of the AME
-    columns: [NoUH, FinMix, MixNor]
-    rows:
+    at: {estimand: ame, measure: truth}
+    down: {dgp.lag: [-1, 1]}
+    across: {dgp: {nouh: NoUH, finmix: FinMix, mixnor: MixNor}}
+    published:
       lag -1: [-0.2311, -0.2164, -0.1130]
       lag +1: [0.2311, 0.2059, 0.1108]
     remarks:
@@ -20,8 +22,12 @@ tables:
   Table 2:
     title: Monte Carlo experiments
     note: The paper has 1,000 samples of N = 1,000 and T = 4. RE-MLE is not identified under NoUH and is not run there.
+    down: {dgp.lag: [-1, 1], dgp: [nouh, finmix, mixnor], estimator: [fe_cml, re_mixture, pooled]}
+    across:
+      - {estimand: lag, measure: [truth, mean, sd]}
+      - {estimand: ame, measure: [truth, mean, sd, rmse]}
     columns: [true lag, mean lag, SD lag, true ame, mean ame, SD ame, RMSE ame]
-    rows:
+    published:
       NoUH(-1) FE-CMLE: [-1.0, -1.0074, 0.1310, -0.2311, -0.2314, 0.0235, 0.0235]
       NoUH(-1) RE-MLE: [-1.0, ~, ~, -0.2311, ~, ~, ~]
       NoUH(-1) NoUH-MLE: [-1.0, -0.9998, 0.0798, -0.2311, -0.2309, 0.0175, 0.0175]
@@ -46,8 +52,10 @@ tables:
   Figure 6:
     title: Power of the Hausman tests of two types under MixNor(+1)
     note: The paper gives these two rates in its text, the first as a bound.
-    columns: [rejection at 5%]
-    rows:
+    at: {dgp: mixnor, dgp.lag: 1, estimator: re_mixture, variance: replications}
+    down: {estimand: [hausman_lag, hausman_ame]}
+    across: {measure: {rejection: rejection at 5%}}
+    published:
       test on lag: [<0.50]
       test on ame: [0.80]
     remarks:
@@ -59,7 +67,7 @@ tables:
   Table 3:
     title: Purchase occasions of a household in the ketchup data
     columns: [minimum, 5%, 25%, median, 75%, 95%, maximum]
-    rows:
+    published:
       occasions: [3, 4, 5, 8, 12, 21, 52]
     remarks:
       - &absent {absent: "Needs ketchup.csv or consumer_feestimation.xls, which we cannot ship: pass --download or --data DIR."}
@@ -67,7 +75,7 @@ tables:
     title: Transitions between brands, in percent
     note: Market shares leave out each household's first purchase.
     columns: [Heinz, Hunt's, Del Monte, Store]
-    rows:
+    published:
       from Heinz: [78.95, 10.67, 6.98, 3.40]
       from Hunt's: [45.16, 32.30, 15.76, 6.78]
       from Del Monte: [41.11, 18.98, 34.07, 5.83]
@@ -80,7 +88,7 @@ tables:
     note: Heinz's habit is fixed at 0, which with four brands is a restriction. Standard errors are from 1,000 resamples of households.
     runs: 1000
     columns: [T=6, T=6 s.e., T=8, T=8 s.e.]
-    rows:
+    published:
       Hunt's: [0.2312, 0.0590, 0.2566, 0.0570]
       Del Monte: [0.1155, 0.0718, 0.1191, 0.0722]
       Store: [0.3245, 0.1166, 0.4675, 0.1106]
@@ -98,7 +106,7 @@ tables:
     note: ATP is equation (30). Pers = ATE + UHet.
     runs: 1000
     columns: [T=6 Pers, T=6 ATP, T=6 ATE, T=6 UHet, T=8 Pers, T=8 ATP, T=8 ATE, T=8 UHet]
-    rows:
+    published:
       Heinz: [0.1230, 0.6744, 0.0079, 0.1151, 0.1230, 0.6708, 0.0043, 0.1187]
       Heinz s.e.: [0.0033, 0.0057, 0.0066, 0.0068, 0.0033, 0.0062, 0.0067, 0.0069]
       Hunt's: [0.1667, 0.1752, 0.0189, 0.1478, 0.1667, 0.1788, 0.0225, 0.1442]
@@ -133,7 +141,7 @@ tables:
     stub: (first, last, later ones)
     note: &weights b is exp(lag). A blank is a stratum that cannot occur. The scorecard compares the formulas, and lists their values at lag = 1.
     columns: [T=4, T=5, T=6, T=7]
-    rows:
+    published:
       (0,0,0): [0, 0, 0, 0]
       (0,0,1): [(b-1)/2, (b-1)/3, (b-1)/4, (b-1)/5]
       (0,1,1): [0, 0, 0, 0]
@@ -151,7 +159,7 @@ tables:
     stub: (first, last, later ones)
     note: *weights
     columns: [T=4, T=5, T=6, T=7]
-    rows:
+    published:
       (1,0,0): [0, 0, 0, 0]
       (1,0,1): [(b-1)/(1+b), (b-1)/(2+b), (b-1)/(3+b), (b-1)/(4+b)]
       (1,1,1): [0, 0, 0, 0]

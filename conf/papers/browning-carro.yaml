@@ -15,7 +15,7 @@ tables:
     title: The paths of three periods
     stub: path
     columns: [n00, n01, n10, n11, probability]
-    rows:
+    published:
       "000": [2, 0, 0, 0, (1-P)(1-G)(1-G)]
       "001": [1, 1, 0, 0, (1-P)(1-G)G]
       "010": [0, 1, 1, 0, (1-P)G(1-H)]
@@ -27,7 +27,7 @@ tables:
   Table 3.1:
     title: The periods that S types need
     columns: [S=1, S=2, S=3, S=4, S=5, S=6, S=8, S=14, S=25, S=50, S=100, S=138]
-    rows:
+    published:
       distinct paths: [4, 8, 14, 22, 22, 32, 32, 58, 112, 212, 422, 544]
       fewest periods: [2, 3, 4, 5, 5, 6, 6, 8, 11, 15, 21, 24]
       periods by the 2013 bound: [2, 4, 6, 8, 10, 12, 16, 28, 30, 50, 200, 276]
@@ -39,14 +39,14 @@ tables:
   Table 5.1:
     title: Distinct paths with a discrete covariate
     columns: [T=2, T=3, T=4, T=5, T=6, T=7, T=8]
-    rows:
+    published:
       2 values: [60, 184, 472, 1056, 2132, 3976, 6964]
       4 values: [464, 2656, 12088, 45888, 151456, 447648, 1210032]
       6 values: [1548, 12984, 84852, 454104, 2079840, ~, ~]
   Table 5.2:
     title: The most types that can be identified
     columns: [T=2, T=3, T=4, T=5, T=6, T=7, T=23]
-    rows:
+    published:
       no covariates: [2, 3, 5, 8, 11, 14, 138]
       constant x, free shares: [2, 3, 5, 8, 11, 14, 138]
       constant x, 10 values, independent shares: [2, 4, 6, 10, 13, 18, 178]
@@ -63,7 +63,7 @@ tables:
     title: What Table 6.3's estimates imply, against the paper's other figures
     note: The published share is the register's (Table 6.1), so its z counts sampling error.
     columns: [implied]
-    rows:
+    published:
       never unemployed, %: [36.4]
       correlation of G and H: [-0.35]
     remarks:
@@ -74,7 +74,7 @@ tables:
   Table 6.1:
     title: Incidence of unemployment
     columns: [number, percent]
-    rows:
+    published:
       no unemployment: [936, 36.4]
       at most 1 year: [1141, 44.4]
       at most 2 years: [1291, 50.2]
@@ -88,7 +88,7 @@ tables:
   Table 6.2:
     title: Fit by number of types
     columns: [d.f., LR, shares at 0.01]
-    rows:
+    published:
       S=2: [547, 1063, 0]
       S=3: [543, 701, 0]
       S=4: [539, 605, 0]
@@ -102,7 +102,7 @@ tables:
   Table 6.3:
     title: Estimates with five types, in percent
     columns: [P, P s.e., G, G s.e., H, H s.e., M, M s.e., share, share s.e.]
-    rows:
+    published:
       group 1: [26.9, 4.5, 0.3, 0.1, 86.8, 1.2, 86.5, 1.3, 33.9, 5.3]
       group 2: [63.9, 5.7, 9.8, 1.1, 68.8, 1.6, 59.0, 1.7, 28.4, 3.1]
       group 3: [0.8, 5.5, 2.7, 0.9, 48.3, 6.8, 45.6, 6.8, 23.4, 5.2]
@@ -112,7 +112,7 @@ tables:
   Table 6.4:
     title: Tests of age and cyclical effects
     columns: [d.f., χ²]
-    rows:
+    published:
       age and cycle: [20, 808]
       age only: [10, 766]
       cycle only: [10, 163]
@@ -120,7 +120,7 @@ tables:
   Table 6.5:
     title: Fit by number of types, on six waves
     columns: [d.f., LR, shares at 0.01]
-    rows:
+    published:
       S=1: [56, 419.7, 0]
       S=2: [48, 79.5, 0]
       S=3: [40, 56.4, 0]

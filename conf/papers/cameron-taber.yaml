@@ -14,7 +14,7 @@ tables:
   Table 1A:
     title: The slope with a normal effect, by number of support points
     columns: &by_points [runs, mean, SD, median, mean of SE, SD of SE]
-    rows:
+    published:
       all runs: [100, 1.0021, .053, 0.9935, 0.0484, .002]
       3 points: [1, 0.9386, ~, 0.9386, 0.0484, ~]
       4 points: [92, 1.0028, .053, 0.9949, 0.0484, .002]
@@ -26,7 +26,7 @@ tables:
   Table 1B:
     title: The slope with a binomial effect, by number of support points
     columns: *by_points
-    rows:
+    published:
       all runs: [100, 0.9976, .047, 0.9947, 0.0408, .002]
       2 points: [91, 0.9971, .047, 0.9943, 0.0407, .002]
       3 points: [9, 1.0026, .048, 0.9950, 0.0421, .001]
@@ -36,7 +36,7 @@ tables:
     title: Support points and masses with a normal effect
     stub: point
     columns: &support [mean point, SD point, median point, mean mass, SD mass, median mass]
-    rows:
+    published:
       1 of 3: [-2.67, ~, -2.67, .45, ~, .45]
       2 of 3: [-0.44, ~, -0.44, .37, ~, .37]
       3 of 3: [1.63, ~, 1.63, .19, ~, .19]
@@ -66,7 +66,7 @@ tables:
     title: Support points and masses with a binomial effect
     stub: point
     columns: *support
-    rows:
+    published:
       1 of 2: [-1.00, .06, -1.00, .50, .03, .51]
       2 of 2: [1.01, .07, 1.01, .50, .03, .49]
       1 of 3: [-3.96, 4.33, -1.66, .21, .20, .18]
@@ -80,7 +80,7 @@ tables:
     title: Standard errors of the slope
     note: For the expected information we average the samples' outer products, where the paper integrates over the outcomes.
     columns: ["normal: mean of SE", "normal: SD of SE", "binomial: mean of SE", "binomial: SD of SE"]
-    rows:
+    published:
       nonparametric: [0.484, .002, .0408, .002]
       form known: [0.482, .002, .0407, .002]
       true parameters: [0.482, .002, .0407, .002]
@@ -93,8 +93,10 @@ tables:
   Table 4:
     title: The slope under three distributions of the effect and three corrections
     note: The mixture is half N(-3, 9) and half N(15, 9). The exponential effect is -1 plus an exponential with mean 8.
-    columns: [mean, SD, mean of SE, SD of SE]
-    rows:
+    at: {estimand: x, grid: [normal, shapes]}
+    down: {dgp: [static_normal, static_mixture, static_exponential], estimator: [pooled, re_normal, npmle]}
+    across: {measure: &slope {mean: mean, sd: SD, mean_se: mean of SE, sd_se: SD of SE}}
+    published:
       "normal effect, correction: none": [0.6248, .040, .0311, .002]
       "normal effect, correction: normal": [0.9998, .053, .0482, .002]
       "normal effect, correction: nonparametric": [1.0021, .053, .0484, .002]
@@ -107,12 +109,14 @@ tables:
     remarks:
       - row: "mixture effect, correction: normal"
         variant: &nodes 11 nodes, one search
+        variant_at: {grid: variant_search, estimator: one_search}
         evidence: *fitted
         differs: &too_few >-
           The paper seems to integrate on 11 fixed Gauss-Hermite nodes, too few for so large a sigma. The likelihood then
           has several local maxima, and one quasi-Newton search from (1, 1, 1) ends at different ones in different samples.
       - row: "exponential effect, correction: normal"
         variant: 11 nodes
+        variant_at: {grid: variant_nodes, estimator: re_normal_11}
         evidence: &confirmed confirmed on other cells
         differs: &as_mixture The paper seems to integrate on 11 fixed Gauss-Hermite nodes, as under the mixture effect.
       - {row: "normal effect, correction: non", uncounted: *table_1}
@@ -120,7 +124,7 @@ tables:
   Table 5A:
     title: Predicted probabilities that the first outcomes are ones, with the mixture effect
     columns: &predictions [P(1), SD of P(1), P(11), SD of P(11), P(11111), SD of P(11111)]
-    rows:
+    published:
       "x=0, truth": [.598, ~, .558, ~, .530, ~]
       "x=0, correction: none": [.600, .023, .360, .027, .079, .015]
       "x=0, correction: normal": [.559, .126, .486, .142, .428, .153]
@@ -144,7 +148,7 @@ tables:
   Table 5B:
     title: Predicted probabilities with the exponential effect
     columns: *predictions
-    rows:
+    published:
       "x=0, truth": [.860, ~, .785, ~, .690, ~]
       "x=0, correction: none": [.867, .011, .751, .020, .489, .032]
       "x=0, correction: normal": [.865, .031, .799, .039, .692, .041]
@@ -163,7 +167,7 @@ tables:
   Table 5C:
     title: Predicted probabilities with the normal effect
     columns: *predictions
-    rows:
+    published:
       "x=0, truth": [.352, ~, .212, ~, .098, ~]
       "x=0, correction: none": [.352, .015, .124, .010, .005, .001]
       "x=0, correction: normal": [.352, .015, .210, .014, .094, .011]
@@ -185,7 +189,7 @@ tables:
   Table 6A:
     title: The slope with x fixed over time and a normal effect
     columns: *by_points
-    rows:
+    published:
       all runs: [100, 0.9993, .257, 1.0052, .1604, .031]
       3 points: [55, 0.9185, .247, 0.9597, .1453, .020]
       4 points: [41, 1.0919, .234, 0.9901, .1792, .030]
@@ -202,7 +206,7 @@ tables:
   Table 6B:
     title: The slope with x fixed over time and a binomial effect
     columns: *by_points
-    rows:
+    published:
       all runs: [100, 0.9957, .059, 0.9939, .0559, .004]
       2 points: [90, 0.9934, .058, 0.9939, .0554, .003]
       3 points: [10, 1.0164, .070, 1.0151, .0606, .005]
@@ -211,7 +215,7 @@ tables:
   Table 6C:
     title: Standard errors with x fixed over time
     columns: ["normal: mean", "normal: mean of SE", "normal: SD of SE", "binomial: mean", "binomial: mean of SE", "binomial: SD of SE"]
-    rows:
+    published:
       form known: [1.0209, .1870, .018, 0.9923, .0550, .004]
       true parameters: [~, .1884, .020, ~, .0550, .004]
     remarks:
@@ -225,7 +229,7 @@ tables:
     title: A thousand runs with 500 units
     runs: 1000
     columns: *by_points
-    rows:
+    published:
       all runs: [1000, 1.0000, .050, 0.9996, .0484, 0.002]
       3 points: [25, 0.9694, .041, 0.9735, .0472, 0.002]
       4 points: [899, 0.9999, .049, 0.9995, .0480, 0.002]
@@ -235,7 +239,7 @@ tables:
     title: A thousand runs with 250 units
     runs: 1000
     columns: *by_points
-    rows:
+    published:
       all runs: [1000, 1.0021, .067, 0.9904, .0689, .004]
       3 points: [440, 0.9801, .066, 0.9898, .0674, .004]
       4 points: [550, 1.0045, .068, 1.0001, .0695, .004]
@@ -254,13 +258,20 @@ tables:
     runs: 1000
     note: A p-value is uniform when the slope is normal, so its z compares the two p-values' normal quantiles.
     columns: [500 units, 250 units]
-    rows:
+    published:
       Shapiro-Wilk p-value: [.87, .61]
       rejections at 1%: [.016, .010]
       rejections at 5%: [.053, .046]
       rejections at 10%: [.100, .089]
   Table 9A:
     title: Stopping rules, with x varying over time
+    at: {grid: [normal, normal_search, binomial]}
+    down: &rules {estimator: [npmle_bic, npmle, npmle_gain]}
+    across: &shapes
+      - {dgp: static_normal, estimand: x, measure: *slope}
+      - {dgp: static_normal, estimand: points, measure: mean}
+      - {dgp: static_binomial, estimand: x, measure: *slope}
+      - {dgp: static_binomial, estimand: points, measure: mean}
     columns: &both
       - "normal: mean"
       - "normal: SD"
@@ -272,7 +283,7 @@ tables:
       - "binomial: mean of SE"
       - "binomial: SD of SE"
       - "binomial: points"
-    rows:
+    published:
       BIC: [0.9974, .053, .0480, .002, 3.70, 0.9964, .047, .0407, .002, 2.00]
       AIC: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]
       gain of 0.01: [1.0045, .054, .0486, .002, 4.72, 1.0007, .047, .0412, .002, 2.71]
@@ -280,6 +291,7 @@ tables:
       - &better_search
         row: gain
         variant: diffuse starts
+        variant_at: {grid: variant_starts, estimator: npmle_gain_diffuse}
         evidence: *fitted
         differs: >-
           Our search tries every peak of the directional derivative, and so finds small gains that add points. A single
@@ -287,23 +299,35 @@ tables:
       - {row: AIC, uncounted: *table_1}
   Table 9B:
     title: Stopping rules, with x fixed over time
+    at: {grid: [normal_fixed_x, binomial_fixed_x]}
+    down: *rules
+    across: *shapes
     columns: *both
-    rows:
+    published:
       BIC: [0.9361, .254, .1402, .022, 3.01, 0.9923, .058, .0550, .004, 2.00]
       AIC: [0.9993, .257, .1605, .031, 3.49, 0.9957, .059, .0559, .004, 2.10]
       gain of 0.01: [1.0897, .259, .1906, .028, 4.34, 1.0046, .060, .0595, .004, 2.74]
     remarks:
-      - *better_search
-      - {column: ^normal, variant: 125 units, evidence: *fitted, differs: *fewer_units}
+      - {<<: *better_search, variant_at: {grid: variant_starts_fixed_x, estimator: npmle_gain_diffuse}}
+      - {column: ^normal, variant: 125 units, variant_at: {grid: variant_fixed_x}, evidence: *fitted, differs: *fewer_units}
       - row: gain
         column: ^normal
         variant: 125 units, diffuse starts
+        variant_at: {grid: variant_fixed_x, estimator: npmle_gain_diffuse}
         differs: The paper seems to have used 125 units, as in Table 6A, and a search that finds fewer points, as in Table 9A.
       - {row: AIC, uncounted: it repeats Table 6}
   Table 10:
     title: Sample sizes, with a normal effect
-    columns: [mean, SD, mean of SE, SD of SE, points]
-    rows:
+    at: {estimator: npmle}
+    down:
+      - {grid: sizes, n: [125]}
+      - {grid: half_size, n: [250]}
+      - {grid: normal, n: [500]}
+      - {grid: sizes, n: [2000, 5000]}
+    across:
+      - {estimand: x, measure: *slope}
+      - {estimand: points, measure: {mean: points}}
+    published:
       125 units: [0.9957, .0823, .0973, .008, 3.41]
       250 units: [1.0043, .0688, .0695, .004, 3.66]
       500 units: [1.0021, .0534, .0484, .002, 4.06]
@@ -314,8 +338,13 @@ tables:
       - {row: ^500 units, uncounted: *table_1}
   Table 11:
     title: Other versions of the basic model
+    at: {grid: [normal, normal_search, binomial], estimator: npmle}
+    down:
+      - {estimator: [npmle, npmle_diffuse, npmle_zero]}
+      - {grid: [narrow_x, [normal_frequent, binomial_frequent]]}
+    across: *shapes
     columns: *both
-    rows:
+    published:
       basic model: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]
       diffuse starts: [1.0021, .053, .0484, .002, 4.06, 0.9975, .047, .0408, .002, 2.08]
       zero starts: [1.0021, .053, .0484, .002, 4.06, 0.9976, .047, .0408, .002, 2.09]

@@ -14,7 +14,7 @@ tables:
     title: A second-order chain, with A, B, C, D for the chance of a 1 after the states 00, 01, 10, 11
     note: The scorecard compares at many points. Ours is shown at A = 0.1, B = 0.25, C = 0.45, D = 0.7.
     columns: [value]
-    rows:
+    published:
       (2) steady-state chance of 00: [(1-B)(1-D)/((1-B)(1-D)+2A(1-D)+AC)]
       (2) steady-state chance of 01: [A(1-D)/((1-B)(1-D)+2A(1-D)+AC)]
       (2) steady-state chance of 10: [A(1-D)/((1-B)(1-D)+2A(1-D)+AC)]

@@ -16,7 +16,7 @@ tables:
     title: Relations between the probabilities of patterns
     note: 1 means that the relation holds, on the exact probabilities of a shipped process. The paper's second line has 101 for 010.
     columns: [holds]
-    rows:
+    published:
       "homogeneous Bernoulli: 110 = 011 = 101": [1]
       "homogeneous Bernoulli: 100 = 001 = 010": [1]
       "heterogeneous Bernoulli: 110 = 011 = 101": [1]
@@ -31,7 +31,7 @@ tables:
     title: Runs tests on the participation of 198 women, with the counts that each model predicts
     note: Our counts are the paper's data with its misprint corrected, not a result.
     columns: [count, homogeneous, random effects, stationary]
-    rows:
+    published:
       "000": [~, 27.8, ~, ~]
       "001": [~, 25.7, ~, 4.5]
       "010": [~, 25.7, ~, ~]
@@ -60,7 +60,7 @@ tables:
   Table 4:
     title: Wald tests in the generalised linear probability model
     columns: [intercept only, with regressors]
-    rows:
+    published:
       "random effects: Wald": [7.6, 165]
       "random effects: 5% critical value": [9.49, 41.3]
       "stationary: Wald": [4.6, 90.2]

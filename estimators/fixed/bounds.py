@@ -16,7 +16,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import chndtrix
+from scipy.special import chndtrix, ndtri
 
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
@@ -111,7 +111,7 @@ class Bounds:
         covariance[first:], covariance[:, first:] = robust[first:], robust[:, first:]
         fit, intervals, cautions = replace(fit, covariance=covariance), {}, {}
         for name, half in zip(self.midpoints.names, self.half_widths.tolist(), strict=True):
-            value, reach = fit.estimates[name], _reach(half, fit.se[name])
+            value, reach = fit.estimates[name], _reach(half, fit.se[name], fit.level)
             intervals[name] = value - reach, value + reach
             if half > fit.se[name] / 4:
                 cautions[name] = f"Only bounded: this is the middle of {value - half:.3g} to {value + half:.3g}."
@@ -162,11 +162,11 @@ def _approximate(odds: Floats, target: Floats, y: Floats, edges: Ints, density: 
     return found
 
 
-def _reach(half_width: float, se: float) -> float:
-    """The 95% point of |N(half_width, se²)|."""
+def _reach(half_width: float, se: float, level: float) -> float:
+    """That quantile of |N(half_width, se²)|."""
     if not half_width < 8 * se:
-        return half_width + 1.6448536269514722 * se
-    return se * math.sqrt(chndtrix(0.95, 1, max(half_width / se, 1e-6) ** 2))
+        return half_width + float(ndtri(level)) * se
+    return se * math.sqrt(chndtrix(level, 1, max(half_width / se, 1e-6) ** 2))
 
 
 @cache

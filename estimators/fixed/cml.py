@@ -61,6 +61,10 @@ class FeCml(FixedEffects):
         for name in set(self.exact or ()) - set(panel.covariates):
             raise unknown("covariate", name, panel.covariates)
 
+    @property
+    def makes_intervals(self) -> bool:
+        return not self.lags or super().makes_intervals
+
     def suits(self, panel: Panel) -> bool:
         """Covariates that vary over time have to be matched, which leaves few units."""
         return not any(varies_within(panel, panel.observed))
@@ -76,7 +80,7 @@ class FeCml(FixedEffects):
 
     def estimate_within(self, panel: EstimationSample) -> Fit:
         if not self.lags:
-            return fit_static(panel, self.se)
+            return fit_static(panel, self.se, self.interval_level)
         if panel.covariates:
             return fit_matching(panel, self.exact, self.bandwidth)
         return single_fit(self.estimate_all(Samples.of(panel)))

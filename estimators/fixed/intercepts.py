@@ -1,6 +1,7 @@
 """Each unit's own intercept by maximum likelihood, given the rest of its index."""
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -27,6 +28,13 @@ class Profile:
         self.loglik, self.residual, self.curvature = np.empty(len(ones)), np.empty(len(y)), np.empty(len(y))
         self.theta, self.means = np.zeros(len(self.x)), np.zeros((len(self.x), len(self.mass)))
 
+    def copy(self) -> "Profile":
+        """One that moves apart from this."""
+        other = copy(self)
+        for name in ("intercepts", "loglik", "residual", "curvature"):
+            setattr(other, name, getattr(self, name).copy())
+        return other
+
     def move_to(self, theta: Floats) -> Floats:
         """Solve for the intercepts, from where the last solution points. Returns the index without them."""
         self.intercepts -= (theta - self.theta) @ self.means
@@ -37,14 +45,27 @@ class Profile:
 
     def centre(self, weight: Floats) -> tuple[Floats, Floats]:
         """The regressors less their weighted unit means, and their weighted cross-products."""
-        self.means = self.movers.total(self.x * weight) / (self.movers.total(weight) + 1e-300)
-        centred = self.x - self.movers.repeat(self.means)
+        self.means, centred = _centre(self.x, weight, self.movers.edges)
         return centred, (centred * (weight * self.cell_mass)) @ centred.T
 
     def __call__(self, theta: Floats) -> Derivatives:
         self.move_to(theta)
         centred, information = self.centre(self.curvature)
         return float(self.mass @ self.loglik), centred @ (self.residual * self.cell_mass), -information
+
+
+@kernel
+def _centre(x: Floats, weight: Floats, edges: Ints) -> tuple[Floats, Floats]:
+    means, centred = np.empty((len(x), edges.size - 1)), np.empty(x.shape)
+    for k in range(len(x)):
+        for i in range(edges.size - 1):
+            total, size = 0.0, 1e-300
+            for t in range(edges[i], edges[i + 1]):
+                total, size = total + x[k, t] * weight[t], size + weight[t]
+            means[k, i] = total / size
+            for t in range(edges[i], edges[i + 1]):
+                centred[k, t] = x[k, t] - means[k, i]
+    return means, centred
 
 
 @kernel
@@ -72,7 +93,10 @@ def _solve(index: Floats, sign: Floats, edges: Ints, probit: bool, found: tuple[
                 if likelihood < 1e-100:
                     loglik[i], likelihood = loglik[i] + math.log(likelihood), 1.0
             step = score / information
-            if abs(step) < 1e-9:
+            if abs(step) < 1e-6:  # so short a step is taken to first order, with an error of its square
+                values[i] += step
+                for t in range(edges[i], edges[i + 1]):
+                    residual[t] -= curvature[t] * step
                 break
             low, high = (values[i], high) if step > 0 else (low, values[i])
             values[i] += min(max(step, -reach), reach)

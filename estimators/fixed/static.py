@@ -19,7 +19,7 @@ from statedep.panels.arrays import Floats, sum_by
 from statedep.panels.estimation import EstimationSample
 
 
-def fit_static(panel: EstimationSample, se: StandardErrors) -> Fit:
+def fit_static(panel: EstimationSample, se: StandardErrors, level: float) -> Fit:
     used = explained(panel, 0)
     design = Within.of(panel, 0, used, Groups.of(used).moving(panel))
     optimum, scores = maximise_static(design)
@@ -30,7 +30,7 @@ def fit_static(panel: EstimationSample, se: StandardErrors) -> Fit:
 
     estimates = join(panel, design.slopes(optimum.theta), bounds.midpoints)
     fit = infer(panel, estimates, scores, optimum.hessian, se, loglik=optimum.value, n_informative=design.n_informative)
-    return bounds.widen(replace(fit, likelihood=likelihood))
+    return bounds.widen(replace(fit, likelihood=likelihood, level=level))
 
 
 def maximise_static(design: Within) -> tuple[Optimum, Floats]:

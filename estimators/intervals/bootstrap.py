@@ -65,7 +65,7 @@ def refits(panel: Panel, estimator: Fitter, draws: int, seed: int) -> Iterator[F
 
 
 def percentile_intervals(fit: Fit, panel: Panel, estimator: Fitter, names: Sequence[str], draws: int, seed: int) -> Fit:
-    """The fit with the 2.5% and 97.5% points of the estimates from resamples, each fitted from the beginning."""
+    """The fit with the outer percentiles of the estimates from resamples, each fitted from the beginning."""
     values = np.full((draws, len(names)), np.nan)
     with progress(draws, "resamples") as advance:
         for number, again in enumerate(refits(panel, estimator, draws, seed)):
@@ -73,14 +73,14 @@ def percentile_intervals(fit: Fit, panel: Panel, estimator: Fitter, names: Seque
                 values[number] = [again.estimates.get(name, np.nan) for name in names]
             advance(1)
 
-    intervals, cautions = dict(fit.intervals), dict(fit.cautions)
+    intervals, cautions, tail = dict(fit.intervals), dict(fit.cautions), round((1 - fit.level) / 2, 12)
     for name, column in zip(names, values.T, strict=True):
         found = column[np.isfinite(column)]
         share = f"{draws - found.size} of {draws} resamples gave no estimate"
         if found.size < min(LEAST_DRAWS, 0.9 * draws) or found.size < draws / 2:
             cautions.setdefault(name, f"{share}, so this interval is Wald's.")
             continue
-        lower, upper = np.quantile(found, [0.025, 0.975], method="weibull").tolist()
+        lower, upper = np.quantile(found, [tail, 1 - tail], method="weibull").tolist()
         intervals[name] = (lower, upper)
         if found.size < (1 - TOLERATED) * draws:
             cautions.setdefault(name, f"{share}, so this interval may be too short.")

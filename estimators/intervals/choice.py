@@ -7,6 +7,7 @@ from statedep.estimators.fit import Fit, Status
 from statedep.estimators.intervals.bootstrap import percentile_intervals
 from statedep.estimators.intervals.doubts import within_the_possible
 from statedep.estimators.intervals.profile import profile_intervals
+from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.limits import POPULATION
 from statedep.panels.panel import Panel
@@ -31,6 +32,7 @@ def with_intervals(estimator: Any, fit: Fit, panel: Panel) -> Fit:
         fit = fit.remarked(f"'interval_for' names {', '.join(absent)}, which this fit does not have.")
     names = [name for name in names if name not in fit.intervals]  # such as bounds, which only the family knows
     if estimator.interval == "bootstrap":
+        require((estimator.interval_draws + 1) * (1 - fit.level) > 1.999, "That level needs more 'interval_draws'.")
         draws, seed = estimator.interval_draws, estimator.interval_seed
         return within_the_possible(percentile_intervals(fit, panel, estimator.for_resamples(), names, draws, seed))
     if fit.likelihood is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fit import Z95, Fit
+from statedep.estimators.fit import Fit, critical_value
 from statedep.estimators.inference import SINGULAR, Estimates, sandwich_covariance
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.intervals.trace import Trace
@@ -56,11 +56,11 @@ def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Seq
             unit = side * units[name] / math.sqrt(inflation)
             trace = Trace(fit.estimands[name], top, centre, unit, weights.get(name))
             with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
-                end = trace.end(likelihood, Z95 * math.sqrt(inflation))
+                end = trace.end(likelihood, critical_value(fit.level) * math.sqrt(inflation))
             # An estimate from fewer types than the profile's may lie beyond its end.
             end = estimate if side * (end - estimate) < 0 else end
             if direct and math.isfinite(end):
-                own, added = abs(end - estimate), Z95 * direct
+                own, added = abs(end - estimate), critical_value(fit.level) * direct
                 end = estimate + side * math.sqrt(own**2 + added**2 + 2 * correlation * own * added)
             ends.append(end)
         if np.isnan(ends).any():

@@ -44,7 +44,7 @@ def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callabl
                     predicted = _in_all_rows(predicted, rows)
                 if predicted is not None and predicted.ndim == 1:
                     informative, predicted = ~predicted if informative is None else informative & ~predicted, None
-                panel = panel.without([each.covariate for each in lost], lost, predicted)
+                panel = panel.without([each.covariate for each in lost], predicted, lost)
                 continue
             fit = Fit(status=failure.status, message=str(failure))
         if not remarks:

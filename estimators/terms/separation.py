@@ -73,7 +73,7 @@ def require_overlap(
         return
     if certain.all():
         needed = list(range(len(labels)))
-        for j in reversed(needed.copy()):
+        for j in reversed(needed.copy()) if len(needed) <= 50 else ():  # each costs a linear program
             others = [m for m in needed if m != j]
             needed = others if others and _certain(scaled[:, others]).all() else needed
         named = listed(labels[j] for j in needed if labels[j].kind != Kind.INTERCEPT)

@@ -1,4 +1,4 @@
-"""Cameron and Taber: the eleven tables and the Q-Q figure."""
+"""Cameron and Taber: the Q-Q figure, and the tables that no layout can express."""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from statedep.estimators.estimands import Estimand
 from statedep.estimators.mixture.information import outer_product
 from statedep.panels.arrays import Floats
 from statedep.panels.panel import Panel
+from statedep.reports.layout.results import rate_sd
 from statedep.reports.papers.scorecard.verdicts import Value, Values
 from statedep.reports.papers.variants import quadrature
 from statedep.reports.papers.view import Inputs, Paper, View
@@ -65,29 +66,18 @@ def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
 
 
 def values(view: View) -> Values:
-    parts = _by_points, _support, _standard_errors, _shapes, _normality, _perturbations
+    parts = _by_points, _support, _standard_errors, _shapes, _normality
     return _cells(*(part(view) for part in parts))
 
 
 def variants(view: View) -> dict[str, Values]:
-    by_aic, by_bic, by_gain = (_Fits(view, name, grid=SMALL) for name in ("npmle", "npmle_bic", "npmle_gain_diffuse"))
-    diffuse = [("9A", "normal", "variant_starts"), ("9A", "binomial", "variant_starts")]
-    diffuse += [("9B", "binomial", "variant_starts_fixed_x")]
-    from_diffuse_starts = (
-        _side(table, "gain of 0.01", shape, _Fits(view, "npmle_gain_diffuse", grid=grid, dgp=f"static_{shape}"))
-        for table, shape, grid in diffuse
-    )
     one_search = _Fits(view, "one_search", grid="variant_search")
     return {
         "infinite points at ±18": _cells(_support(view, infinity=18.0)),
         "11 nodes": _cells(_corrected("exponential", "normal", _Fits(view, "re_normal_11", grid="variant_nodes"))),
         "11 nodes, one search": _cells(_corrected("mixture", "normal", one_search)),
-        "125 units": _cells(
-            _points_rows("6A", by_aic), _side("9B", "AIC", "normal", by_aic), _side("9B", "BIC", "normal", by_bic)
-        ),
+        "125 units": _cells(_points_rows("6A", _Fits(view, "npmle", grid=SMALL))),
         "125 units, 11 nodes": _cells(_error_rows("6C", "normal", _Fits(view, "re_normal_11", grid=SMALL))),
-        "125 units, diffuse starts": _cells(_side("9B", "gain of 0.01", "normal", by_gain)),
-        "diffuse starts": _cells(*from_diffuse_starts),
     }
 
 
@@ -136,16 +126,13 @@ class _Fits:
         }
 
     def slope(self, points: int | None = None, total: int = 100) -> Row:
-        """The slope's and its standard error's distribution, the mean number of points, and the share of runs."""
+        """The slope's and its standard error's distribution, and the share of runs."""
         estimates = self.column("estimate/x", points)
         row = self.describe(estimates) | self.describe(self.column("se/x", points), " of SE")
-        row["points"] = self.describe(self.column("fact/points"))["mean"]
         return row | {"runs": self.share(estimates.size, self.attempts, total)}
 
     def share(self, count: int, size: int, scale: float = 1.0) -> Value:
-        """Its error is that of half an event where there is none, or none missing."""
-        rate = min(max(count, 0.5), size - 0.5) / size if size else math.nan
-        measure = Measure(scale * count / size, scale * math.sqrt(rate * (1 - rate) / size)) if size else Measure()
+        measure = Measure(scale * count / size, scale * rate_sd(count / size, size) / size**0.5) if size else Measure()
         return self.view.simulated(self.number, measure, size)
 
 
@@ -205,7 +192,6 @@ def _shapes(view: View) -> Rows:
 
 
 def _corrected(shape: str, correction: str, fits: _Fits) -> Rows:
-    yield "4", f"{shape} effect, correction: {correction}", fits.slope()
     table = {"mixture": "5A", "exponential": "5B", "normal": "5C"}[shape]
     for x, sequence in product((0.0, 0.675, -0.675), ("1", "11", "11111")):
         name, column = Estimand.sequence(sequence).at_point({"x": x}).name, f"P({sequence})"
@@ -230,26 +216,3 @@ def _normality(view: View) -> Rows:
         for level in (1, 5, 10):
             rejected = np.abs(estimates - cell.design.truth.get("x", math.nan)) > -ndtri(level / 200) * errors
             yield "8", f"rejections at {level}%", {column: fits.share(int(rejected.sum()), rejected.size)}
-
-
-def _perturbations(view: View) -> Rows:
-    for shape in KNOWN_FORM:
-        search = "normal_search" if shape == "normal" else shape
-        chosen: dict[tuple[str, str], tuple[str, dict[str, Any]]] = {
-            ("9A", "BIC"): ("npmle_bic", {"grid": shape}),
-            ("9A", "AIC"): ("npmle", {"grid": shape}),
-            ("9A", "gain of 0.01"): ("npmle_gain", {"grid": search}),
-            ("9B", "BIC"): ("npmle_bic", {"grid": f"{shape}_fixed_x"}),
-            ("9B", "AIC"): ("npmle", {"grid": f"{shape}_fixed_x"}),
-            ("9B", "gain of 0.01"): ("npmle_gain", {"grid": f"{shape}_fixed_x"}),
-            ("11", "basic model"): ("npmle", {"grid": shape}),
-            ("11", "diffuse starts"): ("npmle_diffuse", {"grid": search}),
-            ("11", "zero starts"): ("npmle_zero", {"grid": search}),
-            ("11", "Var(x) = 0.25"): ("npmle", {"grid": "narrow_x", "dgp": f"static_{shape}"}),
-            ("11", "share of ones 0.85"): ("npmle", {"grid": f"{shape}_frequent"}),
-        }
-        for (table, row), (estimator, labels) in chosen.items():
-            yield from _side(table, row, shape, _Fits(view, estimator, **labels))
-    for n in (125, 250, 500, 2000, 5000):
-        labels = {"grid": {250: "half_size", 500: "normal"}.get(n, "sizes"), "n": n}
-        yield "10", f"{n} units", _Fits(view, "npmle", **labels).slope()

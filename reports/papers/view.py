@@ -36,7 +36,7 @@ class View:
     @property
     def numbers(self) -> list[int]:
         """The positions of the paper's cells in the run."""
-        return [j for j, cell in enumerate(self.run.cells) if cell.labels.get("paper") == self.paper]
+        return [j for j, cell in enumerate(self.run.cells) if cell.labels.get("paper", self.paper) == self.paper]
 
     def find(self, labels: dict[str, Any]) -> int | None:
         """The position of the cell with these labels; the paper's own design if overrides made several."""
@@ -75,7 +75,7 @@ class Paper(NamedTuple):
     """How one paper's part of a report is computed.
 
     Attributes:
-        values: ours for the scorecard.
+        values: ours for the tables that have no layout.
         plots: figures, which stand after the paper's table `plots_after`.
         variants: values under designs that depart from the paper's text, by the names that its file gives them.
         tables: further tables.
@@ -83,14 +83,17 @@ class Paper(NamedTuple):
         compute: work outside the experiment, whose frames the run directory stores.
     """
 
-    values: Callable[[View], Values]
-    plots: Callable[[View], Iterable[Plot]]
-    plots_after: str
+    values: Callable[[View], Values] = lambda _: {}
+    plots: Callable[[View], Iterable[Plot]] = lambda _: ()
+    plots_after: str = ""
     variants: Callable[[View], Mapping[str, Values]] = lambda _: {}
     tables: Callable[[View], Iterable[Table]] = lambda _: ()
     read: Callable[[Path | None, bool], Any] = lambda *_: None
     compute: Callable[[Inputs], Mapping[str, pd.DataFrame]] = lambda _: {}
 
 
-def load_paper(name: str) -> Paper:
+def load_paper(name: str, declared: Mapping[str, Any] | None = None) -> Paper:
+    """A user's paper, which is among `declared`, has no module."""
+    if name in (declared or {}):
+        return Paper()
     return cast(Paper, import_module(f"statedep.reports.papers.{name.replace('-', '_')}").PAPER)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, groupby
+from operator import itemgetter
 
 import pandas as pd
 from rich.cells import cell_len
@@ -24,6 +26,8 @@ class Table:
         prose: the columns after the labels hold words, and are set flush left.
         quoted: the rows that hold others' figures for comparison, which a page sets in grey.
         spare: the headings of the columns that it gives up, in this order, until it is narrow enough for a screen.
+        heads: for each column after the labels, the parts of its heading, from the outermost on. Neighbours share
+            the parts that they have in common, where the format has spanning heads.
     """
 
     name: str
@@ -37,6 +41,7 @@ class Table:
     prose: bool = False
     quoted: Collection[int] = ()
     spare: Sequence[str] = ()
+    heads: Sequence[Sequence[str]] = ()
 
     @classmethod
     def from_frame(cls, name: str, title: str, frame: pd.DataFrame, labels: int = 0, note: str = "") -> "Table":
@@ -56,6 +61,20 @@ class Table:
             previous = list(row)
         return shown
 
+    @property
+    def lowest_heads(self) -> list[str]:
+        return [*self.header[: self.labels], *(parts[-1] for parts in self.heads)] if self.heads else list(self.header)
+
+    def spanning_heads(self) -> list[list[tuple[str, range]]]:
+        """The rows above the lowest heads: each head with its columns, the first being a blank above the labels."""
+        rows = []
+        for depth in range(1, len(self.heads[0]) if self.heads else 0):
+            row = [("", range(self.labels))]
+            for parts, group in groupby(self.heads, itemgetter(slice(depth))):
+                row.append((parts[-1], range(row[-1][1].stop, row[-1][1].stop + len(list(group)))))
+            rows.append(row)
+        return rows
+
     def narrowed(self) -> "Table":
         table = self
         for heading in self.spare if len(self.rows) <= SCREEN_LINES else ():  # a longer table fits no screen anyway
@@ -67,29 +86,49 @@ class Table:
 
     def _lines(self) -> list[str]:
         """The header, a rule and the rows, in aligned columns."""
-        rows = [[legible(text) for text in row] for row in (self.header, *(row for _, row in self.shown()))]
+        rows = [[legible(text) for text in row] for row in (self.lowest_heads, *(row for _, row in self.shown()))]
         widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+        spanning = [[(legible(text), columns) for text, columns in row] for row in self.spanning_heads()]
+
+        def width(columns: range) -> int:
+            return sum(widths[j] + 2 for j in columns) - 2
+
+        for text, columns in chain(*spanning):
+            widths[columns[-1]] += max(cell_len(text) - width(columns), 0)
 
         def padded(column: int, text: str) -> str:
             space = " " * (widths[column] - cell_len(text))
             return text + space if self.flush_left(column) else space + text
 
         header, *body = ("  ".join(padded(j, text) for j, text in enumerate(row)).rstrip() for row in rows)
-        return [header, legible("─") * (sum(widths) + 2 * (len(widths) - 1)), *body]
+        rule = legible("─")
+        above = (
+            "  ".join(f"{text:{rule if text else ' '}^{width(columns)}}" for text, columns in row) for row in spanning
+        )
+        return [*above, header, rule * width(range(len(widths))), *body]
 
     def to_text(self) -> str:
         """As wide as it needs to be: a number is never cut to fit a terminal."""
-        return "\n".join([paragraph(self.title), *self._lines(), *([paragraph(self.note)] if self.note else [])])
+        return "\n".join(filter(None, [paragraph(self.title), *self._lines(), paragraph(self.note)]))
 
     def to_markdown(self) -> str:
         rule = [":--" if self.flush_left(j) else "--:" for j in range(len(self.header))]
         rows = [map(_markdown, self.header), rule, *(map(_markdown, row) for _, row in self.shown())]
         body = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        return "\n\n".join(filter(None, [f"**{_markdown(self.title)}**", body, _markdown(self.note)])) + "\n"
+        return (
+            "\n\n".join(filter(None, [self.title and f"**{_markdown(self.title)}**", body, _markdown(self.note)]))
+            + "\n"
+        )
 
     def to_latex(self) -> str:
         """A float that needs `booktabs` and `graphicx`, and shrinks to the line if it is wider."""
-        lines = [" & ".join(map(latex, self.header)) + r" \\", r"\midrule"]
+        lines = []
+        for heads in self.spanning_heads():
+            lines.append(
+                " & ".join(rf"\multicolumn{{{len(span)}}}{{c}}{{{latex(text)}}}" for text, span in heads) + r" \\"
+            )
+            lines.append("".join(rf"\cmidrule(lr){{{span.start + 1}-{span.stop}}}" for text, span in heads if text))
+        lines += [" & ".join(map(latex, self.lowest_heads)) + r" \\", r"\midrule"]
         for starts_group, row in self.shown():
             space = r"\addlinespace " if starts_group else ""
             lines.append(space + " & ".join(map(latex, row)) + r" \\")

@@ -47,6 +47,10 @@ def with_error(value: float, error: float, digits: int = 4) -> str:
     return f"{number(value, digits)} ({number(error, digits)})"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
 def p_text(p: float) -> str:
     return "<0.0001" if p < 1e-4 else number(p)
 

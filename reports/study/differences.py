@@ -64,8 +64,12 @@ def _rows(run: Run, *sides: tuple[Cell, Member]) -> Iterator[dict[str, Any]]:
     size = max(cell.replications for cell, _ in sides)
     fits = [run.fits(cell, member).reindex(range(size)) for cell, member in sides]
     for estimand in stored_names(fits[0], "estimate"):
-        truths = (cell.design.truth.get(estimand, math.nan) for cell, _ in sides)
-        old, new = (_linearised(sample_of(own, estimand), truth) for own, truth in zip(fits, truths, strict=True))
+        old, new = (
+            _linearised(
+                sample_of(own, estimand, cell.level, member.interval_level), cell.design.truth.get(estimand, math.nan)
+            )
+            for own, (cell, member) in zip(fits, sides, strict=True)
+        )
         found = {name: _change(old[name], new[name]) for name in MEASURES}
         if math.isfinite(found["mean"].value):
             yield {"estimand": estimand, **as_columns(found)}

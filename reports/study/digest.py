@@ -9,7 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, label_rows, number, our_word
+from statedep.reports.render.text import digits_for, label_rows, number, our_word, percent
 from statedep.reports.study.ranking import BEYOND, coverage_is_off, regions
 from statedep.reports.study.rejections import RELIED_ON
 from statedep.reports.study.summary import MANY_FAILED, Summary, kinds_text
@@ -29,7 +29,7 @@ def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> lis
         return []
     note = (
         f"An estimator is best only where it beats each other one by {BEYOND:.1f} Monte Carlo errors, on the same "
-        f"samples. {OFF} Coverage of 95% intervals that is off at the 1% level."
+        f"samples. {OFF} Coverage of {percent(summary.level)} intervals that is off at the 1% level."
     )
     if marked:
         note += f" {FAILING} Over {MANY_FAILED:.0%} of its fits failed there."
@@ -106,7 +106,11 @@ def test_range_table(summary: Summary) -> list[Table]:
         for (estimator, test), own in tests.groupby(["estimator", "test"], sort=False)
     ]
     header = ["estimator", "test", "least", "median", "greatest"]
-    return [Table("test-ranges", "Rejection rates at 5% over the designs", header, rows, 2)] if rows else []
+    return (
+        [Table("test-ranges", f"Rejection rates at {percent(1 - summary.level)} over the designs", header, rows, 2)]
+        if rows
+        else []
+    )
 
 
 def _span(values: pd.Series, digits: int) -> str:

@@ -8,19 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from statedep.estimators.fit import Z95
+from statedep.estimators.fit import critical_value
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
-from statedep.reports.study.measures import MEASURES, Measure
-from statedep.reports.study.rejections import RELIED_ON, hausman_tests, own_tests
-from statedep.reports.study.summary import measure, sample_of
+from statedep.reports.study.measures import AGAINST_TRUTH, FURTHER, MEASURES, RATES, WORDS, Measure
+from statedep.reports.study.rejections import RELIED_ON, hausman_tests, own_tests, size_of
+from statedep.reports.study.summary import measure, succeeded
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
 from statedep.sims.store.records import LIMIT_UNITS, stored_names
 
-_RATES = ("rejection", "coverage")
-_POSITIVE = ("sd", "rmse", "mae", "mean_se", "se_ratio", "length")
-_AGAINST_TRUTH = ("bias", "median_bias", "rmse", "mae", "coverage")
+_POSITIVE = ("sd", "rmse", "mae", "mean_se", "se_ratio", "length", "median_ae", "sd_se")
 
 
 class Reading(NamedTuple):
@@ -52,10 +50,10 @@ class Goal:
             name, target = "rejection" if name.strip() == "power" else name.strip(), float(value)
         except (ValueError, TypeError, AttributeError):
             raise InputError(f"'until' is a measure and its value, such as rejection=0.8, not {until!r}.") from None
-        if name not in MEASURES:
-            raise unknown("measure", name, MEASURES)
+        if name not in (*MEASURES, *FURTHER):
+            raise unknown("measure", name, (*MEASURES, *FURTHER))
         require(math.isfinite(target), f"The value of {name} must be finite.")
-        require(name not in _RATES or 0 < target < 1, f"{name} is a share, so its value must lie between 0 and 1.")
+        require(name not in RATES or 0 < target < 1, f"{name} is a share, so its value must lie between 0 and 1.")
         require(name not in _POSITIVE or target > 0, f"The value of {name} must be positive.")
         require(name == "rejection" or not contrasted, "A test has only the measure 'rejection'.")
         return cls(name, target, estimator, estimand, contrasted)
@@ -89,7 +87,7 @@ class Goal:
             raise unknown(f"estimand or test of {self.estimator}", self.estimand, sorted(estimands | tests))
         require(self.measure == "rejection" or self.estimand not in tests, "A test has only the measure 'rejection'.")
         require(
-            self.measure not in _AGAINST_TRUTH or any(self.estimand in cell.design.truth for cell in cells),
+            self.measure not in AGAINST_TRUTH or any(self.estimand in cell.design.truth for cell in cells),
             f"The process defines no true {self.estimand}, which {self.measure} needs.",
         )
 
@@ -100,10 +98,10 @@ class Goal:
         sides = {side.name: run.fits(cell, side) for side in cell.estimators if side.name in member.pair}
         for p in hausman_tests(member, fits, sides) if member.pair else own_tests(fits):
             if p.subject == self._subject and p.variance in RELIED_ON:
-                return Reading(p.rejection(0.05), len(p.values), len(fits))
-        sample = sample_of(fits, self.estimand)
-        used = sample.has_interval if self.measure in (*_RATES, "length") else np.isfinite(sample.estimates)
-        return Reading(measure(cell, fits, self.estimand)[self.measure], int(used.sum()), len(fits))
+                return Reading(p.rejection(size_of(cell.level)), len(p.values), len(fits))
+        sample = succeeded(cell, member, fits, self.estimand)
+        used = sample.has_interval if self.measure in (*RATES, "length") else np.isfinite(sample.estimates)
+        return Reading(measure(cell, member, fits, self.estimand)[self.measure], int(used.sum()), len(fits))
 
     def exact(self, run: Run, cell: Cell) -> float:
         """The measure if the estimate were normal around its N = ∞ limit, with its asymptotic SD at this n."""
@@ -114,19 +112,20 @@ class Goal:
         sd = sandwich if sandwich > 0 else se
         if not sd > 0:
             return math.nan
-        bias = centre - cell.design.truth.get(name, math.nan)
+        z, bias = critical_value(cell.level), centre - cell.design.truth.get(name, math.nan)
 
         def within(distance: float) -> float:
-            return float(ndtr((Z95 * se - distance) / sd) - ndtr((-Z95 * se - distance) / sd))
+            return float(ndtr((z * se - distance) / sd) - ndtr((-z * se - distance) / sd))
 
         folded = sd * math.sqrt(2 / math.pi) * math.exp(-((bias / sd) ** 2) / 2) + bias * math.erf(bias / sd / 2**0.5)
         found = {"mean": centre, "median": centre, "bias": bias, "median_bias": bias, "sd": sd, "mae": folded}
-        found |= {"rmse": math.hypot(bias, sd), "mean_se": se, "se_ratio": se / sd, "length": 2 * Z95 * se}
-        return float((found | {"coverage": within(bias), "rejection": 1 - within(centre)})[self.measure])
+        found |= {"rmse": math.hypot(bias, sd), "mean_se": se, "se_ratio": se / sd, "length": 2 * z * se}
+        found |= {"coverage": within(bias), "size": 1 - within(bias), "rejection": 1 - within(centre)}
+        return float(found.get(self.measure, math.nan))
 
     def straightened(self, value: float) -> float:
         """The distance from the target, on a scale where curves are nearly straight: probits, or logarithms."""
-        if self.measure in _RATES:
+        if self.measure in RATES:
             return float(ndtri(np.clip(value, 1e-9, 1 - 1e-9)) - ndtri(self.target))
         if self.measure in _POSITIVE:
             return math.log(value / self.target) if 0 < value < math.inf else math.nan
@@ -137,7 +136,7 @@ class Goal:
         value, error = reading.measure
         if reading.used < 2 or not math.isfinite(value):
             return Measure()
-        if self.measure in _RATES:
+        if self.measure in RATES:
             value = (value * reading.used + 0.5) / (reading.used + 1)  # a rate of 0 or 1 still has an error
             density = math.exp(-(ndtri(value) ** 2) / 2) / math.sqrt(2 * math.pi)
             error = math.sqrt(value * (1 - value) / reading.used) / density
@@ -146,5 +145,9 @@ class Goal:
         return Measure(self.straightened(value), error)
 
     def describe(self) -> str:
-        what = "rejection rate for" if self.measure == "rejection" else f"{self.measure} of"
+        what = (
+            "rejection rate for"
+            if self.measure == "rejection"
+            else f"{WORDS[self.measure] if self.measure == 'mae' else self.measure} of"
+        )
         return f"the {what} {self.estimand} of {self.estimator}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.estimators.fit import Z95
+from statedep.estimators.fit import USUAL_LEVEL, Z95, critical_value
 from statedep.panels.arrays import Bools, Floats
 
 
@@ -19,6 +19,16 @@ MEASURES = (
     *("mean", "bias", "median", "median_bias", "sd", "rmse", "mae"),
     *("mean_se", "se_ratio", "coverage", "length", "rejection"),
 )
+FURTHER = ("median_ae", "size", "relative_bias", "unbiased_coverage", "sd_se")
+"""Those that stand last in `summary.csv`."""
+RATES = ("coverage", "rejection", "size", "unbiased_coverage")
+AGAINST_TRUTH = ("bias", "median_bias", "rmse", "mae", "coverage", "median_ae", "size", "relative_bias")
+WORDS = {
+    **{"median_bias": "median bias", "sd": "SD", "rmse": "RMSE", "mae": "mean absolute error", "mean_se": "mean SE"},
+    **{"se_ratio": "SE/SD", "median_ae": "median absolute error", "relative_bias": "relative bias"},
+    **{"unbiased_coverage": "coverage of the mean", "sd_se": "SD of SE"},
+}
+"""What a reader sees, where that is not the measure's name."""
 
 
 def as_columns(measures: Mapping[str, Measure]) -> dict[str, float]:
@@ -35,8 +45,9 @@ class Sample(NamedTuple):
     upper: Floats
 
     @classmethod
-    def wald(cls, estimates: Floats, errors: Floats) -> "Sample":
-        return cls(estimates, errors, estimates - Z95 * errors, estimates + Z95 * errors)
+    def wald(cls, estimates: Floats, errors: Floats, level: float = USUAL_LEVEL) -> "Sample":
+        reach = critical_value(level) * errors
+        return cls(estimates, errors, estimates - reach, estimates + reach)
 
     @property
     def has_interval(self) -> Bools:
@@ -89,7 +100,7 @@ def root_mean_square(values: Floats) -> Measure:
 def performance(sample: Sample, truth: float) -> dict[str, Measure]:
     """Every measure. Those that need a standard error or an interval use the replications that have one.
 
-    `rejection` is of the hypothesis that the estimand is 0: how often the 95% interval leaves 0 out.
+    `rejection` is of the hypothesis that the estimand is 0: how often the interval leaves 0 out.
     """
     estimates = sample.estimates
     with_se, with_interval = sample.only(np.isfinite(sample.errors)), sample.only(sample.has_interval)
@@ -99,13 +110,17 @@ def performance(sample: Sample, truth: float) -> dict[str, Measure]:
         "length": mean(lengths) if np.isfinite(lengths).all() else Measure(math.inf),
         "rejection": mean(~with_interval.covers(0.0)),
         "se_ratio": _ratio(with_se.estimates, with_se.errors),
+        "unbiased_coverage": mean(with_interval.covers(centre.value)),
+        "sd_se": sd(with_se.errors),
     }
     if math.isfinite(truth):
         found["bias"] = Measure(centre.value - truth, centre.mcse)
         found["median_bias"] = Measure(middle.value - truth, middle.mcse)
         found["rmse"], found["mae"] = root_mean_square(estimates - truth), mean(np.abs(estimates - truth))
         found["coverage"] = mean(with_interval.covers(truth))
-    return {name: found.get(name, Measure()) for name in MEASURES}
+        found["size"], found["median_ae"] = mean(~with_interval.covers(truth)), median(np.abs(estimates - truth))
+        found["relative_bias"] = mean(estimates / truth - 1) if truth else Measure()
+    return {name: found.get(name, Measure()) for name in (*MEASURES, *FURTHER)}
 
 
 def _ratio(estimates: Floats, errors: Floats) -> Measure:

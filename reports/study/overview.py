@@ -109,7 +109,7 @@ def _draw_measure(axis: Axes, rows: pd.DataFrame, measure: str, styles: Mapping[
             colour, size = ("black", 7) if count <= _FEW_DESIGNS else (style.color, 3.5)
             axis.plot(x[off], y[off], "x", color=colour, markersize=size, markeredgewidth=0.7, clip_on=False)
     if measure in ("bias", "coverage"):
-        axis.axhline(0.0 if measure == "bias" else 0.95, **GUIDE._asdict(), zorder=0)
+        axis.axhline(0.0 if measure == "bias" else rows["level"].max(), **GUIDE._asdict(), zorder=0)
     axis.locator_params(axis="y", nbins=4)
     axis.set_ylabel(_LABELS[measure])
     if measure in ("rmse", "sd"):

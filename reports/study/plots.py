@@ -1,6 +1,7 @@
 """The plots of a study that have a panel for each design."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from statedep.reports.render.facets import Curve, draw_curves, pages
 from statedep.reports.render.pane import Pane
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.style import COLOURS, DASHES, GUIDE, Style, estimator_styles
-from statedep.reports.render.text import label_rows, our_word
+from statedep.reports.render.text import label_rows, our_word, percent
 from statedep.reports.study.summary import P_GRID, Sketch, Summary, kinds_text
 from statedep.reports.study.tables import varying
 from statedep.sims.experiment.cells import Cell
@@ -44,8 +45,9 @@ def sampling_plots(summary: Summary, estimand: str, titles: Mapping[int, str]) -
     yield from pages(f"distribution-{estimand}", title, designs, _distribution, estimand, "density", solid, True)
     title = f"Normal Q-Q plots of {estimand}"
     yield from pages(f"qq-{estimand}", title, designs, draw_qq, *QQ_AXES, styles, True)
-    title = f"Zip plots of 95% intervals ({kind}) for {estimand}; grey ones miss, and should start at the line"
-    yield from pages(f"zip-{estimand}", title, zips, _zip, "estimate − truth, by estimator", "centile", solid, True)
+    title = f"Zip plots of {percent(summary.level)} intervals ({kind}) for {estimand}; "
+    title, draw = title + "grey ones miss, and should start at the line", partial(_zip, summary.level)
+    yield from pages(f"zip-{estimand}", title, zips, draw, "estimate − truth, by estimator", "centile", solid, True)
 
 
 def response_plots(summary: Summary, cells: Sequence[Cell], titles: Mapping[int, str]) -> Iterator[Plot]:
@@ -124,7 +126,7 @@ def draw_qq(pane: Pane, sketches: Mapping[str, Sketch], styles: Mapping[str, Sty
         pane.line(normal, (sketch.quantiles - sketch.mean) / sketch.sd, styles[name])
 
 
-def _zip(pane: Pane, sketches: Mapping[str, Sketch], styles: Mapping[str, Style]) -> None:
+def _zip(level: float, pane: Pane, sketches: Mapping[str, Sketch], styles: Mapping[str, Style]) -> None:
     """The estimators stand side by side, each around its own zero and on its own scale."""
     for place, (name, sketch) in enumerate(sketches.items()):
         ends = sketch.intervals - sketch.truth
@@ -136,7 +138,7 @@ def _zip(pane: Pane, sketches: Mapping[str, Sketch], styles: Mapping[str, Style]
         for chosen, colour in ((covers, styles[name].color), (~covers, "#999999")):
             pane.segments((low[chosen], high[chosen]), (height[chosen],) * 2, Style(colour, linewidth=0.6))
         pane.line([place, place], [0, 100], Style("black", linewidth=0.6))
-    pane.line([-0.5, len(sketches)], [95, 95], Style("black", linewidth=0.6))
+    pane.line([-0.5, len(sketches)], [100 * level] * 2, Style("black", linewidth=0.6))
     pane.xlim, pane.ylim = (-0.5, len(sketches) - 0.5), (0, 100)
     pane.xticks = dict.fromkeys(range(len(sketches)), "0")
 

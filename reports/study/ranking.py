@@ -43,9 +43,9 @@ def _clearly_positive(gaps: Floats) -> bool:
 
 def coverage_is_off(rows: pd.DataFrame) -> pd.Series:
     """By the exact binomial test at the same level, which stays right for few replications."""
-    size = rows["with_interval"].astype(np.int64)
+    size, level = rows["with_interval"].astype(np.int64), rows["level"].astype(np.float64)
     covered = (rows["coverage"].astype(np.float64).fillna(0.0) * size).round()
-    tail = np.minimum(bdtr(covered, size, 0.95), bdtrc(covered - 1, size, 0.95))
+    tail = np.minimum(bdtr(covered, size, level), bdtrc(covered - 1, size, level))
     return rows["coverage"].notna() & (tail < ndtr(-BEYOND))
 
 

@@ -46,6 +46,11 @@ class PValues(NamedTuple):
         return Measure(float(rejected.mean()), min(mean(rejected - crowding * self.drift / 2).mcse, 0.5))
 
 
+def size_of(level: float) -> float:
+    """The size of the tests that go with a confidence level."""
+    return round(1 - level, 12)
+
+
 def stored_column(fits: pd.DataFrame, name: str) -> Floats:
     """NaN throughout where no fit stored it."""
     return fits[name].to_numpy(dtype=np.float64) if name in fits else np.full(len(fits), math.nan)

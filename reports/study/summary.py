@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from statedep.estimators.fit import USABLE, Status
+from statedep.estimators.fit import USABLE, USUAL_LEVEL, Status
 from statedep.estimators.hausman import hausman_name
 from statedep.panels.arrays import Floats
-from statedep.reports.study.measures import MEASURES, Measure, Sample, as_columns, performance
+from statedep.reports.study.measures import FURTHER, MEASURES, Measure, Sample, as_columns, performance
+from statedep.reports.study.own_measures import StoredMeasures
 from statedep.reports.study.ranking import contenders
-from statedep.reports.study.rejections import PValues, hausman_tests, own_tests, stored_column
+from statedep.reports.study.rejections import PValues, hausman_tests, own_tests, size_of, stored_column
 from statedep.reports.study.undrawn import undrawn
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
@@ -23,7 +24,15 @@ from statedep.sims.store.records import LIMIT_UNITS, stored_names
 LEVELS = {"rejection": 0.05, "rejection_01": 0.01, "rejection_10": 0.10}
 P_GRID = np.concatenate([np.linspace(0, 0.1, 101), np.linspace(0.105, 1, 180)])
 STATUSES = [str(status) for status in Status if status != Status.OK]
-_INTERNAL, _INTERNAL_OF_TESTS = ["interval_kinds", "sketch", "no_limit"], ["robust", "tested", "subject", "curve"]
+_INTERNAL, _INTERNAL_OF_TESTS = (
+    ["interval_kinds", "sketch", "no_limit", "other_level"],
+    ["robust", "tested", "subject", "curve"],
+)
+RESERVED = (
+    *("cell", "estimator", "estimand", "replications", "requested", "failed", "many_failed", "level", "limit_sd"),
+    *("interval", "with_interval", *STATUSES, *_INTERNAL),
+)
+"""The columns of the estimates, but for measures and the designs' labels."""
 _SKETCH = 200
 _HIGHER_LAGS = ("lag2", "lag3")
 MANY_FAILED = 0.05
@@ -52,7 +61,7 @@ class Summary:
 
     Attributes:
         estimates: `summary.csv`, with each row's `interval_kinds` as a set, a headline estimand's `sketch`,
-            and under `no_limit` why its N = ∞ columns are blank.
+            and under `no_limit` why its N = ∞ columns are blank. `other_level`: its own intervals have another.
         tests: `tests.csv`, with the `tested` estimator, any `robust` one, the test's `subject` as in `PValues`, and
             the `curve` of its p-values' distribution function over `P_GRID`.
         contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
@@ -75,6 +84,11 @@ class Summary:
     def of(self, estimand: str) -> pd.DataFrame:
         return self.estimates[self.estimates["estimand"] == estimand]
 
+    @property
+    def level(self) -> float:
+        """The study's confidence level."""
+        return float(next(iter(self.stacked(["level"])["level"]), USUAL_LEVEL))
+
     def stacked(self, columns: list[str]) -> pd.DataFrame:
         """These columns of the estimates, and below them those of the tests."""
         frames = [frame[columns] for frame in (self.estimates, self.tests) if len(frame)]
@@ -95,18 +109,25 @@ def headline(cell: Cell, estimands: list[str]) -> list[str]:
     return wanted if wanted or cell.estimands else [name for name in estimands if name in truth] or estimands
 
 
-def measure(cell: Cell, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]:
-    return performance(_succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan))
+def measure(cell: Cell, member: Member, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]:
+    return performance(succeeded(cell, member, fits, estimand), cell.design.truth.get(estimand, math.nan))
 
 
 def _as_stored(fits: pd.DataFrame, estimand: str) -> Sample:
     return Sample(*(stored_column(fits, f"{kind}/{estimand}") for kind in ("estimate", "se", "lower", "upper")))
 
 
-def sample_of(fits: pd.DataFrame, estimand: str) -> Sample:
-    """An estimand in every replication. A fit that stored no interval of its own has Wald's."""
+def sample_of(
+    fits: pd.DataFrame, estimand: str, level: float = USUAL_LEVEL, stored_level: float = USUAL_LEVEL
+) -> Sample:
+    """An estimand in every replication. A fit that stored no interval has Wald's, and one at another level none."""
     stored = _as_stored(fits, estimand)
-    return Sample(*np.where(stored.has_interval, stored, Sample.wald(stored.estimates, stored.errors)))
+    own = (
+        stored
+        if stored_level == level
+        else stored._replace(lower=stored.lower * math.nan, upper=stored.upper * math.nan)
+    )
+    return Sample(*np.where(stored.has_interval, own, Sample.wald(stored.estimates, stored.errors, level)))
 
 
 def interval_kinds(member: Member, fits: pd.DataFrame, estimand: str) -> NDArray[np.str_]:
@@ -122,22 +143,23 @@ def kinds_text(kinds: Iterable[str], between: str = "+") -> str:
     return between.join(sorted(set(kinds) - {""}))
 
 
-def _succeeded(fits: pd.DataFrame, estimand: str) -> Sample:
-    sample = sample_of(fits, estimand)
+def succeeded(cell: Cell, member: Member, fits: pd.DataFrame, estimand: str) -> Sample:
+    sample = sample_of(fits, estimand, cell.level, member.interval_level)
     return sample.only(np.isfinite(sample.estimates))
 
 
 def summarise(run: Run) -> Summary:
     rows, tests, ranks = [], [], {}
+    own = StoredMeasures(run)
     hopeless: dict[str, str] = {}
     for number, cell in enumerate(run.cells):
-        head = {"cell": number, **cell.labels, "requested": cell.replications}
+        head = {"cell": number, **cell.labels, "requested": cell.replications, "level": cell.level}
         sides: dict[str, pd.DataFrame] = {}
         to_rank: dict[str, dict[str, Floats]] = {}
         for member in cell.members:
             name, fits = member.name, run.fits(cell, member)
             found = hausman_tests(member, fits, sides) if member.pair else own_tests(fits)
-            tests += [head | _test_row(member, p, len(fits)) for p in found]
+            tests += [head | _test_row(member, p, len(fits), cell.level) for p in found]
             if member.pair:
                 continue
             hopeless = undrawn(cell, fits) | hopeless
@@ -147,7 +169,7 @@ def summarise(run: Run) -> Summary:
                     name, f"Every fit of {name} failed on {cell.describe()} ({status}). {message}".strip()
                 )
             shown = headline(cell, stored_names(fits, "estimate"))
-            rows += [head | row for row in _estimand_rows(run, cell, member, fits, shown)]
+            rows += [head | row for row in _estimand_rows(run, cell, member, fits, shown, own)]
             for estimand in shown:
                 by_replication = fits[f"estimate/{estimand}"].reindex(range(cell.replications))
                 to_rank.setdefault(estimand, {})[name] = by_replication.to_numpy(dtype=np.float64, copy=True)
@@ -164,7 +186,13 @@ def summarise(run: Run) -> Summary:
     columns = ["estimator", "estimand", "truth", *counts, *measures, "limit", "limit_sd", *STATUSES, *requested]
     estimates = pd.DataFrame(rows, columns=["cell", *labels, *columns, "interval", "with_interval", *_INTERNAL])
     estimates["many_failed"] = many_failed(estimates)
-    columns = ["estimator", "test", "variance", *counts, "negative", *rates, *requested]
+    further = [
+        *as_columns(dict.fromkeys(FURTHER, Measure())),
+        "level",
+        *as_columns(dict.fromkeys(own.names, Measure())),
+    ]
+    estimates[further] = pd.DataFrame(rows, columns=further)
+    columns = ["estimator", "test", "variance", *counts, "negative", *rates, *requested, "level"]
     test_frame = pd.DataFrame(tests, columns=["cell", *labels, *columns, *_INTERNAL_OF_TESTS])
     return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), ranks, list(hopeless.values()))
 
@@ -180,11 +208,11 @@ def long_estimates(run: Run) -> pd.DataFrame:
         for member in cell.estimators:
             fits = run.fits(cell, member).reset_index()
             for estimand in _estimands(cell, fits):
-                estimate, se, lower, upper = sample_of(fits, estimand)
+                estimate, se, lower, upper = sample_of(fits, estimand, cell.level, member.interval_level)
                 part = {"estimator": member.name, "estimand": estimand, "replication": fits["replication"]}
                 part |= {"estimate": estimate, "se": se, "status": fits["status"], "message": fits["message"]}
                 part |= {"lower": lower, "upper": upper, "interval": interval_kinds(member, fits, estimand)}
-                frames.append(pd.DataFrame(cell.labels | part))
+                frames.append(pd.DataFrame(cell.labels | part | {"truth": cell.design.truth.get(estimand, math.nan)}))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
@@ -197,12 +225,12 @@ def _estimands(cell: Cell, fits: pd.DataFrame) -> list[str]:
 
 
 def _estimand_rows(
-    run: Run, cell: Cell, member: Member, fits: pd.DataFrame, shown: list[str]
+    run: Run, cell: Cell, member: Member, fits: pd.DataFrame, shown: list[str], own: StoredMeasures
 ) -> Iterator[dict[str, Any]]:
     counts, limit = fits["status"].value_counts(), run.limit(cell, member)
     statuses = {status: int(counts.get(status, 0)) for status in STATUSES}
     for estimand in _estimands(cell, fits):
-        sample, truth = _succeeded(fits, estimand), cell.design.truth.get(estimand, math.nan)
+        sample, truth = succeeded(cell, member, fits, estimand), cell.design.truth.get(estimand, math.nan)
         kinds = set(interval_kinds(member, fits, estimand).tolist())
         yield {
             "estimator": member.name,
@@ -210,13 +238,14 @@ def _estimand_rows(
             "truth": truth,
             "replications": len(fits),
             "failed": len(fits) - len(sample.estimates),
-            **as_columns(performance(sample, truth)),
+            **as_columns(performance(sample, truth) | own.of(sample, truth)),
             "limit": limit.get(f"estimate/{estimand}", math.nan),
             "limit_sd": limit.get(f"fact/sandwich/{estimand}", math.nan) * math.sqrt(LIMIT_UNITS / cell.design.n),
             **statuses,
             "interval": kinds_text(kinds),
             "with_interval": int(sample.has_interval.sum()),
             "interval_kinds": kinds,
+            "other_level": member.interval_level != cell.level and bool(_as_stored(fits, estimand).has_interval.any()),
             "no_limit": "" if math.isfinite(limit.get(f"estimate/{estimand}", math.nan)) else _no_limit(cell, limit),
             "sketch": _sketch(sample, truth) if estimand in shown else None,
         }
@@ -228,7 +257,7 @@ def _no_limit(cell: Cell, limit: Mapping[str, Any]) -> str:
     return "the fit there has no such estimate" if limit["status"] in USABLE else limit["message"] or limit["status"]
 
 
-def _test_row(member: Member, p: PValues, replications: int) -> dict[str, Any]:
+def _test_row(member: Member, p: PValues, replications: int, confidence: float) -> dict[str, Any]:
     robust, tested = member.pair or ("", member.name)
     return {
         "estimator": member.label,
@@ -237,7 +266,9 @@ def _test_row(member: Member, p: PValues, replications: int) -> dict[str, Any]:
         "replications": replications,
         "failed": replications - len(p.values),
         "negative": p.negative,
-        **as_columns({name: p.rejection(level) for name, level in LEVELS.items()}),
+        **as_columns(
+            {name: p.rejection(level) for name, level in (LEVELS | {"rejection": size_of(confidence)}).items()}
+        ),
         "robust": robust,
         "tested": tested,
         "subject": p.subject,

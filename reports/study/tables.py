@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import digits_for, label_rows, label_text, listed, number, with_error
+from statedep.reports.render.text import digits_for, label_rows, label_text, listed, number, percent, with_error
 from statedep.reports.study.ranking import coverage_is_off
 from statedep.reports.study.summary import MANY_FAILED, STATUSES, many_failed
 
@@ -44,11 +44,14 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
         "coverage": [text + OFF if is_off else text for text, is_off in zip(coverage, off, strict=True)],
     }
     note = "Monte Carlo standard errors in parentheses."
+    level = percent(frame["level"].max())
     if frame["interval"].isin(["", "wald"]).all():
-        note += " Coverage is of 95% Wald intervals."
+        note += f" Coverage is of {level} Wald intervals."
     else:
         columns["interval"] = list(frame["interval"])
-        note += " Coverage is of 95% intervals."
+        note += f" Coverage is of {level} intervals."
+    if names := list(frame["estimator"][frame["other_level"]].unique()):
+        note += f" It is blank for {listed(names)}, whose own intervals have another level."
     lacking = (frame["with_interval"] > 0) & (frame["with_interval"] < frame["replications"] - frame["failed"])
     if lacking.any():
         columns["with interval"] = list(frame["with_interval"].map(str))
@@ -67,8 +70,8 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
 
 
 def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:
-    """Rejection rates at 5%: a Hausman test's three variances side by side, and other tests side by side."""
-    note = "Rejection rates at 5%, with Monte Carlo standard errors in parentheses."
+    """Rejection rates: a Hausman test's three variances side by side, and other tests side by side."""
+    note = f"Rejection rates at {percent(1 - frame['level'].max())}, with Monte Carlo standard errors in parentheses."
     if len(part := frame[frame["variance"] != ""]):
         part = part.assign(test=part["subject"], heading=part["variance"].replace("replications", "across"))
         variances = (

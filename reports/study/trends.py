@@ -11,7 +11,7 @@ from statedep.reports.render.facets import MAX_PANELS, draw_panes
 from statedep.reports.render.pane import Limits, Pane
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.style import DASHES, GUIDE, MARKERS, Style, ordered_style
-from statedep.reports.render.text import label_text
+from statedep.reports.render.text import label_text, percent
 from statedep.reports.study.plots import described, styles_of
 from statedep.reports.study.rejections import RELIED_ON
 from statedep.reports.study.summary import Summary
@@ -19,7 +19,6 @@ from statedep.reports.study.tables import varying
 
 _FEW_SETTINGS = 6
 _PANELS_A_PAGE = 24
-_NOMINAL = {"bias": 0.0, "rejection": 0.05, "coverage": 0.95}
 _RANGES: dict[str, Limits] = {"rejection": (0, 1.04), "coverage": (-0.03, 1.04), "rmse": (0, None)}
 
 
@@ -33,7 +32,9 @@ def study_trends(summary: Summary, estimands: list[str]) -> Iterator[Plot]:
         for place, row in enumerate(own.itertuples()):
             colour, (rounds, marker) = styles[row.tested].color, divmod(place, len(MARKERS))
             lines[row.series] = Style(colour, DASHES[(marker + rounds) % len(DASHES)], MARKERS[marker])
-    yield from trends(tests, summary.labels, "series", {"rejection": "rejection at 5%"}, "tests", lines)
+    yield from trends(
+        tests, summary.labels, "series", {"rejection": f"rejection at {percent(1 - summary.level)}"}, "tests", lines
+    )
 
 
 def trends(
@@ -113,8 +114,9 @@ def _pane(row: str, data: pd.DataFrame, measure: str, label: str, ticks: dict[fl
     if ticks:
         margin = 0.05 * (max(ticks) - min(ticks))
         pane.xlim = min(ticks) - margin, max(ticks) + margin
-    if measure in _NOMINAL:
-        pane.levels[_NOMINAL[measure]] = GUIDE
+    nominal = {"bias": 0.0, "rejection": 1 - data["level"].max(), "coverage": data["level"].max()}
+    if measure in nominal:
+        pane.levels[nominal[measure]] = GUIDE
     points = data[["x", measure, f"{measure}_mcse"]].to_numpy(dtype=np.float64)
     for style in dict.fromkeys(data["style"]):
         own = points[[style == other for other in data["style"]]]

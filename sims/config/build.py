@@ -9,13 +9,14 @@ import numpy as np
 
 from statedep.estimators import hausman
 from statedep.estimators.estimands import vocabulary
+from statedep.estimators.fit import USUAL_LEVEL
 from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.parts import Part, Parts
 from statedep.sims.config.settings import Settings
 from statedep.sims.config.sweep import Point
-from statedep.sims.config.targets import located
+from statedep.sims.config.targets import OBJECT, construct, located
 from statedep.sims.experiment.cells import Cell, Design, Experiment, Member
 from statedep.sims.experiment.counts import exact_probabilities
 from statedep.sims.experiment.own_modules import add_to_path, modules_of
@@ -27,9 +28,13 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
     """The experiment for these points. Bad input is refused here, before any work."""
     add_to_path(catalog.folder)
     every = [point.settings for point in points]
-    parts, built = Parts(), []
+    first = every[0] if every else Settings()
+    parts, built, level = Parts(), [], first.level
+    require(all(each.level == level for each in every), "A study has one 'level'. A table can show several.")
     for point in points:
-        estimators = {name: parts.estimator(name, config) for name, config in point.config["estimators"].items()}
+        estimators = {
+            name: _at_level(parts, name, config, level) for name, config in point.config["estimators"].items()
+        }
         require(estimators, "The list of estimators is empty.")
         built.append((parts.process(point.labels["dgp"], point.config["dgp"]), estimators))
     parts.tell_apart()
@@ -40,10 +45,31 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
             cells[cell.design.key, cell.describe(), *(member.key for member in cell.members)] = cell
             advance(1)
     folder = None if catalog.folder is None else str(catalog.folder)
-    first = every[0] if every else Settings()
-    return Experiment(
-        tuple(cells.values()), builder.objects, first.jobs, first.dask, first.plots, folder, catalog.said()
-    )
+    how = first.jobs, first.dask, first.plots, folder, catalog.said()
+    return Experiment(tuple(cells.values()), builder.objects, *how, measures=_measures(points))
+
+
+def _measures(points: Sequence[Point]) -> dict[str, Any]:
+    """The user's own, from configs, dotted names or functions."""
+    configs: dict[str, Any] = {}
+    for given in (point.config.get("measures") or {} for point in points):
+        require(isinstance(given, Mapping), "'measures' takes each under its name: {NAME: {_target_: mine.function}}.")
+        for name, config in given.items():
+            require(configs.setdefault(str(name), config) == config, f"Two different measures are called '{name}'.")
+    functions = {}
+    for name, config in configs.items():
+        with located(f"measures.{name}"):
+            config = {"_target_": config} if isinstance(config, str) else config
+            functions[name] = construct(config) if isinstance(config, Mapping) else config
+            require(callable(functions[name]), "It must be a function of one cell's estimates.")
+    return functions
+
+
+def _at_level(parts: Parts, name: str, config: Mapping[str, Any], level: float) -> Part:
+    """Only an estimator that finds intervals of its own is told the level, so the others' stored fits serve for any."""
+    part = parts.estimator(name, config)
+    told = level != USUAL_LEVEL and part.thing.makes_intervals and OBJECT not in config
+    return parts.estimator(name, {**config, "interval_level": level}) if told else part
 
 
 def _check_counts(process: Part, estimators: Mapping[str, Part], settings: Settings) -> None:
@@ -99,6 +125,7 @@ class _Builder:
             settings.limits,
             settings.estimands,
             asdict(settings.target) if settings.target.mcse else {},
+            level=settings.level,
         )
 
     def _truth(self, process: Part, t: int) -> dict[str, float]:

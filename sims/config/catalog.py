@@ -4,6 +4,7 @@ import copy
 import posixpath
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.resources import files
 from itertools import count
 from os import PathLike
@@ -21,6 +22,8 @@ from statedep.sims.config.size_limits import LOADER, MAX_BYTES, MAX_DEPTH, MAX_F
 
 SHIPPED = Path(str(files("statedep.conf")))
 GROUPS = {"dgp": "DGP", "estimators": "estimator", "experiment": "experiment"}
+DECLARED = ("tables", "runs")
+"""The keys of an experiment's file that only reports read."""
 
 
 class Catalog:
@@ -32,12 +35,15 @@ class Catalog:
         self._own: dict[tuple[str, str], Path] = {}
         if self.folder is not None:
             require(self.folder.is_dir(), f"The config folder {config_dir} does not exist.")
-            paths = (path for group in GROUPS for path in sorted((self.folder / group).glob("*")))
+            paths = (path for group in (*GROUPS, "papers") for path in sorted((self.folder / group).glob("*")))
             self._own = {(p.parent.name, p.stem): p for p in paths if p.suffix.lower() in (".yaml", ".yml")}
 
     def paths(self, group: str) -> dict[str, Path]:
         shipped = {path.stem: path for path in sorted((SHIPPED / group).glob("*.yaml"))}
         return shipped | {name: path for (kind, name), path in self._own.items() if kind == group}
+
+    def own_names(self, group: str) -> list[str]:
+        return [name for kind, name in self._own if kind == group]
 
     def describe(self, group: str, name: str) -> str:
         """A config's first comment line."""
@@ -57,6 +63,8 @@ class Catalog:
             )
             own = config.pop(group, {})
             config = own | config if group == "experiment" else own or config
+            if group == "experiment":
+                config = {key: value for key, value in config.items() if key not in DECLARED}
             if group == "dgp" and "sample" in config:
                 config["sample"] = str(paths[name].parent / str(config["sample"])).replace("${", "\\${")
             self._loaded[group, name] = config
@@ -69,7 +77,7 @@ class Catalog:
     def says(self, group: str, name: str) -> dict[str, str]:
         """A user's file as text by dotted key, with a sweep's overrides. A shipped one follows the release."""
         leaves = leaves_of(self.load(group, name)) if (group, name) in self._own else ()
-        flat = {".".join(map(str, key)): str(value) for key, value in leaves}
+        flat = {".".join(map(str, key)): str(value) for key, value in leaves if key[0] != "measures"}
         sweep = " ".join(flat.pop(key) for key in list(flat) if group == "experiment" and key.startswith("sweep"))
         return flat | {f"sweep.{word}": "" for word in sweep.split()}
 
@@ -93,9 +101,16 @@ class Catalog:
                 return assign({}, package[1] if package else group, config)
         from statedep.sims.config.hydra_files import composed
 
+        with self.own_texts(group, name) as texts:
+            return composed(f"{group}/{name}", texts)
+
+    @contextmanager
+    def own_texts(self, group: str, name: str) -> Iterator[dict[str, str]]:
+        """The user's files that a config draws on, by `group/name`. An error in reading them names the file."""
         try:
-            return composed(f"{group}/{name}", self._own_texts(group, name))
+            yield self._own_texts(group, name)
         except (YAMLError, ValueError, OSError, RecursionError) as error:
+            path = self.paths(group)[name]
             reason = " ".join(str(error).split())
             if "nesting depth" in reason:  # the parser's own limit, which it can meet while it looks ahead
                 reason = TOO_DEEP
@@ -104,7 +119,7 @@ class Catalog:
             raise InputError(f"Cannot read {path}: {reason[:500]}") from None
 
     def _own_texts(self, group: str, name: str) -> dict[str, str]:
-        """The user's files that a config draws on, by `group/name`, each checked against the limits on size."""
+        """Each is checked against the limits on size."""
         texts: dict[str, str] = {}
         visits = count(1)
 

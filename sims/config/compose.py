@@ -66,7 +66,7 @@ def _words(grid: Any) -> list[Any]:
 
 
 def _check_keys(keys: Mapping[str, Override]) -> None:
-    known = ["dgp", "estimators", "experiment", *SETTINGS]
+    known = ["dgp", "estimators", "experiment", "measures", *SETTINGS]
     for key, override in keys.items():
         head = str(key).partition(".")[0]
         if head not in known:
@@ -76,6 +76,6 @@ def _check_keys(keys: Mapping[str, Override]) -> None:
             f"'{key}' cannot be removed with ~. Give it a value, or leave the override out.",
         )
         require(
-            not (override.swept and head in ("jobs", "dask", "plots")),
+            not (override.swept and head in ("jobs", "dask", "plots", "measures")),
             f"'{key}' cannot be swept: it changes no result.",
         )

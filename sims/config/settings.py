@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from statedep.estimators.fit import USUAL_LEVEL
 from statedep.estimators.hausman import BENCHMARK
 from statedep.estimators.options import Options, require
 from statedep.panels.limits import MAX_OBSERVATIONS, MAX_PERIODS
@@ -50,6 +51,7 @@ class Settings(Options):
         estimands: those that the terminal, the plots and `target` attend to.
         sampling: `counts` draws how many units have each history, from the exact probabilities.
         common_draws: designs that differ only in their process use the same random numbers.
+        level: the confidence level of intervals. Tests have 1 minus it.
     """
 
     n: int = 1000
@@ -65,12 +67,16 @@ class Settings(Options):
     target: Target = field(default_factory=Target)
     sampling: Sampling = "units"
     common_draws: bool = False
+    level: float = USUAL_LEVEL
 
     def validate(self) -> None:
         _require_range("n", self.n, 1, MAX_UNITS)
         _require_range("t", self.t, 1, MAX_PERIODS)
         _require_range("replications", self.replications, 1, MAX_REPLICATIONS)
         _require_range("seed", self.seed, 0, 2**63 - 1)
+        require(
+            0.5 <= self.level < 1, f"'level' is a confidence level from 0.5 up to 1, such as 0.9, not {self.level:g}."
+        )
         require(self.jobs == -1 or 1 <= self.jobs <= 1024, f"'jobs' must be -1 or from 1 to 1,024, not {self.jobs}.")
         if self.sampling == "units":
             self.require_listable()

@@ -35,6 +35,7 @@ class Equations(Process):
         start: equations that the very first period has in place of the usual ones.
         reported: the outcome that estimators see. The process goes on from the true one.
         time_effects: samples carry a dummy for each period after the first.
+        average_effects: false leaves out their true values, which take about a second for each design.
     """
 
     parameters: Mapping[str, float] = field(default_factory=dict)
@@ -47,6 +48,7 @@ class Equations(Process):
     start: Mapping[str, str | float] = field(default_factory=dict)
     reported: str | float = OUTCOME
     time_effects: bool = False
+    average_effects: bool = True
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
@@ -105,5 +107,7 @@ class Equations(Process):
         self.missing.check(t)
         if (key := (repr(self), t)) not in _TRUTHS:
             with np.errstate(**RAISED):
-                _TRUTHS[key] = Population(self.program, self.covariates, self.presample, t).truth(self.missing)
+                _TRUTHS[key] = Population(self.program, self.covariates, self.presample, t).truth(
+                    self.missing if self.average_effects else None
+                )
         return dict(_TRUTHS[key])

@@ -49,14 +49,17 @@ class Population:
         require_stable(program, self.times)
         self.probe = observed_periods(program, self.times, self.n, 0)
 
-    def truth(self, missing: Missing) -> dict[str, float]:
+    def truth(self, missing: Missing | None) -> dict[str, float]:
+        """Without `missing`, only the coefficients."""
         read = {name for step in self._steps(self.program.later) for name, lag in step.reads if not lag}
         for name in (name for name in self.covariates if name not in read):
             notify(
                 f"Warning: the index does not use the covariate '{name}' in its own period, so its coefficient and "
                 f"effects are 0 unless `truth` gives them. If that is meant, add 0 * {name} to the index."
             )
-        return by_name(dict(self._coefficients()) | self._effects(missing)) if self.usual else {}
+        if not self.usual:
+            return {}
+        return by_name(dict(self._coefficients()) | ({} if missing is None else self._effects(missing)))
 
     def _steps(self, equations: Sequence[Equation]) -> list[Equation]:
         """Those between the covariates and the index and errors, from the last back."""

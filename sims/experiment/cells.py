@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from statedep.estimators.estimands import Estimand
+from statedep.estimators.fit import USUAL_LEVEL
 from statedep.sims.experiment.identity import digest
 
 Sampling = Literal["units", "counts"]
@@ -69,6 +70,11 @@ class Member:
     config: dict[str, Any] | None = None
     pair: tuple[str, ...] = ()
 
+    @property
+    def interval_level(self) -> float:
+        """Of the intervals that it stores."""
+        return float((self.config or {}).get("interval_level", self.content.get("interval_level", USUAL_LEVEL)))
+
     @cached_property
     def key(self) -> str:
         return f"{self.name}-{digest(self.content)[:8]}"
@@ -92,6 +98,7 @@ class Cell:
         labels: `dgp`, `n`, `t` and each swept key: the leading columns of every table.
         estimands: those that the terminal and the plots show.
         published: the design and the estimators are the paper's own, not changed by an override.
+        level: the confidence level of its measures.
     """
 
     labels: dict[str, Any]
@@ -102,6 +109,7 @@ class Cell:
     estimands: tuple[str, ...] = ()
     target: dict[str, Any] = field(default_factory=dict)
     published: bool = False
+    level: float = USUAL_LEVEL
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Cell":
@@ -131,7 +139,13 @@ def _older_slopes(truth: dict[str, float]) -> list[str]:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Cells with the processes and estimators behind them, by design key and member key."""
+    """Cells with the processes and estimators behind them, by design key and member key.
+
+    Attributes:
+        declared: what the user's papers, or else the experiment's own file, say of tables: as text, by name.
+        measures: the user's own, as functions.
+        stated: the experiment as those files state it, if overrides changed it.
+    """
 
     cells: tuple[Cell, ...]
     objects: dict[str, Any]
@@ -140,3 +154,6 @@ class Experiment:
     plots: bool | Literal["overview"] = True
     config_dir: str | None = None
     files: dict[str, dict[str, str]] = field(default_factory=dict)
+    declared: dict[str, Any] = field(default_factory=dict)
+    measures: dict[str, Any] = field(default_factory=dict)
+    stated: "Experiment | None" = None

@@ -20,7 +20,7 @@ from statedep.sims.store.records import LIMIT, OUR_SOURCE, OWN_SOURCE
 from statedep.system.files import Place, inside, write_atomically
 from statedep.system.progress import notify
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "run.json"
 _EMPTY = {"replication": "int64", "sample": "int64", "status": "str", "message": "str", "seconds": "float64"}
 
@@ -36,6 +36,8 @@ class Run:
         sources: the digest of the user's own code that each design and member was last run with.
         presumed: the digest that is taken for their rows which name none.
         files: what the config files behind its estimators said, before any override. Earlier releases do not say.
+        declared: as the experiment's, so that a report needs no config.
+        measures: the names of the user's own.
         damaged: the chunks found so far whose content does not match the checksum in their name.
     """
 
@@ -49,6 +51,8 @@ class Run:
     sources: dict[str, str] = field(default_factory=dict)
     presumed: dict[str, str] = field(default_factory=dict)
     files: dict[str, dict[str, str]] = field(default_factory=dict)
+    declared: dict[str, Any] = field(default_factory=dict)
+    measures: tuple[str, ...] = ()
     damaged: set[Path] = field(default_factory=set)
 
     @classmethod
@@ -67,7 +71,8 @@ class Run:
                     "but the first of them show wrong numbers. Run its command again with --overwrite."
                 )
             paths = data["config_dir"], data.get("written_at")
-            known: list[Any] = [dict(data.get(name, {})) for name in ("sources", "presumed", "files")]
+            known: list[Any] = [dict(data.get(name, {})) for name in ("sources", "presumed", "files", "declared")]
+            known.append(tuple(data.get("measures", ())))
             return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths, *known)
         except InputError:
             raise
@@ -85,6 +90,8 @@ class Run:
             "sources": self.sources,
             "presumed": self.presumed,
             "files": self.files,
+            "declared": self.declared,
+            "measures": self.measures,
             "cells": [asdict(cell) for cell in self.cells],
         }
         write_atomically(inside(self.directory, MANIFEST), json.dumps(data, indent=1).encode(), durable=True)

@@ -82,6 +82,7 @@ def resume(
         own |= earlier.sources if earlier else {}
         paths = experiment.config_dir, str(directory.resolve())
         run = Run(directory, cells, code, _versions(), tuple(papers), *paths, own, files=experiment.files)
+        run = replace(run, declared=experiment.declared, measures=tuple(experiment.measures))
         if stored:
             presumed = presumed_sources(stored, own, experiment.objects)
             run = replace(run, code=stored.code | code, sources=stored.sources | own, presumed=presumed)

@@ -52,7 +52,7 @@ class Commands:
 
 
 def add_config_dir(parser: Parser) -> None:
-    parser.add_argument("--config-dir", metavar="DIR", help="your own dgp/, estimators/ and experiment/")
+    parser.add_argument("--config-dir", metavar="DIR", help="your own dgp/, estimators/, experiment/ and papers/")
 
 
 def add_run_directory(parser: Parser) -> None:

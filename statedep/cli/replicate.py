@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import statedep
-from statedep.cli.parser import Arguments, Commands, add_run_directory
+from statedep.cli.parser import Arguments, Commands, add_config_dir, add_run_directory
 from statedep.cli.run import print_results
 
 
@@ -15,10 +15,22 @@ def register(commands: Commands) -> None:
     add("--data", metavar="DIR", type=Path, help="the folder with the ketchup data, which cannot be shipped")
     add("--download", action="store_true", help="fetch the ketchup data from the authors' repository, and cache them")
     add("--full", action="store_true", help="print every table")
+    add(
+        "--check",
+        action="store_true",
+        help="exit 1 if a figure differs, or has no value, with no remark that expects it",
+    )
     add_run_directory(parser)
+    add_config_dir(parser)
 
 
-def _replicate(given: Arguments) -> None:
-    flags = {name: getattr(given, name) for name in ("out", "data", "overwrite", "download", "full")}
+def _replicate(given: Arguments) -> int:
+    from statedep.commands.replicate import check_failures
+
+    flags = {name: getattr(given, name) for name in ("out", "data", "config_dir", "overwrite", "download", "full")}
     study = statedep.replicate(*given.arguments, **flags, show=print_results)
     print(f"Report: {study.directory / 'report.html'}")
+    failures = check_failures(study) if given.check else ""
+    if given.check:
+        print(f"\n{failures}" if failures else "Check passed: a remark expects every difference.")
+    return 1 if failures else 0

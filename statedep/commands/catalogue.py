@@ -2,17 +2,27 @@
 
 import pandas as pd
 
+from statedep.panels.errors import InputError
 from statedep.reports.papers import scorecard
+from statedep.reports.papers.sections import citation
 from statedep.sims.config.catalog import GROUPS, Catalog
+from statedep.sims.config.declarations import own_paper
 from statedep.system.files import Place
 
 
 def catalogue(config_dir: Place | None = None) -> pd.DataFrame:
     """The papers, experiments, DGPs and estimators that can be named, each with a line about it."""
     catalog = Catalog(config_dir)
-    rows = [
-        ("paper", name, "{authors} ({year}), {title}".format_map(scorecard.about(name)))
-        for name in scorecard.paper_names()
-    ]
+    own = catalog.own_names("papers")
+    papers = {name: scorecard.about(name) for name in scorecard.paper_names()}
+    rows = [("paper", name, citation(name, facts)) for name, facts in papers.items() if name not in own]
+    rows += [("paper", name, _own_citation(catalog, name)) for name in own]
     rows += [(group, name, catalog.describe(group, name)) for group in GROUPS for name in catalog.paths(group)]
     return pd.DataFrame(rows, columns=["kind", "name", "description"])
+
+
+def _own_citation(catalog: Catalog, name: str) -> str:
+    try:
+        return citation(name, own_paper(catalog, name))
+    except InputError as error:
+        return str(error)

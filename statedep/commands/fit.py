@@ -8,7 +8,7 @@ from typing import Any
 from statedep.commands.fit_choices import benchmark, fit_suitable, study_overrides, with_better_intervals
 from statedep.estimators import hausman
 from statedep.estimators.estimands import vocabulary
-from statedep.estimators.fit import Fit
+from statedep.estimators.fit import USUAL_LEVEL, Fit
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
 from statedep.panels.estimation import EstimationSample, Unidentified
@@ -43,6 +43,12 @@ def fit(
     chosen = from_keywords({} if estimators is None else {"estimators": estimators})
     plan = fit_plan.plan(Catalog(config_dir), parse(overrides) + chosen)
     require(not (reading and isinstance(data, Panel)), "A Panel has been read already, and takes no column names.")
+    other = any(
+        getattr(estimator, "interval_level", USUAL_LEVEL) != USUAL_LEVEL for estimator in plan.estimators.values()
+    )
+    require(
+        not other, "A report of a fit has 95% intervals. 'interval_level' is for studies and an estimator's own fit."
+    )
     for key in reading.keys() - signature(read_panel).parameters.keys():
         raise unknown("argument", key, signature(read_panel).parameters)
     panel = EstimationSample.of(data if isinstance(data, Panel) else read_panel(data, **reading), unidentified)

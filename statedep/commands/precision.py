@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from statedep.reports.study.rejections import own_tests
+from statedep.reports.study.rejections import own_tests, size_of
 from statedep.reports.study.summary import headline, measure
 from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.running.runner import complete
@@ -37,8 +37,10 @@ def _largest_error(run: Run, cell: Cell) -> float:
     for member in cell.estimators:
         fits = run.fits(cell, member)
         estimands = headline(cell, stored_names(fits, "estimate"))
-        errors += [measure(cell, fits, name)[cell.target["measure"]].mcse for name in estimands]
-        errors += [p.rejection(0.05).mcse for p in own_tests(fits) if cell.target["measure"] == "rejection"]
+        errors += [measure(cell, member, fits, name)[cell.target["measure"]].mcse for name in estimands]
+        errors += [
+            p.rejection(size_of(cell.level)).mcse for p in own_tests(fits) if cell.target["measure"] == "rejection"
+        ]
     return max((error for error in errors if not math.isnan(error)), default=0.0)
 
 

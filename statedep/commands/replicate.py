@@ -3,16 +3,22 @@
 from pathlib import Path
 from typing import Any
 
+from statedep.commands.declared import check_declared
 from statedep.commands.report import Show, Study, report_run
 from statedep.commands.run import completed, run_directory
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
 from statedep.reports.papers import scorecard
 from statedep.reports.papers.view import Inputs, load_paper
+from statedep.reports.render.table import Table
+from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.declarations import experiment_tables, own_paper
 from statedep.sims.config.overrides import from_keywords, parse
 from statedep.sims.config.papers import paper_experiment
 from statedep.sims.running.interrupts import interruptible
 from statedep.system.files import Place
+
+_MOST_SHOWN = 30
 
 
 @interruptible()
@@ -20,6 +26,8 @@ def replicate(
     *arguments: str,
     out: Place | None = None,
     data: Place | None = None,
+    config_dir: Place | None = None,
+    check: bool = False,
     overwrite: bool = False,
     download: bool = False,
     full: bool = False,
@@ -30,20 +38,53 @@ def replicate(
 
     Arguments are papers' names and overrides. `data` is the folder of data that we cannot ship, and
     `download` fetches what is not there. `full` prints every table, and `show` is as in `report`.
+    `config_dir` holds your own `papers/`, which are then the ones that run by default. With `check`, an
+    AssertionError names the figures that differ, or have no value, with no remark that expects it.
     """
-    known = scorecard.paper_names()
+    catalog = Catalog(config_dir)
+    own = catalog.own_names("papers")
+    known = list(dict.fromkeys([*scorecard.paper_names(), *own]))
     named = [argument for argument in arguments if "=" not in argument and not argument.startswith("~")]
     for name in set(named) - set(known):
         raise unknown("paper", name, known)
     require(data is None or Path(data).exists(), f"The data folder {data} does not exist.")
-    papers = [name for name in known if name in named or not named]
+    papers = [name for name in known if name in named] or own or known
     overrides = parse(argument for argument in arguments if argument not in named) + from_keywords(settings)
-    experiment = paper_experiment({name: scorecard.about(name)["experiment"] for name in papers}, overrides)
+    declared = {name: _with_its_experiment(catalog, own_paper(catalog, name)) for name in papers if name in own}
+    experiments = {name: (declared.get(name) or scorecard.about(name))["experiment"] for name in papers}
+    experiment = paper_experiment(experiments, overrides, catalog, declared)
     place = None if data is None else Path(data)
-    read = {name: load_paper(name).read(place, download) for name in papers}
+    read = {name: load_paper(name, declared).read(place, download) for name in papers}
     directory = run_directory(out, papers[0] if len(papers) == 1 else "papers", experiment)
+    check_declared(experiment, directory)
     with completed(directory, experiment, papers, overwrite) as stored:
         for name in papers:
-            for title, frame in load_paper(name).compute(Inputs(read[name], experiment, stored)).items():
+            for title, frame in load_paper(name, declared).compute(Inputs(read[name], experiment, stored)).items():
                 stored.save_table(name, title, frame)
-        return report_run(stored, experiment, full, show)
+        study = report_run(stored, experiment, full, show)
+    if check and (failures := check_failures(study)):
+        raise AssertionError(failures)
+    return study
+
+
+def check_failures(study: Study) -> str:
+    """What `check` has to say against a study; empty if it passes."""
+    require(len(study.scorecard), "There is nothing to check: no table has published figures.")
+    rows = study.unexpected
+    if not len(rows):
+        return ""
+    shown = rows[["paper", "table", "row", "column", "printed", "ours", "z", "verdict"]].head(_MOST_SHOWN)
+    title = f"{len(rows)} of {len(study.scorecard)} figures differ, or have no value, with no remark that expects it"
+    note = f"These are the first {_MOST_SHOWN}." if len(rows) > _MOST_SHOWN else ""
+    return Table.from_frame("unexpected", title, shown, 4, note).to_text()
+
+
+def _with_its_experiment(catalog: Catalog, paper: dict[str, Any]) -> dict[str, Any]:
+    """A paper also has the tables of its experiment's file."""
+    others = experiment_tables(catalog, paper["experiment"])
+    tables = dict(paper.get("tables") or {})
+    return (
+        others
+        | paper
+        | {"tables": tables | {name: table for name, table in others.get("tables", {}).items() if name not in tables}}
+    )

@@ -1,15 +1,20 @@
 """Reporting a run directory, and the object that stands for it in Python."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
+from statedep.commands.declared import store_own_measures
 from statedep.commands.replay import Replay, replay_run
-from statedep.reports.papers import scorecard
+from statedep.reports.layout.declaration import Layout
+from statedep.reports.layout.journal import JournalTable
+from statedep.reports.layout.results import Results
+from statedep.reports.papers.scorecard.laid_out import check_layout
+from statedep.reports.papers.scorecard.published import Published
 from statedep.reports.papers.sections import paper_contents
 from statedep.reports.render.page import tables_html
 from statedep.reports.render.screen import Screen, screen_text
@@ -23,6 +28,7 @@ from statedep.system.files import Place
 
 Show = Callable[[str], object]
 """Gets the printed results as soon as they are known, before any figure is drawn."""
+Axis = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +40,7 @@ class Study:
         tests: a row for each design and specification test, as in `tests.csv`.
         scorecard: a row for each published figure, as in `scorecard.csv`; empty without a paper.
         differences: with `common_draws`, the changes between neighbouring designs, as in `differences.csv`.
+        unexpected: the scorecard's counted figures that differ, or have no value, with no remark that expects it.
     """
 
     summary: pd.DataFrame
@@ -43,6 +50,7 @@ class Study:
     _screen: Screen
     _objects: dict[str, Any] = field(default_factory=dict)
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
+    unexpected: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def directory(self) -> Path:
@@ -52,6 +60,31 @@ class Study:
     def estimates(self) -> pd.DataFrame:
         """A row for each replication, estimator and estimand."""
         return long_estimates(self._run)
+
+    def table(
+        self,
+        down: Axis | None = None,
+        across: Axis | None = None,
+        at: Mapping[str, Any] | None = None,
+        *,
+        title: str = "",
+        note: str = "",
+        digits: int | Mapping[str, int] = 3,
+        scale: float | Mapping[str, float] = 1,
+        errors: Literal["note", "beside", "none"] = "note",
+        allow_empty: bool = False,
+    ) -> JournalTable:
+        """The results, laid out by what runs down, what runs across and what is fixed.
+
+        A key is `estimator`, `estimand`, `measure` or a label of the designs, as in
+        `study.table(down={"t": [7, 9]}, across={"measure": ["bias", "rmse"]}, at={"estimand": "lag"})`.
+        Keys cross, the first outermost, and a mapping in place of a list gives printed labels.
+        """
+        given = {"down": down, "across": across, "at": at, "title": title, "note": note, "digits": digits}
+        layout = Layout.read("", given | {"scale": scale, "errors": errors, "allow_empty": allow_empty})
+        results = Results(self._run, self._run.cells)
+        check_layout(Published("", "", "", "", (), {}, layout), results.sources)
+        return JournalTable.of(layout, results, title)
 
     def replay(self, replication: int, *selection: str, **labels: Any) -> Replay:
         """As `statedep.replay`, and with the functions and objects that this study was run with."""
@@ -73,11 +106,12 @@ def report(directory: Place, *, full: bool = False, show: Show | None = None) ->
 
 def report_run(run: Run, experiment: Experiment | None = None, full: bool = False, show: Show | None = None) -> Study:
     """Write the report of a locked run, as the experiment that has just been run asks."""
+    if experiment:
+        store_own_measures(run, experiment)
     summary, changes = summarise(run), differences(run)
-    if run.papers:
-        card, contents = paper_contents(run, summary)
-    else:
-        card, contents = pd.DataFrame(columns=scorecard.COLUMNS), study_contents(run, summary, changes)
+    card, unexpected, contents = paper_contents(
+        run, summary, None if run.papers else study_contents(run, summary, changes)
+    )
     blocks = contents.full if full and contents.full else contents.shown
     screen = [*blocks, *warnings_of(run, summary)]
     plots, jobs = (experiment.plots, experiment.jobs) if experiment else (True, -1)
@@ -88,4 +122,4 @@ def report_run(run: Run, experiment: Experiment | None = None, full: bool = Fals
         pass  # the reader has seen enough, as `head` does, and the report is still wanted
     write_report(run, summary, contents, plots, jobs)
     estimates, tests = summary.exported().values()
-    return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {}, changes)
+    return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {}, changes, unexpected)

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from statedep.commands.declared import check_declared
 from statedep.commands.precision import run_to_target
 from statedep.commands.report import Show, Study, report_run
 from statedep.reports.render.text import slug
 from statedep.sims.config.build import build
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.compose import compose
+from statedep.sims.config.declarations import experiment_tables
 from statedep.sims.config.estimator_sets import require_estimators
-from statedep.sims.config.overrides import from_keywords, parse
+from statedep.sims.config.overrides import Override, from_keywords, parse
+from statedep.sims.config.papers import against_stated
 from statedep.sims.config.sweep import Point, estimator_names, sweep
 from statedep.sims.config.targets import foreign_targets
 from statedep.sims.experiment.cells import Experiment
@@ -43,8 +47,9 @@ def run(
     `dgp` and `estimators` also take your own functions and objects, alone, in a list or by name.
     With `full`, the result prints every table. `show`, such as `print`, gets the results before figures are drawn.
     """
-    experiment = experiment_from(overrides, config_dir, settings)
+    experiment = _with_tables(Catalog(config_dir), parse(overrides) + from_keywords(settings))
     directory = run_directory(out, experiment.cells[0].labels["dgp"], experiment)
+    check_declared(experiment, directory)
     with completed(directory, experiment, overwrite=overwrite) as stored:
         return report_run(stored, experiment, full=full, show=show)
 
@@ -52,18 +57,29 @@ def run(
 def show_config(*overrides: str, config_dir: Place | None = None) -> str:
     """Each design's resolved config, as `run` would use it. A user's `_target_` is neither imported nor called."""
     catalog = Catalog(config_dir)
-    points = _points(catalog, overrides, {})
+    points = _points(catalog, parse(overrides))
     build(catalog, [point for point in points if not foreign_targets(point.config)])  # refuses bad options
     return "---\n".join(dict.fromkeys(config_text(point.labels, point.shown) for point in points))
 
 
 def experiment_from(overrides: Sequence[str], config_dir: Place | None, settings: Mapping[str, Any]) -> Experiment:
     catalog = Catalog(config_dir)
-    return build(catalog, _points(catalog, overrides, settings))
+    return build(catalog, _points(catalog, parse(overrides) + from_keywords(settings)))
 
 
-def _points(catalog: Catalog, overrides: Sequence[str], settings: Mapping[str, Any]) -> list[Point]:
-    parsed = parse(overrides) + from_keywords(settings)
+def _with_tables(catalog: Catalog, parsed: Sequence[Override]) -> Experiment:
+    """The experiment, with any tables that its file declares."""
+
+    def grid(given: Sequence[Override]) -> Experiment:
+        return build(catalog, _points(catalog, given))
+
+    experiment = grid(parsed)
+    name = next((str(override.values[0]) for override in reversed(parsed) if override.key == "experiment"), "")
+    tables = experiment_tables(catalog, name)
+    return against_stated(replace(experiment, declared={name: tables}), parsed, grid) if tables else experiment
+
+
+def _points(catalog: Catalog, parsed: Sequence[Override]) -> list[Point]:
     points = sweep(catalog, compose(catalog, parsed))
     require_estimators(parsed, estimator_names(points))
     return points

@@ -20,9 +20,9 @@ from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.intercepts import Profile
 from statedep.estimators.fixed.within import Within
-from statedep.estimators.inference import infer, join
+from statedep.estimators.inference import StandardErrors, infer, join
 from statedep.estimators.numerics.links import Link, cdf_derivatives
-from statedep.estimators.numerics.maximise import maximise
+from statedep.estimators.numerics.maximise import Optimum, maximise
 from statedep.estimators.terms.effects import Cells, Evaluator, Response
 from statedep.panels.arrays import Bools, Floats, sum_by
 from statedep.panels.estimation import EstimationSample
@@ -83,25 +83,42 @@ class Expansion:
         return math.sqrt(terms**2 @ panel.variance_mass[cells.row])
 
 
+def maximum(panel: EstimationSample, link: Link, lags: int, used: Bools) -> tuple[Within, Profile, Optimum]:
+    """The uncorrected maximum on the `used` cells. A sample's corrections share it, each with its own profile."""
+
+    def search() -> tuple[Within, Profile, Optimum]:
+        design = Within.of(panel, lags, used, Groups.of(used).moving(panel))
+        profile = Profile(design, link)
+        optimum = maximise(profile, np.zeros(len(design.coefficients)), tolerance=1e-11)
+        design.require_maximum(optimum, lags_too=True)
+        return design, profile, optimum
+
+    design, profile, optimum = panel.remember((maximum, link, lags, used.tobytes()), search)
+    return design, profile.copy(), optimum
+
+
 def fit_intercepts(
-    panel: EstimationSample, link: Link, lags: int, used: Bools, bandwidth: int | None, exact: bool = False
+    panel: EstimationSample,
+    link: Link,
+    lags: int,
+    used: Bools,
+    bandwidth: int | None,
+    se: StandardErrors,
+    effects: bool,
 ) -> Fit:
-    """The fit to the `used` cells, corrected unless `bandwidth` is None. `exact` asks for exact influence functions."""
-    design = Within.of(panel, lags, used, Groups.of(used).moving(panel))
-    profile = Profile(design, link)
-    optimum = maximise(profile, np.zeros(len(design.coefficients)), tolerance=1e-11)
-    design.require_maximum(optimum, lags_too=True)
-    at = Expansion(profile, optimum.theta, bandwidth, exact)
+    """The fit to the `used` cells, corrected unless `bandwidth` is None. `auto` takes the expected information."""
+    design, profile, optimum = maximum(panel, link, lags, used)
+    at = Expansion(profile, optimum.theta, bandwidth, se != "auto")
     if bandwidth is not None:
-        at = Expansion(profile, at.corrected_slopes(), bandwidth, exact)
+        at = Expansion(profile, at.corrected_slopes(), bandwidth, se != "auto")
     movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], []
     cells = Cells(panel, movers.repeat(movers.row), used.sum(axis=1, dtype=np.float64))
     evaluator = Evaluator(slopes.values, slopes.jacobian, at.respond)
-    for estimand, effect in evaluator.effects(design.moves(movers.cells), cells.weight):
+    for estimand, effect in evaluator.effects(design.moves(movers.cells) if effects else [], cells.weight):
         parts.append(cells.average(estimand, at.corrected_effect(effect), effect.gradient))
         errors.append(at.sample_error(effect, cells))
     table = {"effect": [part.names[0] for part in parts], "se in this sample": errors}
     scores = sum_by(movers.row, movers.total(at.centred * at.residual).T, len(panel.y))
-    fit = infer(panel, join(panel, slopes, *parts), scores, -at.information, "sandwich" if exact else "auto")
-    details = {"effects": table} if parts and not exact and panel.clusters is None else {}
+    fit = infer(panel, join(panel, slopes, *parts), scores, -at.information, se)
+    details = {"effects": table} if parts and se != "sandwich" and panel.clusters is None else {}
     return replace(fit, loglik=optimum.value, n_informative=design.n_informative, details=details)

@@ -6,7 +6,7 @@ from typing import Literal
 from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.corrected.analytical import fit_intercepts
-from statedep.estimators.fixed.corrected.jackknife import fit_jackknife
+from statedep.estimators.fixed.corrected.jackknife import fit_jackknife, fit_jackknifed_likelihood, with_hessian_errors
 from statedep.estimators.fixed.groups import explained
 from statedep.estimators.fixed.within import FixedEffects
 from statedep.estimators.numerics.links import Link
@@ -18,6 +18,7 @@ SHORT = 15
 """With fewer outcomes a unit, much of the bias remains."""
 SHORT_IF_STATIC = 8
 """A corrected static model is nearly unbiased from this many on."""
+_JACKKNIVES = ("jackknife", "jackknife_likelihood")
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,16 @@ class FeCorrected(FixedEffects):
     Attributes:
         bandwidth: how many earlier scores the analytical correction allows a regressor to depend on.
             By default as many as there are lags.
+        se: `hessian` gives the coefficients Dhaene and Jochmans's errors, from the profile likelihood's Hessian.
+        average_effects: false leaves them out, which saves time in a study of the coefficients.
     """
 
     link: Link = "logit"
     lags: Literal[0, 1, 2, 3] = 1
-    correction: Literal["analytical", "jackknife", "none"] = "analytical"
+    correction: Literal["analytical", "jackknife", "jackknife_likelihood", "none"] = "analytical"
     bandwidth: int | None = None
+    se: Literal["auto", "hessian"] = "auto"
+    average_effects: bool = True
 
     def validate(self) -> None:
         if self.bandwidth is not None:
@@ -43,17 +48,23 @@ class FeCorrected(FixedEffects):
         require_binary(panel, "fe_corrected")
         require(self.lags or panel.covariates, "A static model with fixed effects needs covariates.")
         least = 3 if self.lags else 2  # with two outcomes, a lag's likelihood has no maximum
-        halves = 2 if self.correction == "jackknife" else 1
+        halves = 2 if self.correction in _JACKKNIVES else 1
+        independent = panel.clusters is None and not panel.weighted
+        require(self.se == "auto" or independent, "se=hessian takes no sampling weights or clusters.")
         require_periods(panel, self.lags + halves * least, f"fe_corrected with correction={self.correction}")
 
     def estimate_within(self, panel: EstimationSample) -> Fit:
-        if self.correction == "jackknife":
-            fit = fit_jackknife(panel, self.link, self.lags)
+        if self.correction in _JACKKNIVES:
+            if self.correction == "jackknife":
+                fit = fit_jackknife(panel, self.link, self.lags, self.average_effects)
+            else:
+                fit = fit_jackknifed_likelihood(panel, self.link, self.lags)
+            fit = with_hessian_errors(fit, panel, self.link, self.lags) if self.se == "hessian" else fit
             trends = "The jackknife assumes that both halves are alike, which time effects deny."
             return fit.remarked(trends) if panel.period_dummies else fit
         bandwidth = self.lags if self.bandwidth is None else self.bandwidth
-        used = explained(panel, self.lags)
-        return fit_intercepts(panel, self.link, self.lags, used, None if self.correction == "none" else bandwidth)
+        used, earlier = explained(panel, self.lags), None if self.correction == "none" else bandwidth
+        return fit_intercepts(panel, self.link, self.lags, used, earlier, self.se, self.average_effects)
 
     def estimate(self, panel: EstimationSample) -> Fit:
         """With a warning of the bias that remains."""

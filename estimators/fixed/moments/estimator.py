@@ -9,7 +9,7 @@ import numpy as np
 
 from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.estimands import AME, LAG
-from statedep.estimators.fit import Z95, Fit, FitError, Status
+from statedep.estimators.fit import Fit, FitError, Status, critical_value
 from statedep.estimators.fixed.cml import FeCml
 from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.fixed.moments.bridges import Bridges, find_bridges
@@ -50,6 +50,10 @@ class FeMoments(FixedEffects):
         require(self.method == "projected" or self.lags == 1, "method=gmm is for one lag. Use method=projected.")
         require(self.lags + 2 <= self.window <= 10, f"'window' must be from {self.lags + 2} to 10, not {self.window}.")
 
+    @property
+    def makes_intervals(self) -> bool:
+        return True
+
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the fixed-effects logit")
         require_periods(panel, 2 * self.lags + 2, f"the fixed-effects logit with lags={self.lags}")
@@ -66,7 +70,7 @@ class FeMoments(FixedEffects):
             steps = chain(repeat(1, passes - 1), repeat(0))
             moments = Moments(design, self.window, bridged, lambda: advance(next(steps)))
             solution = moments.solve_projected() if projected else moments.solve_gmm()
-            return moments.fit(solution, with_interval=self.interval == "wald")
+            return moments.fit(solution, self.interval_level if self.interval == "wald" else None)
 
     def _informative(self, used: Bools, bridged: Ints) -> Groups:
         """The cells that the moments compare: each run that is long enough, and the runs that triplets join."""
@@ -118,7 +122,8 @@ class Moments:
         theta, influence, rival = solve_gmm(self.design, self.working.theta)
         return Solution(theta, influence, differentiate(self.totals, theta, 1e-3), rival)
 
-    def fit(self, solution: Solution, with_interval: bool) -> Fit:
+    def fit(self, solution: Solution, level: float | None) -> Fit:
+        """With a `level`, `ame` gets an interval of its own."""
         (theta, influence, slopes, rival), design, panel = solution, self.design, self.design.panel
         found, covered = self.sums(theta), self.windows.covers.reshape(panel.y.shape) > 0
         rises, each = slopes[theta.size : -1], bool(panel.covariates) and panel.periods <= MOST_PERIODS
@@ -132,7 +137,8 @@ class Moments:
         fit = infer(panel, estimands, influence, -np.eye(theta.size), "sandwich", n_informative=units, tests=tests)
         if not effects:
             fit = fit.remarked(f"There is no ame: that takes {2 * design.lags + 1} periods in a row.")
-        elif with_interval and fit.se[AME.name] > 0:
+        elif level and fit.se[AME.name] > 0:
+            fit = replace(fit, level=level)
             interval = self._ame_interval(fit, solution, effects[0].jacobian[0], (panel.mass @ covered).sum())
             fit = replace(fit, intervals={AME.name: interval})
         if rival is not None:
@@ -151,7 +157,8 @@ class Moments:
         assert fit.influence is not None
         panel, value, se = self.design.panel, fit.estimates[AME.name], fit.se[AME.name]
         both = np.column_stack([solution.influence, fit.influence[:, fit.position(AME.name)]])
-        step, reach = Z95 * sandwich_covariance(panel, both)[-1, :-1] / se, Z95 * se
+        z = critical_value(fit.level)
+        step, reach = z * sandwich_covariance(panel, both)[-1, :-1] / se, z * se
         low, high = ((panel.mass @ self.sums(solution.theta + h).effects).sum() / size for h in (-step, step))
         rest = reach - slopes @ step
         lower, upper = float(low - rest), float(high + rest)

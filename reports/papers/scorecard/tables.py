@@ -55,7 +55,7 @@ def side_by_side(paper: str, table: Published, ours: Values, scorecard: pd.DataF
         for position, column in enumerate(table.columns, start=2):
             value, record = ours.get((table.name, row, column), NO_VALUE), judged.get((row, column))
             cells.append(_texts(value, record) if record else (_shown(value, ""), "", ""))
-            if record and value.known and (record["verdict"] != "match" or figures[column].note):
+            if record and value.known and (record["verdict"] != "match" or figures[column].note or value.note):
                 reasons[len(rows), position] = _reason(record)
         lines = zip(("ours", "paper", "variant"), zip(*cells, strict=True), strict=True)
         rows += [[row, side, *line] for side, line in lines if any(line)]
@@ -63,11 +63,13 @@ def side_by_side(paper: str, table: Published, ours: Values, scorecard: pd.DataF
 
     present = set(scored["outcome"])
     notes = [table.note, *(f"{MARKS[outcome]} {text}" for outcome, text in _LEGEND.items() if outcome in present)]
+    if any(not ours.get((table.name, *place), NO_VALUE).comparable for place in judged):
+        notes.append("An override changed the design, so some of the paper's figures do not apply.")
     lacking = (place for place, record in judged.items() if record["verdict"] == "no data")
     notes += dict.fromkeys(table.rows[row][column].absent for row, column in lacking)
-    name, title = slug(f"{paper}-{table.name}").lower(), f"{table.name}. {table.title}"
+    name, title = slug(f"{paper}-{table.name}").lower(), ". ".join(filter(None, [table.name, table.title]))
     header = [table.stub, "", *table.columns]
-    return Table(name, title, header, rows, 2, " ".join(filter(None, notes)), reasons, quoted=quoted)
+    return Table(name, title, header, rows, 2, " ".join(filter(None, notes)), reasons, quoted=quoted, heads=table.heads)
 
 
 def explanations(scorecard: pd.DataFrame) -> Iterator[tuple[str, str, str, list[str]]]:

@@ -66,7 +66,7 @@ def score(paper: str, tables: Sequence[Published], ours: Values, variants: Mappi
     for table in tables:
         for row, column, figure in table.cells():
             place = table.name, row, column
-            variant = variants[figure.variant].get(place, NO_VALUE) if figure.variant else NO_VALUE
+            variant = variants.get(figure.variant, {}).get(place, NO_VALUE) if figure.variant else NO_VALUE
             labels = {"paper": paper, "table": table.name, "row": row, "column": column}
             records.append(labels | judge(figure, ours.get(place, NO_VALUE), variant))
     return pd.DataFrame(records, columns=COLUMNS)

@@ -184,3 +184,17 @@ def test_clustered_logits_agree_with_r(entry, formula, size):
     for theirs, ours in effects.items():
         expected = r["ape"]["estimates"][theirs], r["ape"]["se"][theirs]
         assert (fit.estimates[ours], fixed[fit.position(ours)]) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_panel_keeps_its_released_attributes():
+    y = rng().integers(2, size=(200, 4))
+    panel = Panel.from_array(y, np.repeat(rng(1).normal(size=(200, 4, 1)), 2, axis=2), ["a", "b"])
+    assert (panel.dropped, panel.decided, panel.had_time_effects, panel.real_covariates) == (set(), None, False, False)
+    assert panel.without(["a"]).covariates == ("b",)
+    assert [Pooled().fit(replace(panel, real_covariates=on)).usable for on in (False, True)] == [False, True]
+
+
+def test_more_columns_than_can_be_searched_still_end_in_separation():
+    x, y = rng().normal(size=(40, 3, 60)), rng(1).integers(2, size=(40, 3))
+    fit = Pooled().fit(Panel.from_array(y, x), unidentified="drop")
+    assert "every outcome is predicted perfectly" in fit.message
