@@ -108,9 +108,9 @@ def fit_intercepts(
 ) -> Fit:
     """The fit to the `used` cells, corrected unless `bandwidth` is None. `auto` takes the expected information."""
     design, profile, optimum = maximum(panel, link, lags, used)
-    at = Expansion(profile, optimum.theta, bandwidth, se != "auto")
+    at = Expansion(profile, optimum.theta, bandwidth, se == "sandwich")
     if bandwidth is not None:
-        at = Expansion(profile, at.corrected_slopes(), bandwidth, se != "auto")
+        at = Expansion(profile, at.corrected_slopes(), bandwidth, se == "sandwich")
     movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], []
     cells = Cells(panel, movers.repeat(movers.row), used.sum(axis=1, dtype=np.float64))
     evaluator = Evaluator(slopes.values, slopes.jacobian, at.respond)
@@ -119,6 +119,7 @@ def fit_intercepts(
         errors.append(at.sample_error(effect, cells))
     table = {"effect": [part.names[0] for part in parts], "se in this sample": errors}
     scores = sum_by(movers.row, movers.total(at.centred * at.residual).T, len(panel.y))
-    fit = infer(panel, join(panel, slopes, *parts), scores, -at.information, se)
+    information = profile.centre(profile.curvature)[1] if se == "hessian" else at.information
+    fit = infer(panel, join(panel, slopes, *parts), scores, -information, se)
     details = {"effects": table} if parts and se != "sandwich" and panel.clusters is None else {}
     return replace(fit, loglik=optimum.value, n_informative=design.n_informative, details=details)

@@ -64,9 +64,8 @@ def test_hessian_errors_are_the_papers(correction):
         hessian = differences(lambda theta: differences(objective, theta, 1e-3), maximum(objective), 1e-3)
         variances.append(np.linalg.inv(-hessian).diagonal() / len(parts))
     estimator = FeCorrected(link="probit", correction=correction)
-    usual, fit = estimator.fit(panel), replace(estimator, se="hessian").fit(panel)
+    fit = replace(estimator, se="hessian").fit(panel)
     assert [fit.se["lag"], fit.se["x"]] == pytest.approx(np.sqrt(np.mean(variances, axis=0)), rel=1e-4)
-    assert fit.estimates == pytest.approx(usual.estimates)
 
 
 def test_the_jackknifed_likelihoods_influence_functions_with_gaps_and_weights():
@@ -92,3 +91,12 @@ def test_leaving_out_the_effects_leaves_the_coefficients(correction):
     assert "ame" in full.estimates
     assert short.estimates == pytest.approx({name: full.estimates[name] for name in ("lag", "x")})
     assert short.se["x"] == pytest.approx(full.se["x"])
+
+
+@pytest.mark.parametrize("correction", ["none", "analytical", "jackknife", "jackknife_likelihood"])
+def test_the_kind_of_error_changes_no_estimate(correction):
+    usual, other = (
+        FeCorrected(link="probit", correction=correction, se=se).fit(sample(80, 9)) for se in ("auto", "hessian")
+    )
+    assert other.estimates == pytest.approx(usual.estimates, rel=1e-9)
+    assert other.se["x"] != usual.se["x"]
