@@ -89,7 +89,7 @@ class JournalTable:
         ]
         header = [*stub, *(line.name for line in layout.across)]
         note = " ".join(filter(None, [layout.note, *self.explanations(), *self._cautions(), self._error_note()]))
-        return Table(self.name, layout.heading, header, rows, len(stub), note, heads=heads)
+        return Table(self.name, layout.heading, header, rows, len(stub), note, heads=heads, caption=layout.title)
 
     def explanations(self) -> list[str]:
         """The number of replications, and what the heads leave unsaid."""

@@ -28,6 +28,7 @@ class Table:
         spare: the headings of the columns that it gives up, in this order, until it is narrow enough for a screen.
         heads: for each column after the labels, the parts of its heading, from the outermost on. Neighbours share
             the parts that they have in common, where the format has spanning heads.
+        caption: the title for LaTeX, which numbers a table itself, where that is another.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Table:
     quoted: Collection[int] = ()
     spare: Sequence[str] = ()
     heads: Sequence[Sequence[str]] = ()
+    caption: str = ""
 
     @classmethod
     def from_frame(cls, name: str, title: str, frame: pd.DataFrame, labels: int = 0, note: str = "") -> "Table":
@@ -137,7 +139,7 @@ class Table:
             [
                 r"\begin{table}[htbp]",
                 r"\centering\small",
-                rf"\caption{{{latex(self.title)}}}\label{{tab:{slug(self.name)}}}",
+                rf"\caption{{{latex(self.caption or self.title)}}}\label{{tab:{slug(self.name)}}}",
                 r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
                 rf"\begin{{tabular}}{{{layout}}}",
                 r"\toprule",

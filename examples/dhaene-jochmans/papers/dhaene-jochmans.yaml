@@ -27,7 +27,7 @@ tables:
     title: A stationary dynamic probit, N = 500
     at: {grid: table_3}
     down:
-      estimand: &coefficients {lag: γ, x: δ}
+      estimand: &coefficients {lag: Lag γ, x: Slope δ}
       dgp.parameters.lag: {0.5: γ = .5, 1: γ = 1, 1.5: γ = 1.5}
       t: *periods
     across: &large
