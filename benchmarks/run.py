@@ -9,6 +9,7 @@ import commands
 import equations
 import fixed_effects
 import peers
+import r_function
 from measure import Skipped
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +19,7 @@ BENCHMARKS = {
         *(peers.npmle, peers.replication, peers.normal, peers.conditional, commands.single_fits),
         *(fixed_effects.moments, fixed_effects.pseudo, fixed_effects.corrected),
         *(commands.cores, commands.papers, commands.start, commands.replications, commands.reading),
-        equations.equations,
+        *(equations.equations, r_function.r_overhead),
     )
 }
 

@@ -360,6 +360,10 @@ class Panel:
         """
         import pandas as pd
 
+        return pd.DataFrame(self.long_form())
+
+    def long_form(self) -> dict[str, np.ndarray]:
+        """The columns of `to_frame`."""
         units = self.expand()
         row, period = np.nonzero(units.observed)
         columns = {
@@ -376,7 +380,7 @@ class Panel:
             while label in columns or (label != name and label in self.covariates):
                 label += " (covariate)"
             columns[label] = values
-        return pd.DataFrame(columns)
+        return columns
 
     def __repr__(self) -> str:
         names = f", covariates {', '.join(self.covariates)}" if self.covariates else ""

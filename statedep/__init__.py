@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from statedep.estimators.fit import Fit, Status
     from statedep.panels.errors import InputError
     from statedep.panels.panel import Panel
+    from statedep.sims.experiment.r.function import RFunction
 
 __all__ = [
     "Fit",
     "InputError",
     "Panel",
+    "RFunction",
     "Status",
     "assert_unchanged",
     "compare",
@@ -34,6 +36,7 @@ _HOMES = {
     "Status": "estimators.fit",
     "InputError": "panels.errors",
     "Panel": "panels.panel",
+    "RFunction": "sims.experiment.r.function",
     "assert_unchanged": "commands.compare",
     "catalogue": "commands.catalogue",
 }

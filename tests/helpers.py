@@ -3,6 +3,8 @@
 import json
 import linecache
 import os
+import shutil
+import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +23,13 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("STATEDEP_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the panels that cannot be shipped are not in STATEDEP_DATA")
 CATALOG = Catalog()
+
+
+def has_r(package="base"):
+    found = shutil.which("Rscript") and subprocess.run(
+        ["Rscript", "-e", f"find.package('{package}')"], capture_output=True
+    )
+    return bool(found) and found.returncode == 0
 
 
 def reference(entry):

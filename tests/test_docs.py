@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from helpers import has_r
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,6 +20,8 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples(page, cli, monkeypatch):
+    if page.name == "r.md" and not has_r("lme4"):
+        pytest.skip("R or lme4 is not installed")
     monkeypatch.syspath_prepend(Path.cwd())
     names, printed = {}, []
     for language, title, text in examples(page):

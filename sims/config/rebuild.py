@@ -4,7 +4,7 @@ A run directory may come from someone else, so nothing that it names is called u
 """
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -17,7 +17,9 @@ from statedep.sims.config.parts import make_process
 from statedep.sims.config.targets import foreign_targets, make_estimator, resolve
 from statedep.sims.experiment.cells import Cell, Design
 from statedep.sims.experiment.identity import content
-from statedep.sims.experiment.own_modules import add_to_path, source_file
+from statedep.sims.experiment.own_modules import add_to_path, search_path, source_file
+from statedep.sims.experiment.r.function import TARGET
+from statedep.sims.experiment.r.script import folder_with
 from statedep.sims.store.directory import Run
 from statedep.sims.store.relocate import whereabouts
 from statedep.system.files import Place
@@ -40,8 +42,12 @@ def rebuild(
         )
     folder = Catalog(config_dir).folder
     if targets := foreign_targets(configs):
-        add_to_path(folder or _config_dir(run, targets))
-        _announce(run, targets)
+        r_files = dict.fromkeys(str(each.get("file")) for each in configs if each and each.get("_target_") == TARGET)
+        add_to_path(folder or _config_dir(run, targets, r_files))
+        _announce(run, [target for target in targets if target != TARGET or not r_files])
+        for file in r_files:
+            if home := folder_with(file, search_path()):
+                notify(f"{run.directory} names code that is not statedep's: running {home / file} in R.")
     objects = {key: _process(run, design, folder) for key, design in designs.items()}
     return {**known, **objects, **{key: make_estimator(m.name, m.config or {}) for key, m in members.items()}}
 
@@ -73,10 +79,12 @@ def edited_configs(run: Run, config_dir: Place | None = None) -> list[Path]:
     return edited
 
 
-def _config_dir(run: Run, targets: Sequence[str]) -> Path | None:
-    """The folder that has the targets' modules in it or beside it."""
+def _config_dir(run: Run, targets: Sequence[str], r_files: Collection[str]) -> Path | None:
+    """The folder that has the targets' modules, or the R files, in it or beside it."""
     for folder in whereabouts(run, run.config_dir) if run.config_dir else ():
-        if folder.is_dir() and any(_source(target, [str(folder), str(folder.parent)]) for target in targets):
+        places = [str(folder), str(folder.parent)]
+        found = [*(_source(target, places) for target in targets), *(folder_with(file, places) for file in r_files)]
+        if folder.is_dir() and any(found):
             return folder
     return None
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -9,12 +10,13 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
-from statedep.estimators.options import Options, require
+from statedep.estimators.options import Options, map_leaves, require
 from statedep.panels.errors import InputError, unknown
 from statedep.sims.config.overrides import assign
 from statedep.sims.config.size_limits import leaves_of
 from statedep.sims.experiment.identity import content, private_state
 from statedep.sims.experiment.own_code import as_estimator
+from statedep.sims.experiment.r.function import TARGET, RFunction
 from statedep.sims.running.failures import raise_if_machine
 
 OBJECT = "_object_"
@@ -25,6 +27,9 @@ _DIRECTIVES = ("_target_", "_partial_", "_args_", "_recursive_", "_convert_")
 def object_config(thing: Any) -> dict[str, Any]:
     """A built-in object as the config that rebuilds it; any other as itself."""
     kind = type(thing)
+    if kind is RFunction:
+        escaped = partial(re.sub, r"(\\*)\$\{", r"\1\1\\${")  # its text is no interpolation
+        return {"_target_": TARGET, **map_leaves(lambda x: escaped(x) if isinstance(x, str) else x, thing.config)}
     if _is_built_in(kind):
         return {"_target_": ".".join([*kind.__module__.split(".")[:3], kind.__name__]), **asdict(thing)}
     return {OBJECT: thing}
@@ -51,7 +56,10 @@ def resolve(name: Any) -> Any:
 
 def make_estimator(name: str, config: Mapping[str, Any]) -> Any:
     with located(f"estimators.{name}"):
-        return as_estimator(construct(config))
+        thing = construct(config)
+        if isinstance(thing, RFunction):
+            thing.load()
+        return as_estimator(thing)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 
 from statedep.sims.experiment.own_code import OwnEstimator, OwnProcess
 from statedep.sims.experiment.own_modules import is_library
+from statedep.sims.experiment.r.function import RFunction
 
 
 def digest(value: Any) -> str:
@@ -28,6 +29,8 @@ def content(thing: Any, depth: int = 0) -> Any:
     inner = partial(content, depth=depth + 1)
     if isinstance(thing, OwnEstimator | OwnProcess):
         return content(thing.inner)
+    if isinstance(thing, RFunction):
+        return {"kind": "RFunction", **inner(thing.config)}
     if isinstance(thing, np.ndarray | np.generic) and not isinstance(thing, str):
         return thing.tolist() if thing.size <= 100 and thing.dtype.kind in "biuf" else _hash(thing)
     if thing is None or isinstance(thing, bool | int | float | str):

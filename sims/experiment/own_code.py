@@ -1,7 +1,9 @@
 """Users' own functions and objects, given the interface of a process or an estimator."""
 
+import hashlib
 import inspect
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,6 +20,8 @@ from statedep.estimators.terms.dropping import complete_periods, fit_what_remain
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 from statedep.sims.experiment.counts import with_units
+
+_REPLICATION = "the stream and the index of the replication"
 
 
 def name_of(thing: Any) -> str:
@@ -43,6 +47,18 @@ def as_process(thing: Any, truth: Mapping[str, float] | None = None) -> Any:
         f"{thing!r} is neither a function nor an object with simulate(n, t, rng).",
     )
     return OwnProcess(thing, dict(truth or {}))
+
+
+def of_replication(panel: Panel, origin: tuple[str, int] | None) -> Panel:
+    """The panel, knowing which replication it is. A process may return the same panel every time."""
+    known = panel.remember(_REPLICATION, lambda: origin)
+    return panel if known == origin else of_replication(replace(panel), origin)
+
+
+def seed_for(panel: Panel) -> int:
+    """For an estimator's own random numbers: from the replication, or outside a study from the outcomes."""
+    origin = panel.remember(_REPLICATION, lambda: None) or zlib.crc32(panel.y.tobytes())
+    return int(hashlib.sha256(str(origin).encode()).hexdigest(), 16) % 2**31
 
 
 def _attribute(thing: Any, name: str, default: Any = None) -> Any:
@@ -74,11 +90,13 @@ class OwnEstimator(Capabilities):
 
     def fit(self, panel: Panel) -> Fit:
         sample = EstimationSample.of(panel if self.reads_counts else with_units(panel))
-        return flag_impossible(fit_what_remains(sample, complete_periods, self._estimate), panel)
+        estimate = partial(self._estimate, panel.remember(_REPLICATION, lambda: None))
+        return flag_impossible(fit_what_remains(sample, complete_periods, estimate), panel)
 
-    def _estimate(self, panel: Panel) -> Fit:
-        result = getattr(self.inner, "fit", self.inner)(panel if self.reads_counts else panel.expand())
-        fit = result if isinstance(result, Fit) else _as_fit(result)
+    def _estimate(self, origin: tuple[str, int] | None, panel: Panel) -> Fit:
+        given = panel if self.reads_counts else of_replication(panel.expand(), origin)
+        result = getattr(self.inner, "fit", self.inner)(given)
+        fit = result if isinstance(result, Fit) else as_fit(result)
         if not self.reads_counts and fit.influence is not None:
             rows = panel.unit_rows
             if rows is None or len(rows) != panel.n_units:  # the rows came with counts
@@ -89,7 +107,7 @@ class OwnEstimator(Capabilities):
         return _tidied(fit)
 
 
-def _as_fit(result: Any) -> Fit:
+def as_fit(result: Any) -> Fit:
     if not hasattr(result, "items"):
         raise TypeError(f"An estimator returns a Fit or {{estimand: (estimate, se)}}, not {type(result).__name__}.")
     estimates, variances, intervals = {}, [], {}

@@ -17,11 +17,13 @@ from statedep.system.sources import text_digest
 
 _INSTALLED = tuple({sysconfig.get_path(kind) for kind in ("purelib", "platlib")})
 _STANDARD = sysconfig.get_path("stdlib")
+_CONFIG_FOLDERS: list[str] = []
 
 
 def add_to_path(config_dir: Path | None) -> None:
     """Let a `_target_` name a module in the config folder, beside it or in the working directory."""
     folders = [str(config_dir), str(config_dir.parent)] if config_dir else []
+    _CONFIG_FOLDERS[:] = folders
     sys.path[:] = dict.fromkeys([*folders, *sys.path, str(Path.cwd())])
     importlib.invalidate_caches()
     # Python would go on using a module of the same name that it has imported from another copy of the project.
@@ -31,6 +33,11 @@ def add_to_path(config_dir: Path | None) -> None:
         if here and not (Path(str(module.__file__)).exists() and here.samefile(str(module.__file__))):
             del sys.modules[name]
             sys.modules.pop(name.rpartition(".")[0], None)  # its package, which may have no file of its own
+
+
+def search_path() -> list[str]:
+    """Where a user's file may lie. Python's path comes last, since it keeps the folders of earlier runs."""
+    return [*_CONFIG_FOLDERS, str(Path.cwd()), *sys.path]
 
 
 def is_library(module: str) -> bool:

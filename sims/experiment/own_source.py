@@ -28,6 +28,7 @@ import pandas as pd
 from statedep.estimators.options import Options
 from statedep.sims.experiment.own_code import OwnEstimator, OwnProcess
 from statedep.sims.experiment.own_modules import is_library, source_files
+from statedep.sims.experiment.r.function import RFunction
 from statedep.system.sources import text_digest
 
 UNCHECKED = "?"
@@ -69,6 +70,7 @@ class _Walk:
     def __init__(self) -> None:
         self._modules: set[str] = set()
         self._installed: set[Path] = set()
+        self._r_code: list[str] = []
         self._dynamic = False
 
     def digest(self, thing: Any) -> str:
@@ -87,17 +89,21 @@ class _Walk:
                     held = self._held(thing)
                     words.append(f"holds {len(held)}")
                     waiting.extend(held)
-        if not self._modules and not self._installed:
+        if not (self._modules or self._installed or self._r_code):
             return ""
         texts = [_parsed(path.read_bytes())[0] for path in source_files(self._modules - {"__main__"}).values()]
         texts += [text_digest([path.read_bytes()]) for path in self._installed]
-        digest = text_digest(text.encode(errors="replace") for text in [*words, *sorted(texts)])
+        digest = text_digest(text.encode(errors="replace") for text in [*words, *sorted(texts), *self._r_code])
         return digest + UNCHECKED * self._dynamic
 
     def _held(self, thing: Any) -> list[Any]:
         self._dynamic |= any(thing is lookup for lookup in (*_LOOKUPS, sys.modules))
         if isinstance(thing, OwnEstimator | OwnProcess | Options):
             self._installed.update(_installed_files(getattr(thing, "inner", thing)))
+        if isinstance(thing, RFunction):
+            self._r_code += thing.script.code
+            self._dynamic |= not thing.script.is_whole
+            return [type(thing), thing.config]
         for kind, names in _HOLDERS.items():
             if isinstance(thing, kind):
                 return [getattr(thing, name) for name in names]

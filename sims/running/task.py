@@ -17,7 +17,9 @@ from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 from statedep.sims.experiment.cells import Member, Sampling, stream
 from statedep.sims.experiment.counts import draw_counts, exact_probabilities
+from statedep.sims.experiment.own_code import of_replication
 from statedep.sims.experiment.own_modules import modules_of
+from statedep.sims.experiment.r.session import LINGER_SECONDS, r_kept
 from statedep.sims.missing.process import NoPopulationError, listed_population
 from statedep.sims.running.failures import attempt, checked, failure
 from statedep.sims.running.interrupts import interruptible
@@ -55,11 +57,11 @@ class Task:
         if replication == LIMIT:
             population = listed_population(self.process, self.t)
             return replace(population, counts=population.counts * (LIMIT_UNITS / population.n_units))
-        rng = stream(self.common_stream or self.design, replication)
+        origin = self.common_stream or self.design, int(replication)
+        rng = stream(*origin)
         if self.sampling == "counts":
-            return draw_counts(self._population, self.n, rng, smooth=bool(self.common_stream))
-        drawn: Panel = self.process.simulate(self.n, self.t, rng)
-        return drawn
+            return of_replication(draw_counts(self._population, self.n, rng, smooth=bool(self.common_stream)), origin)
+        return of_replication(self.process.simulate(self.n, self.t, rng), origin)
 
     @cached_property
     def _population(self) -> Panel:
@@ -67,6 +69,7 @@ class Task:
 
     @interruptible()
     @muted()
+    @r_kept(LINGER_SECONDS)
     def compute(self) -> Tables:
         """Each wanted member's results, a row for each replication, by member key."""
         batches, shipped = [], not any(map(modules_of, (self.process, *self.estimators.values())))

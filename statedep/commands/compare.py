@@ -8,6 +8,7 @@ from statedep.commands.report import Study
 from statedep.reports.study.compare import Comparison, compare_runs
 from statedep.sims.config.rebuild import edited_configs, rebuild
 from statedep.sims.experiment.cells import Experiment
+from statedep.sims.experiment.r.session import r_kept
 from statedep.sims.running import runner
 from statedep.sims.store.directory import Run
 from statedep.system.files import Place
@@ -38,7 +39,7 @@ def assert_unchanged(
     """
     __tracebackhide__ = True
     stored = _open(base)
-    with TemporaryDirectory() as scratch:
+    with r_kept(), TemporaryDirectory() as scratch:
         again = Run(Path(scratch), stored.cells, {}, {}) if new is None else _open(new)
         if new is None:
             runner.complete(again, Experiment(stored.cells, rebuild(stored, stored.cells, {}, config_dir)))

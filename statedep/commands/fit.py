@@ -18,12 +18,14 @@ from statedep.reports.fit.analysis import Analysis
 from statedep.sims.config import fit_plan
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.overrides import from_keywords, parse
+from statedep.sims.experiment.r.session import r_kept
 from statedep.sims.running.interrupts import interruptible
 from statedep.system.files import Place
 from statedep.system.progress import announce_compilation
 
 
 @interruptible()
+@r_kept()
 def fit(
     data: Any,
     *overrides: str,

@@ -17,6 +17,7 @@ from statedep.reports.study.summary import label_names
 from statedep.sims.config.overrides import parse
 from statedep.sims.config.rebuild import rebuild
 from statedep.sims.experiment.cells import Cell
+from statedep.sims.experiment.r.session import r_kept
 from statedep.sims.running.failures import checked, failure, raise_if_machine
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.running.runner import task_for
@@ -69,6 +70,7 @@ def replay(
     return replay_run(Run.open(directory), replication, selection, labels, {}, config_dir)
 
 
+@r_kept()
 def replay_run(
     run: Run,
     replication: int,

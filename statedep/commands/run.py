@@ -23,6 +23,7 @@ from statedep.sims.experiment.cells import Experiment
 from statedep.sims.experiment.describe import config_text
 from statedep.sims.experiment.identity import digest
 from statedep.sims.experiment.own_source import own_sources
+from statedep.sims.experiment.r.session import r_kept
 from statedep.sims.running.draws import require_samples
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.running.recheck import recheck
@@ -94,7 +95,7 @@ def completed(
     earlier: Run | None = None,
 ) -> Iterator[Run]:
     """The locked run directory, once it holds every replication of the experiment. `earlier` is as in `resume`."""
-    with own_sources(experiment.objects.values()) as sources:
+    with r_kept(), own_sources(experiment.objects.values()) as sources:
         require_samples(experiment.cells, experiment.objects)
         with resume(directory, experiment, sources, recheck, papers, overwrite, earlier) as stored:
             yield run_to_target(stored, experiment)

@@ -21,6 +21,7 @@ from statedep.reports.study.solution import Solution
 from statedep.reports.study.summary import summarise
 from statedep.sims.config.overrides import from_keywords, parse
 from statedep.sims.experiment.cells import Cell, Experiment
+from statedep.sims.experiment.r.session import r_kept
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.directory import MANIFEST, Run
 from statedep.sims.store.lock import locked
@@ -36,6 +37,7 @@ _NO_DESIGN = ("replications", "seed", "jobs", "dask", "plots", "limits", "target
 
 
 @interruptible()
+@r_kept()
 def solve(
     *overrides: str,
     vary: str,

@@ -16,4 +16,5 @@ def text_digest(texts: Iterable[bytes]) -> str:
 def our_digest() -> str:
     """Of all of statedep that takes part in drawing a sample or fitting it."""
     folders = (Path(str(files(f"statedep.{name}"))) for name in ("panels", "estimators", "sims"))
-    return text_digest(sorted(path.read_bytes() for folder in folders for path in folder.rglob("*.py")))
+    paths = (path for folder in folders for kind in ("*.py", "*.R") for path in folder.rglob(kind))
+    return text_digest(sorted(path.read_bytes() for path in paths))

@@ -1,0 +1,75 @@
+"""A function in R as an estimator."""
+
+import math
+import re
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from statedep.estimators.fit import USABLE, Fit, Status
+from statedep.estimators.options import map_leaves, require
+from statedep.panels.errors import InputError
+from statedep.panels.panel import Panel
+from statedep.sims.experiment.own_code import as_fit, seed_for
+from statedep.sims.experiment.r.script import Script
+from statedep.sims.experiment.r.session import RError, RUnavailable, ask, read
+
+TARGET = "statedep.RFunction"
+_DECLARED = ("link", "robust_to_effects", "takes_hausman", "takes_lag_terms")
+"""Options that tell statedep of the estimator. The function gets those that it has an argument for."""
+
+
+class RFunction:
+    """An estimator that calls `function(data, ...)` of an R file, with the other options as its further arguments.
+
+    `data` is the panel's long form. The function returns a data frame with the columns `estimand` and `estimate`, and
+    any of `se`, `lower`, `upper`, `status` and `message`. The file is found as a user's module is, when a run starts.
+    """
+
+    def __init__(self, /, file: str | PathLike[str], function: str = "fit", **options: Any) -> None:
+        require(isinstance(file, str | PathLike), f"'file' must name an R file, not {file!r}.")
+        require(isinstance(function, str) and function, f"'function' must name an R function, not {function!r}.")
+        self.file, self.function = fspath(file), function
+        self.options = map_leaves(lambda x: x.tolist() if isinstance(x, np.ndarray | np.generic) else x, options)
+        self.__name__ = re.sub(r"[^A-Za-z0-9_]", "_", Path(file).stem if function == "fit" else function)
+        for name in options.keys() & _DECLARED:
+            require(name == "link" or isinstance(options[name], bool), f"'{name}' must be true or false.")
+            setattr(self, name, options[name])
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return {"file": self.file, "function": self.function, **self.options}
+
+    @cached_property
+    def script(self) -> Script:
+        return read(self.file)
+
+    def load(self) -> None:
+        """Raise InputError unless R, the file, its packages, the function and its arguments are all there."""
+        try:
+            self._ask()
+        except (RUnavailable, RError) as error:
+            raise InputError(str(error)) from None
+
+    def fit(self, panel: Panel) -> Fit:
+        kind, message, *fields = self._ask(data=panel.long_form(), seed=seed_for(panel))
+        if kind == "error":
+            raise MemoryError(message) if re.match("cannot allocate|.*memory exhausted", message) else RError(message)
+        if kind not in USABLE:
+            return Fit(status=Status(kind), message=message)
+        found = {}
+        for start in range(0, len(fields), 5):
+            estimate, se, lower, upper = map(float, fields[start + 1 : start + 5])
+            found[fields[start]] = (estimate, se) if math.isnan(lower) else (estimate, se, lower, upper)
+        return replace(as_fit(found), status=Status(kind), message=message)
+
+    def _ask(self, **sample: Any) -> list[str]:
+        about = {"name": self.function, "options": self.options, "declared": _DECLARED, "statuses": list(Status)}
+        return ask(self.script, about | sample)
+
+    def __repr__(self) -> str:
+        return f"RFunction({', '.join(f'{key}={value!r}' for key, value in self.config.items())})"
