@@ -4,7 +4,7 @@ A run directory may come from someone else, so nothing that it names is called u
 """
 
 import sys
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -42,10 +42,11 @@ def rebuild(
         )
     folder = Catalog(config_dir).folder
     if targets := foreign_targets(configs):
-        r_files = dict.fromkeys(str(each.get("file")) for each in configs if each and each.get("_target_") == TARGET)
+        r_files: list[Any] = [each.get("file") for each in configs if each and each.get("_target_") == TARGET]
+        require(all(isinstance(file, str) for file in r_files), f"{run.directory} names R code without its 'file'.")
         add_to_path(folder or _config_dir(run, targets, r_files))
         _announce(run, [target for target in targets if target != TARGET or not r_files])
-        for file in r_files:
+        for file in dict.fromkeys(r_files):
             if home := folder_with(file, search_path()):
                 notify(f"{run.directory} names code that is not statedep's: running {home / file} in R.")
     objects = {key: _process(run, design, folder) for key, design in designs.items()}
@@ -79,7 +80,7 @@ def edited_configs(run: Run, config_dir: Place | None = None) -> list[Path]:
     return edited
 
 
-def _config_dir(run: Run, targets: Sequence[str], r_files: Collection[str]) -> Path | None:
+def _config_dir(run: Run, targets: Sequence[str], r_files: Sequence[str]) -> Path | None:
     """The folder that has the targets' modules, or the R files, in it or beside it."""
     for folder in whereabouts(run, run.config_dir) if run.config_dir else ():
         places = [str(folder), str(folder.parent)]

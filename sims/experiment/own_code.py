@@ -13,7 +13,7 @@ import numpy as np
 
 from statedep.estimators.base import Estimator, require_no_lag_terms
 from statedep.estimators.capabilities import Capabilities
-from statedep.estimators.fit import Fit, Status
+from statedep.estimators.fit import USUAL_LEVEL, Fit, Status
 from statedep.estimators.options import Options, require
 from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
@@ -80,6 +80,8 @@ class OwnEstimator(Capabilities):
         vars(self).update({name: bool(_attribute(self.inner, name, usual)) for name, usual in declared.items()})
         vars(self)["robust_to_effects"] = _attribute(self.inner, "robust_to_effects")
         vars(self)["link"] = "probit" if _attribute(self.inner, "link") == "probit" else "logit"
+        level = self.inner.keywords.get("interval_level") if isinstance(self.inner, partial) else None
+        vars(self)["interval_level"] = level or _attribute(self.inner, "interval_level", USUAL_LEVEL)
 
     def admit(self, panel: Panel) -> Panel:
         if not _attribute(self.inner, "takes_lag_terms", False):

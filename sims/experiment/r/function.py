@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from statedep.estimators.fit import USABLE, Fit, Status
+from statedep.estimators.fit import USABLE, USUAL_LEVEL, Fit, Status
 from statedep.estimators.options import map_leaves, require
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
@@ -21,6 +21,8 @@ from statedep.sims.experiment.r.session import RError, RUnavailable, ask, read
 TARGET = "statedep.RFunction"
 _DECLARED = ("link", "robust_to_effects", "takes_hausman", "takes_lag_terms")
 """Options that tell statedep of the estimator. The function gets those that it has an argument for."""
+_NO_MEMORY = re.compile("cannot allocate (vector|memory)|memory (exhausted|limit of)|std::bad_alloc")
+"""R gives these errors no class of their own."""
 
 
 class RFunction:
@@ -39,6 +41,7 @@ class RFunction:
         for name in options.keys() & _DECLARED:
             require(name == "link" or isinstance(options[name], bool), f"'{name}' must be true or false.")
             setattr(self, name, options[name])
+        self.interval_level = options.get("interval_level", USUAL_LEVEL)
 
     @property
     def config(self) -> dict[str, Any]:
@@ -58,7 +61,7 @@ class RFunction:
     def fit(self, panel: Panel) -> Fit:
         kind, message, *fields = self._ask(data=panel.long_form(), seed=seed_for(panel))
         if kind == "error":
-            raise MemoryError(message) if re.match("cannot allocate|.*memory exhausted", message) else RError(message)
+            raise MemoryError(message) if _NO_MEMORY.search(message) else RError(message)
         if kind not in USABLE:
             return Fit(status=Status(kind), message=message)
         found = {}

@@ -9,6 +9,21 @@ local(envir = new.env(parent = baseenv()), {
   fail <- function(...) stop(..., call. = FALSE)
   listed <- function(names) paste0("'", names, "'", collapse = ", ")
 
+  require_packages <- function(names) {
+    absent <- Filter(function(name) !requireNamespace(name, quietly = TRUE), unique(names))
+    if (length(absent)) fail("R cannot load the package ", listed(absent), ". Install it with install.packages().")
+  }
+  verb_of <- function(code) if (is.call(code) && length(code) > 1 && is.name(code[[1]])) as.character(code[[1]]) else ""
+  package_in <- function(call) {
+    plain <- !"character.only" %in% names(call) && all(names(call)[2] %in% c("", "package"))
+    if (plain && !is.call(call[[2]])) as.character(call[[2]])
+  }
+  # A statement that is only require(name) ignores the answer, and so means library(name).
+  required_by <- function(statement) {
+    if (startsWith(verb_of(statement), "suppress")) return(required_by(statement[[2]]))
+    if (verb_of(statement) == "require") package_in(statement)
+  }
+
   # The pipes are opened for each use, since the function may close all connections.
   receive <- function() {
     pipe <- file(pipes[1], "rb", raw = TRUE)
@@ -25,7 +40,12 @@ local(envir = new.env(parent = baseenv()), {
   load_texts <- function(texts) {
     run <- function(name, place) {
       code <- parse(text = texts[[name]], srcfile = name, keep.source = FALSE, encoding = "UTF-8")
-      invisible(list(value = eval(code, place), visible = FALSE))
+      value <- NULL
+      for (statement in code) {
+        require_packages(required_by(statement))
+        value <- eval(statement, place)
+      }
+      invisible(list(value = value, visible = FALSE))
     }
     home <- getwd()
     source <- function(file, local = FALSE, ..., chdir = FALSE) {
@@ -35,6 +55,7 @@ local(envir = new.env(parent = baseenv()), {
     }
     attach(list(source = source), name = "statedep", warn.conflicts = FALSE)
     set.seed(1)
+    options(warn = max(1, getOption("warn")))  # R would hold warnings back until this loop ends
     tryCatch(
       suppressPackageStartupMessages(run(names(texts)[1], globalenv())),
       error = function(error) fail("Cannot load ", names(texts)[1], ": ", conditionMessage(error))
@@ -44,23 +65,22 @@ local(envir = new.env(parent = baseenv()), {
 
   # Those that a function, or one of the user's that it names, uses without first asking whether they are there.
   packages_of <- function(name) {
-    used <- optional <- seen <- character()
+    used <- ignored <- optional <- seen <- character()
     visit <- function(code) {
       if (is.name(code) && nzchar(name <- as.character(code)) && !name %in% seen) {
         seen <<- c(seen, name)
         own <- get0(name, globalenv(), "function", inherits = FALSE)
         if (!is.null(own) && identical(environment(own), globalenv())) lapply(as.list(own), visit)
       } else if (is.call(code)) {
-        if (is.name(code[[1]]) && length(code) > 1 && !"character.only" %in% names(code)) {
-          verb <- as.character(code[[1]])
-          if (verb %in% c("::", ":::", "library") && !is.call(code[[2]])) used <<- c(used, as.character(code[[2]]))
-          if (verb == "requireNamespace") optional <<- c(optional, as.character(code[[2]]))
-        }
+        verb <- verb_of(code)
+        if (verb %in% c("::", ":::", "library")) used <<- c(used, package_in(code))
+        if (verb == "{") ignored <<- c(ignored, unlist(lapply(as.list(code)[-length(code)], required_by)))
+        if (verb %in% c("require", "requireNamespace")) optional <<- c(optional, package_in(code))
         lapply(as.list(code), visit)
       }
     }
     visit(as.name(name))
-    setdiff(used, optional)
+    c(setdiff(used, optional), ignored)
   }
 
   prepare <- function(request) {
@@ -72,11 +92,12 @@ local(envir = new.env(parent = baseenv()), {
     unknown <- if ("..." %in% takes) intersect(names(options), takes[1]) else setdiff(names(options), takes[-1])
     if (length(unknown)) fail("'", request$name, "' has no argument ", listed(unknown), " after the data.")
     if (!request$name %in% checked) {
-      absent <- Filter(function(name) !requireNamespace(name, quietly = TRUE), packages_of(request$name))
-      if (length(absent)) fail("R cannot load the package ", listed(absent), ". Install it with install.packages().")
+      require_packages(packages_of(request$name))
       checked <<- c(checked, request$name)
     }
-    as.call(c(as.name(request$name), quote(.data), options))
+    data <- list(quote(.data))
+    if (takes[1] != "...") names(data) <- takes[1]  # or an option that abbreviates that name would take its place
+    as.call(c(as.name(request$name), data, options))
   }
 
   fit <- function(call, request) {

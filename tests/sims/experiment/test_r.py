@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -52,14 +53,14 @@ def test_data_and_options_arrive_as_they_are():
     frame = frame.assign(**{odd: x.ravel()}, w=np.repeat(np.arange(1, 31), 4), g=np.repeat(np.arange(30) // 3, 4))
     frame = frame.drop(index=[5, 10])
     code = """fit <- function(data, text, ...) {
-      given <- list(flag = TRUE, max.iter = c(1, 2.5), none = NULL, deep = list(a = c("x", "y"), b = list(1, "z")))
+      given <- list(d = TRUE, max.iter = c(1, 2.5), none = NULL, deep = list(a = c("x", "y"), b = list(1, "z")))
       stopifnot(identical(list(...), given), is.character(data$id), identical(names(data)[6], text[1]))
       data.frame(estimand = c(text, "units", "t", "wy", "clusters"), message = text[2], estimate = c(
         data[[text[1]]][7], 0, length(unique(data$id)), sum(data$t), weighted.mean(data$y, data$weight),
         length(unique(data$cluster))))
     }"""
     write({"echo.R": code})
-    options = {"flag": True, "max.iter": [1, 2.5], "none": None, "deep": {"a": ["x", "y"], "b": [1, "z"]}}
+    options = {"d": True, "max.iter": [1, 2.5], "none": None, "deep": {"a": ["x", "y"], "b": [1, "z"]}}
     echo = RFunction("echo.R", text=[odd, r"${n} \${t}"], link="probit", **options)
     columns = {"id": "unit", "time": "year", "outcome": "y", "covariates": [odd], "weights": "w", "cluster": "g"}
     fit = statedep.fit(frame, estimators=[echo], **columns).fits["echo"]
@@ -131,6 +132,8 @@ def test_a_crash_fails_one_fit_and_a_failed_machine_none():
     [
         ("library(absent1)", {}, "Cannot load mine.R.*absent1"),
         ("help <- function(x) absent2::f(x[, 1])\nfit <- function(data) help(data)", {}, "package 'absent2'"),
+        ("suppressMessages(require(absent3, quietly = TRUE))", {}, "package 'absent3'"),
+        ("fit <- function(data) { require(absent4); if (require(optional)) optional::f() }", {}, "package 'absent4'"),
         ("fit <- function(data) {", {}, "unexpected end of input"),
         ("q()", {}, "Cannot load mine.R: R quit"),
         ("fit <- function(data) 1", {"function": "system"}, "no function 'system'"),
@@ -151,6 +154,15 @@ def test_a_missing_file_or_r_is_named(monkeypatch):
     for file, cause in {"other.R": "Cannot find the R file 'other.R'", "mine.R": "R is not installed"}.items():
         with pytest.raises(InputError, match=cause):
             statedep.run(estimators=[RFunction(file)], **SMALL)
+
+
+@needs_r
+def test_fit_refuses_intervals_of_another_level():
+    write({"mine.R": "fit <- function(data, interval_level) 1"})
+    in_python = partial(lambda panel, interval_level: {}, interval_level=0.9)
+    for estimator in (RFunction("mine.R", interval_level=0.9), in_python):
+        with pytest.raises(InputError, match="95% intervals"):
+            statedep.fit(PANEL, estimators={"mine": estimator})
 
 
 def test_which_text_counts_as_code():
