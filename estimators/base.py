@@ -1,6 +1,7 @@
 """What the built-in estimators have in common."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
 from statedep.panels.estimation import EstimationSample, Unidentified
 from statedep.panels.feedback import require_exogenous
+from statedep.panels.histories import MISSING
 from statedep.panels.panel import AnyPanel, Panel
 from statedep.panels.samples import Samples
 
@@ -173,6 +175,8 @@ def require_moves(panel: Panel) -> None:
             "The states may be absorbing, or the rows sorted by outcome.",
         )
     up, down = panel.transitions[0, 1] > 0, panel.transitions[1, 0] > 0
+    if not panel.has_lag.any():
+        raise too_few_periods(panel, "two periods in a row")
     if not (up or down):
         raise FitError(Status.NO_INFORMATION, "No unit switches between consecutive periods.")
     if not (up and down):
@@ -182,6 +186,16 @@ def require_moves(panel: Panel) -> None:
             f"State dependence is not identified: no unit ever moves from {move}. "
             "The state may be absorbing, or the rows sorted by outcome.",
         )
+
+
+def too_few_periods(panel: Panel, needed: str) -> FitError:
+    """The failure of a fit in which no unit has what is `needed`. It names the covariates that are to blame."""
+    cause = ""
+    if panel.recorded:
+        lacking = (np.isnan(panel.recorded.x) & (panel.recorded.y != MISSING)[:, :, None]).any(axis=(0, 1))
+        if names := list(compress(panel.covariates, lacking)):
+            cause = f" once those that lack {', '.join(names[:6])} are left out"
+    return FitError(Status.NO_INFORMATION, f"No unit has {needed}{cause}.")
 
 
 def have_moves(samples: Samples) -> Bools:

@@ -84,6 +84,7 @@ class Fit:
         model: the fitted model, where the fit describes a whole process. Fixed effects leave the effects open.
         weakly_identified: the data hardly tell its state dependence or its types, as the message explains.
         level: of its intervals.
+        n_observations: the number of outcomes that its model explains. Those that it takes as given do not count.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -104,6 +105,7 @@ class Fit:
     model: Model | None = None
     weakly_identified: bool = False
     level: float = USUAL_LEVEL
+    n_observations: float = math.nan
 
     @property
     def usable(self) -> bool:

@@ -15,8 +15,15 @@ _COINCIDENCES = 15.0
 
 
 def require_exogenous(y: Outcomes, counts: Floats, columns: Mapping[str, Floats]) -> None:
-    """Refuse a column (rows by periods, NaN where missing) that is an earlier outcome, or one times something."""
+    """Refuse a column (rows by periods, NaN where missing) that is an earlier outcome, a product or a running sum."""
     observed, size = y != MISSING, max(int(y.max()) + 1, 2)
+    for name, values in columns.items():
+        if any(_accumulates(outcomes, counts, values) for outcomes in (y[:, :-1], y[:, 1:])):
+            raise InputError(
+                f"The covariate '{name}' is a running sum of the outcomes, which an estimator would take as exogenous. "
+                "Leave it out. For the effect of experience, fit 'estimators=[probit]' "
+                "estimators.probit.cumulative=true estimators.probit.errors=random."
+            )
     for order in range(1, min(_REACH + 1, y.shape[1])):
         paired, past = observed & earlier(observed, order), earlier(y, order)
         sides = [past == outcome for outcome in range(size)]
@@ -38,6 +45,17 @@ def require_exogenous(y: Outcomes, counts: Floats, columns: Mapping[str, Floats]
                     raise InputError(_advice(name, order, factor or ""))
 
 
+def _accumulates(outcomes: Outcomes, counts: Floats, values: Floats) -> bool:
+    """Whether a column's change to the next period is one amount where `outcomes` is 1, and another where it is 0."""
+    for rows in (slice(200), slice(None)):  # most columns are cleared at a glance
+        with np.errstate(invalid="ignore", over="ignore"):
+            change = np.diff(values[rows], axis=1).round(4)
+        zero, one = ((outcomes[rows] == outcome) & np.isfinite(change) for outcome in (0, 1))
+        if not (_constant(change[zero]) and _constant(change[one])):
+            return False
+    return not _constant(change[zero | one]) and _both_common(counts, zero, one, least=10)
+
+
 def _constant(values: Floats) -> bool:
     known = values[~np.isnan(values)]
     return bool(np.all(known == known[:1]))
@@ -48,10 +66,10 @@ def _constant_within_units(values: Floats) -> bool:
     return not np.any(np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1))
 
 
-def _both_common(counts: Floats, off: Bools, on: Bools) -> bool:
+def _both_common(counts: Floats, off: Bools, on: Bools, least: int = 3) -> bool:
     """Not counting the periods in which all units agree, where a period dummy would do as well."""
     mixed = off.any(axis=0) & on.any(axis=0)
-    return all(counts @ cells[:, mixed].sum(axis=1) >= 3 for cells in (off, on))
+    return all(counts @ cells[:, mixed].sum(axis=1) >= least for cells in (off, on))
 
 
 def _times(values: Floats, other: Floats, off: Bools, on: Bools) -> bool:

@@ -120,4 +120,5 @@ class Conditional:
         varies = sum_by(self.row, np.trace(covariance, axis1=1, axis2=2)[self.place] > 1e-12, rows) > 0
         scores, totals = sum_by(self.row, self.features - mean[self.place], rows), self._totals(panel.mass)
         likelihood = Likelihood(optimum.theta, lambda theta: self.objective(theta, *totals), estimands)
+        fields["n_observations"] = float(panel.counts @ panel.has_lag.sum(axis=1))
         return likelihood.fit(panel, optimum, scores, "sandwich", n_informative=float(panel.counts @ varies), **fields)

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from statedep.estimators.base import Estimator, require_moves
+from statedep.estimators.base import Estimator, require_moves, too_few_periods
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.groups import Groups, explained
@@ -174,7 +174,12 @@ class FixedEffects(Estimator):
 
     def estimate(self, panel: EstimationSample) -> Fit:
         """Without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
-        varies = varies_within(panel, explained(panel, self.lags)) if panel.covariates else []
+        used = explained(panel, self.lags)
+        varies = varies_within(panel, used) if panel.covariates else []
+        if panel.recorded and used.sum(axis=1).max() < 2:  # every covariate would pass for absorbed
+            changes = np.fmax.reduce(panel.recorded.x, axis=1) > np.fmin.reduce(panel.recorded.x, axis=1)
+            if np.any(changes.any(axis=0) & np.isnan(panel.recorded.x).any(axis=(0, 1))):
+                raise too_few_periods(panel, "two outcomes to explain")
         still = compress(panel.covariates, np.logical_not(varies))
         absorbed = [name for name in still if name not in panel.lag_terms and name not in panel.period_dummies]
         remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
@@ -183,7 +188,8 @@ class FixedEffects(Estimator):
             require_moves(panel)
         elif not panel.covariates:
             raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
-        fit = self.estimate_within(panel)
+        size = float(panel.counts @ explained(panel, self.lags).sum(axis=1))
+        fit = replace(self.estimate_within(panel), n_observations=size)
         return replace(fit, message=f"{remark} {fit.message}".strip()) if absorbed else fit
 
     def estimate_within(self, panel: EstimationSample) -> Fit:

@@ -36,6 +36,7 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
         return infer(panel, asked, found.scores[model.counts.place], found.hessian, se, held, **fields)
 
     seen = float(panel.counts @ panel.observed.any(axis=1))
+    fields["n_observations"] = float(panel.counts @ panel.observed.sum(axis=1))
     fit = inferred(estimands, loglik=optimum.value, n_informative=seen, model=fitted.described(), **fields)
     if held.any():
         # What follows from a probability of 0, such as a long-run share, is as near to 0 as that is.

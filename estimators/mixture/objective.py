@@ -211,8 +211,9 @@ class Mixture:
             held[self.auxiliary_loadings] = stopped | (fields[0]["status"] != Status.OK)
         samples, logliks = self.samples, np.ravel(optimum.value).tolist()
         units = samples.totals(samples.counts * (self.explained > 0)[samples.rows]).tolist()
+        sizes = samples.totals(samples.counts * self.explained[samples.rows]).tolist()
         fields = [
-            {**own, "loglik": loglik, "n_informative": units[number]}
+            {**own, "loglik": loglik, "n_informative": units[number], "n_observations": sizes[number]}
             for number, loglik, own in zip(numbers, logliks, fields, strict=True)
         ]
         scores = self.scores(optimum.theta, types, numbers)

@@ -227,6 +227,7 @@ class Likelihood:
         profiled = likelihood.Likelihood(theta, self.objective, self.estimands, -self.bound, self.bound)
         scores = self.scores(theta)[1]
         fit = profiled.fit(panel, optimum, scores, self.options.se, held=held, n_informative=panel.n_units)
+        fit = replace(fit, n_observations=float(panel.counts @ panel.explainable.sum(axis=1)))
         message = f"On a boundary, and taken as known in the standard errors: {edge}."
         return replace(fit, status=Status.BOUNDARY, message=message) if edge else fit
 

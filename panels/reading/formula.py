@@ -4,9 +4,11 @@ import ast
 import math
 import re
 import sys
+from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
-from statedep.panels.errors import InputError
+from statedep.panels.errors import InputError, WarningNote
 from statedep.panels.limits import MAX_REGRESSORS
 
 LAG = "lag"
@@ -39,6 +41,7 @@ class Term(NamedTuple):
 class Model(NamedTuple):
     outcome: str | None
     terms: list[Term]
+    notes: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -58,10 +61,11 @@ def parse_formula(formula: str) -> Model:
 
     if not isinstance(formula, str) or len(formula) > _MAX_LENGTH:
         raise InputError(f"The formula must be text such as 'y ~ x + C(region)', of at most {_MAX_LENGTH:,} letters.")
-    # R's ^ has another precedence in Python, so it is replaced before anything is parsed.
-    text = "".join(part if j % 2 else part.replace("^", "**") for j, part in enumerate(re.split(_QUOTED, formula)))
+    # R's ^, & and | have another precedence in Python, so they are replaced before anything is parsed.
+    text = _replaced(formula, "^", "**")
     try:
-        _refuse_traps(text)
+        notes = _check_tokens(text)
+        text = _replaced(_replaced(text, "&", " and "), "|", " or ")
         _refuse_too_many_terms(text)
         parsed: Any = Formula(text, _parser=_parser())
         left, right = (None, parsed) if isinstance(parsed, SimpleFormula) else (parsed.lhs, parsed.rhs)
@@ -77,14 +81,19 @@ def parse_formula(formula: str) -> Model:
     if len(outcomes) > 1 or not all(isinstance(factor.node, ast.Name) for factor in outcomes):
         raise InputError("The left side of a formula is the outcome's column. Choose its 1 with --positive.")
     terms = [Term(tuple(f for f in product if f.text != LAG), LAG in dict(product)) for product in products]
-    model = Model(outcomes[0].text if outcomes else None, [term for term in terms if term.factors])
+    model = Model(outcomes[0].text if outcomes else None, [term for term in terms if term.factors], notes)
     if LAG in model.columns:
         raise InputError("In a formula 'lag' is the last outcome, and enters only as a factor: write lag:z or lag*z.")
     return model
 
 
+def _replaced(text: str, old: str, new: str) -> str:
+    """Outside quotes."""
+    return "".join(part if j % 2 else part.replace(old, new) for j, part in enumerate(re.split(_QUOTED, text)))
+
+
 def _parser() -> Any:
-    """formulaic's, with a power that gives the same terms in the same order, but drops repeats as it goes."""
+    """formulaic's, whose operators refuse what they would drop. Its power drops repeated terms as it goes."""
     from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
     from formulaic.parser.types import Operator, OrderedSet
 
@@ -94,17 +103,58 @@ def _parser() -> Any:
             products = OrderedSet(product * term for product in products for term in terms)
         return products
 
+    def guarded(operator: Any) -> Any:
+        if operator.symbol not in ("-", "*", ":", "/", "**"):
+            return operator
+        expand = power if operator.symbol == "**" else operator.to_terms
+        arity, precedence, associativity = operator.arity, operator.precedence, operator.associativity
+        to_terms = partial(_without_loss, operator.symbol, expand)
+        return Operator(
+            operator.symbol,
+            arity=arity,
+            precedence=precedence,
+            associativity=associativity,
+            fixity=operator.fixity,
+            to_terms=to_terms,
+        )
+
     class Resolver(DefaultOperatorResolver):
         @property
-        def operators(self) -> list[Operator]:
-            ours = Operator("**", arity=2, precedence=500, associativity="right", to_terms=power)
-            return [ours if operator.symbol == "**" else operator for operator in super().operators]
+        def operators(self) -> list[Any]:
+            return list(map(guarded, super().operators))
 
     return DefaultFormulaParser(operator_resolver=Resolver())
 
 
-def _refuse_traps(text: str) -> None:
-    """What a formula's operators would silently read as something else."""
+def _without_loss(symbol: str, expand: Callable[..., Any], *sides: Any) -> Any:
+    """An operator's terms, unless it was meant as arithmetic: a part of that would leave no trace in them."""
+    left, right = sides if len(sides) == 2 else ((), *sides)
+    numbers = [f.expr for side in sides for term in side for f in term.factors if f.eval_method.value == "literal"]
+    cause = ""
+    if symbol == "-":
+        if absent := [term for term in right if term not in left]:
+            cause = f"'-' takes a term out, and {absent[0]} is not among those before it"
+    elif symbol == "**":
+        if numbers != ["1"] and (len(left) == 1 or len(numbers) > 1):
+            cause = f"a power gives the interactions among terms, and ({' + '.join(map(str, left))}) has none"
+    elif numbers and (symbol != ":" or len(left) == len(right) == 1):
+        cause = f"'{symbol}' joins terms, and {numbers[0]} is a number"
+    elif twice := sorted(_in_one_product(left) & _in_one_product(right)):
+        cause = f"{twice[0]} times itself is {twice[0]}"
+    if cause:
+        raise InputError(f"In a formula {cause}. Write arithmetic inside I(), as in I((x - 4)**2).")
+    return expand(*sides)
+
+
+def _in_one_product(terms: Any) -> set[str]:
+    """The factors of a product such as a:b or a*b. A sum such as a + b has none."""
+    factors = [{factor.expr for factor in term.factors} for term in terms]
+    longest: set[str] = max(factors, key=len, default=set())
+    return longest if all(others <= longest for others in factors) else set()
+
+
+def _check_tokens(text: str) -> tuple[str, ...]:
+    """Refuse what a formula's operators would silently read as something else, and warn of what they might."""
     from formulaic.parser.algos.tokenize import tokenize
 
     tokens = [token.token for token in tokenize(text)]
@@ -113,8 +163,12 @@ def _refuse_traps(text: str) -> None:
             raise InputError(f"In a formula, a power of {before} is written I({before}**{after}).")
         if token == "|":
             raise InputError("A formula has no part after '|': the estimators add unit effects. See --time-effects.")
+        if token.startswith("&"):
+            raise InputError(f"In a formula, a condition is written inside I(), as in I({before} & {after}).")
         if token == ".":
             raise InputError("A formula must name its columns: '.' for all others is not supported.")
+    nesting = WarningNote("Warning: in a formula a/b is a + a:b, as in R. A ratio is I(a/b).")
+    return (nesting,) if "/" in tokens else ()
 
 
 def _refuse_too_many_terms(text: str) -> None:
@@ -154,11 +208,22 @@ def _factor(factor: Any) -> Factor:
         return Factor.column(factor.expr)
     if factor.eval_method.value == "literal":
         raise InputError(f"A term cannot be multiplied by {factor.expr}. Write arithmetic inside I().")
-    return Factor(factor.expr, expression(factor.expr))
+    tree, quoted = _parsed(factor.expr)
+    text = factor.expr
+    if any(isinstance(node, ast.BoolOp) for node in ast.walk(tree)):
+        text = re.sub(r"_quoted_\d+", lambda key: f"`{quoted[key[0]]}`", ast.unparse(_Conditions().visit(tree)))
+    return Factor(text, expression(text))
 
 
 def expression(text: str) -> ast.expr:
     """The tree of some arithmetic, for `Grids`. Nothing in it is run."""
+    tree, quoted = _parsed(text)
+    found: ast.expr = _Names(quoted).visit(tree)
+    return found
+
+
+def _parsed(text: str) -> tuple[ast.expr, dict[str, str]]:
+    """The tree, and the quoted name for which each placeholder in it stands."""
     quoted: dict[str, str] = {}
 
     def placeholder(match: re.Match[str]) -> str:
@@ -174,8 +239,16 @@ def expression(text: str) -> ast.expr:
         level = [child for node in level for child in ast.iter_child_nodes(node)]
     if level:
         raise InputError(f"A term of the formula has operations more than {_MAX_DEPTH} deep. Make it a column.")
-    found: ast.expr = _Names(quoted).visit(tree.body)
-    return found
+    return tree.body, quoted
+
+
+class _Conditions(ast.NodeTransformer):
+    """Turns `and` and `or` back into & and |, which are then printed with the brackets that Python needs."""
+
+    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
+        step = ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr()
+        sides: list[ast.expr] = list(map(self.visit, node.values))
+        return reduce(lambda left, right: ast.BinOp(left, step, right), sides)
 
 
 class _Names(ast.NodeTransformer):

@@ -79,8 +79,8 @@ class Reader:
         kept, per_unit = self._per_unit(long.extras, layout, kept)
         y, counts = layout.grid(np.where(kept, by_row, MISSING), MISSING), per_unit.get("counts", np.ones(len(ids)))
         seen = y != MISSING
-        x, terms = self._regressors(long, layout, y, counts) if seen.any() else ({}, None)
-        complete = self._complete(x, seen)
+        x, terms, origins = self._regressors(long, layout, y, counts) if seen.any() else ({}, None, {})
+        complete = self._complete(x, origins, seen, layout)
         if not complete.any():
             raise InputError(" ".join(["No row is left to use.", *self.notes]))
 
@@ -144,10 +144,10 @@ class Reader:
 
     def _regressors(
         self, long: shapes.Long, layout: Layout, y: NDArray[Any], counts: Floats
-    ) -> tuple[dict[str, Floats], Terms | None]:
-        """The regressors by name, with NaN where they are missing, and what they are made of."""
+    ) -> tuple[dict[str, Floats], Terms | None, dict[str, str]]:
+        """The regressors by name, with NaN where they are missing; what they are made of; and each one's term."""
         if not (self.terms or self.time_effects):
-            return {}, None
+            return {}, None, {}
         columns, levels, categories, seen = {}, {}, set(), y != MISSING
         clock = next((name for name in long.covariates if squeeze(name) == squeeze(long.time.name)), "")
         for name, column in long.covariates.items():
@@ -165,18 +165,21 @@ class Reader:
         terms = made.terms(without=clock if self.from_formula or self.time_effects else "")
         self.notes.extend(made.notes)
         if not self.time_effects:
-            return made.columns, terms
+            return made.columns, terms, made.origins
         timed = bool(layout.labels) and long.time.name != shapes.WIDE_TIME
         base = next((level for name, level in self.bases.items() if name == clock or name not in columns), None)
-        return made.columns | _period_dummies(long.time.name if timed else "period", layout, seen, base), terms
+        dummies = _period_dummies(long.time.name if timed else "period", layout, seen, base)
+        return made.columns | dummies, terms, made.origins
 
-    def _complete(self, x: Mapping[str, Floats], seen: Bools) -> Bools:
+    def _complete(self, x: Mapping[str, Floats], origins: Mapping[str, str], seen: Bools, layout: Layout) -> Bools:
         """Where the outcome has all its regressors."""
         complete, starts, before = seen, seen & ~earlier(seen, 1), len(self.notes)
         for name, values in x.items():
-            lost, label = complete & ~np.isfinite(values), name.partition("=")[0]
+            lost, label = complete & ~np.isfinite(values), origins.get(name, name)
             if (lost & ~starts).any():
-                complete = self._keep(complete, ~lost, f"'{label}' is missing or infinite")
+                waves = [layout.label(t) for t in np.flatnonzero(lost.any(0) & ~np.isfinite(values).any(0)).tolist()]
+                where = f", for every unit in {', '.join(waves[:6])}{', ...' * (len(waves) > 6)}" if waves else ""
+                complete = self._keep(complete, ~lost, f"'{label}' is missing or infinite{where}")
             elif lost.any():
                 complete = complete & ~lost
                 self.notes.append(f"'{label}' is missing in {np.count_nonzero(lost):,} first periods.")

@@ -78,7 +78,7 @@ def read_panel(
         rows = np.arange(len(table.load([table.position(unit)])[0].codes))
         table, time = table.with_column(Column(_ROW, rows, pd.Series(rows))), _ROW
     long = _long(table, (unit, time, history), outcome, model.columns, extras)
-    notes = [*table.notes, *long.notes, *variables.maybe_rounded(long.unit)]
+    notes = [*model.notes, *table.notes, *long.notes, *variables.maybe_rounded(long.unit)]
     if cluster:
         notes += variables.maybe_rounded(long.extras["cluster"])
     if any(term.lagged for term in model.terms) and table.matches(LAG):
@@ -109,7 +109,7 @@ def _model(formula: str | None, covariates: list[str], categorical: list[str]) -
     categorical = [name for name in categorical if squeeze(name) not in map(squeeze, model.columns)]
     further = [Term((Factor.column(name),)) for name in dict.fromkeys([*covariates, *categorical]) if name not in alone]
     terms = sorted([*model.terms, *further], key=lambda term: len(term.factors) + term.lagged)
-    return Model(model.outcome, terms)
+    return model._replace(terms=terms)
 
 
 def _refuse_misuse(table: Table, model: Model, cluster: str | None) -> None:

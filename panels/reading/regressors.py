@@ -34,6 +34,7 @@ class Regressors:
     Attributes:
         columns: by name, units by periods, with NaN where one is missing. A term with `lag` holds the other factors.
         lagged: the names of those terms' columns.
+        origins: the term that made each column.
         notes: how categories were coded.
     """
 
@@ -46,6 +47,7 @@ class Regressors:
         self._own = {factor.text: self._factor(factor, {}) for term in terms for factor in term.factors}
         self.columns: dict[str, Floats] = {}
         self.lagged: list[str] = []
+        self.origins: dict[str, str] = {}
         for term in terms:
             size = len(self.columns) + np.prod([float(len(self._own[factor.text])) for factor in term.factors])
             if size > MAX_REGRESSORS:
@@ -53,6 +55,7 @@ class Regressors:
             found = self._products(term, {})
             self.columns |= {name: np.broadcast_to(values, used.shape) for name, values in found.items()}
             self.lagged += list(found) if term.lagged else []
+            self.origins |= dict.fromkeys(found, ":".join([LAG] * term.lagged + [f.text for f in term.factors]))
 
     def terms(self, without: str = "") -> Terms:
         """How the variables move the columns. The category `without` gets no effects."""

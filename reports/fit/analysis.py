@@ -115,6 +115,7 @@ class Analysis:
                 "message": fit.message,
                 "loglik": fit.loglik,
                 "n_units": _count(self.panel.n_units),
+                "n_observations": _count(fit.n_observations),
                 "n_informative": _count(fit.n_informative),
                 "estimates": {estimand: _entry(fit, estimand) for estimand in fit.estimates},
                 "interval": tables.interval_kind(fit, next(iter(fit.intervals))) if fit.intervals else "wald",

@@ -155,6 +155,7 @@ def _footer(fits: Mapping[str, Fit], estimands: Collection[str]) -> tuple[list[l
     rows = [
         ["intervals", *kinds],
         ["log-likelihood", *(number(fit.loglik, 3) for fit in fits.values())],
+        ["observations", *(number(fit.n_observations, 0) for fit in fits.values())],
         ["informative units", *(number(fit.n_informative, 0) for fit in fits.values())],
         ["status", *(fit.status.replace("_", " ") for fit in fits.values())],
     ]

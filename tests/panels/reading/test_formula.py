@@ -67,6 +67,25 @@ def test_terms_and_their_derivatives(data):
     assert variable(panel, "x > 0").high == {"I(x > 0)": 1}
 
 
+@pytest.mark.parametrize(
+    ("condition", "bracketed"),
+    [
+        ("`a b` == 1 & site == 0", "(`a b` == 1) & (site == 0)"),
+        ("site == 1 | x > 0 & region == 'west'", "(site == 1) | ((x > 0) & (region == 'west'))"),
+        ("(site == 1 | x > 0) & x^2 < 1", "((site == 1) | (x > 0)) & (x**2 < 1)"),
+    ],
+)
+def test_conditions_bind_as_in_r(data, condition, bracketed):
+    panel = Panel.read(data, formula=f"y ~ I({condition})", **NAMES)
+    np.testing.assert_array_equal(panel.x.ravel(), data.eval(bracketed))
+
+
+def test_terms_can_be_taken_out_and_nested(data):
+    panel = Panel.read(data, formula="y ~ x*site - site + x/hh.income", **NAMES)
+    assert panel.covariates == ("x", "x:site", "x:hh.income")
+    assert any("A ratio is I(a/b)" in note for note in panel.notes)
+
+
 @pytest.mark.parametrize("basis", ["poly(x, 3)", "bs(x, df=4)", "scale(x)"])
 def test_a_basis_has_the_derivative_of_its_columns(data, basis):
     panel = Panel.read(data, formula=f"y ~ {basis}", **NAMES)
@@ -126,6 +145,14 @@ def test_categories_and_their_bases(data, reading, names):
         ({"formula": "y ~ (x)^00"}, "whole number"),
         ({"formula": f"y ~ I(x + {'9' * 400})"}, "too large"),
         ({"formula": f"y ~ I({'+'.join('x' * 260)})"}, "deep"),
+        ({"formula": "y ~ (x - 4)^2"}, "4 is not among"),
+        ({"formula": "y ~ x - site"}, "site is not among"),
+        ({"formula": "y ~ (x + 1)^2"}, r"inside I\(\)"),
+        ({"formula": "y ~ (x)^2"}, r"inside I\(\)"),
+        ({"formula": "y ~ x + x*x"}, "times itself"),
+        ({"formula": "y ~ x/100"}, "100 is a number"),
+        ({"formula": "y ~ (x + 1)*site"}, "1 is a number"),
+        ({"formula": "y ~ x & site"}, "a condition"),
         ({"formula": "y ~ x - 1"}, "intercept"),
         ({"formula": "y ~ x | id"}, "unit effects"),
         ({"formula": "y ~ x + ("}, "Cannot read the formula"),
@@ -194,6 +221,13 @@ def test_a_covariate_made_of_an_earlier_outcome_is_refused(data, make, way):
         Panel.read(frame, formula="y ~ x + w", **NAMES)
 
 
+@pytest.mark.parametrize("make", [lambda total, y: total - y, lambda total, y: total / 12, lambda total, y: -total])
+def test_a_running_sum_of_the_outcomes_is_refused(data, make):
+    frame = data.assign(w=data["site"] + make(data.groupby("id")["y"].cumsum(), data["y"])).drop(index=[7, 31])
+    with pytest.raises(InputError, match="'w' is a running sum"):
+        Panel.read(frame, formula="y ~ t + w", **NAMES)
+
+
 def test_covariates_that_only_resemble_an_earlier_outcome_are_read(data):
     frame = data[data["t"] < 2004].assign(y=lambda rows: rows["y"] * (rows["id"] > 9) * (rows["t"] != 2002))
     frame = frame.assign(first=frame.groupby("id")["y"].transform("first"), rare=(frame["id"] < 10) * frame["x"])
@@ -230,7 +264,7 @@ def test_polars_frames(data):
         np.testing.assert_array_equal(Panel.read(source, formula="y ~ x + region", **NAMES).x, expected.x)
 
 
-@pytest.mark.parametrize("terms", ["a", "b + a", "c + a + b", "a:b + c + a + b", "(a + b)**2 + d - a"])
+@pytest.mark.parametrize("terms", ["b + a", "c + a + b", "a:b + c + a + b", "(a + b)**2 + d - a"])
 def test_a_power_gives_formulaics_terms_in_its_order_and_stops_growing(terms):
     for ours, theirs in ((1, 1), (2, 2), (3, 3), (5, 5), (19, 5), (10**30, 5)):
         found = [[factor.text for factor in term.factors] for term in parse_formula(f"({terms})^{ours}").terms]

@@ -184,3 +184,25 @@ def test_a_value_is_not_interpolated():
 
     config = {"names": ["${a}", "\\${a}", "1e3", "no", "a\xa0b"]}
     assert OmegaConf.to_container(OmegaConf.create(report.config_yaml(config)), resolve=True) == config
+
+
+def test_each_estimator_counts_its_own_observations_and_a_note_names_the_whole_term(union):
+    data = union.assign(married=union["married"].mask(union.index % 11 == 0))
+    estimators = {"pooled": "pooled", "fe": "fe_pseudo", "all": {"use": "re_heckman", "covariates": []}}
+    analysis = statedep.fit(data, formula="union ~ I(married == 1)", estimators=estimators, id="nr", time="year")
+    known = data["married"].notna()
+    assert analysis["pooled"].n_observations == (known & (data["year"] > 1980)).sum()
+    after_one_that_is_kept = known.shift(fill_value=False) | (data["year"] == 1981)
+    assert analysis["fe"].n_observations == (known & (data["year"] > 1980) & after_one_that_is_kept).sum()
+    assert json.loads(analysis.to_json())["all"]["n_observations"] == len(data)
+    assert "observations" in [line.split()[0] for line in repr(analysis).splitlines() if line]
+    assert any("'I(married == 1)' is missing" in note for note in analysis.notes)
+
+
+def test_a_covariate_that_is_missing_in_alternate_waves_is_named_as_the_cause(union):
+    data = union.assign(lwage=union["lwage"].where(union["year"] % 2 == 0))
+    analysis = statedep.fit(data, covariates="lwage", estimators=["fe_moments", "probit", "pooled"], **COLUMNS)
+    for name in ("fe_moments", "probit"):
+        assert analysis[name].status == Status.NO_INFORMATION
+        assert "lack lwage" in analysis[name].message
+    assert any("for every unit in 1981, 1983, 1985, 1987" in note for note in analysis.notes)
