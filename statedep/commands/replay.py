@@ -52,7 +52,7 @@ class Replay:
 
     def __repr__(self) -> str:
         tables = [f"{table.to_text()}\n" for table in self._tables()]
-        return legible("\n".join([*tables, *self._text()]))
+        return "\n".join(legible(line) for text in [*tables, *self._text()] for line in text.split("\n"))
 
     def _repr_html_(self) -> str:
         return tables_html([*self._text(), *self._tables()])
