@@ -48,7 +48,9 @@ def fit_suitable(plan: Plan, panel: Panel) -> tuple[dict[str, Fit], list[str]]:
                 wait_for_kernels()
             fits[name] = _fit(estimator, panel)
             if isinstance(estimator, OwnEstimator) and panel.clusters is not None:
-                notes.append(f"{name}: its standard errors are clustered only if it reads panel.clusters itself.")
+                notes.append(f"{name}: its standard errors are clustered only if it reads the clusters itself.")
+            if isinstance(estimator, OwnEstimator) and panel.weighted:
+                notes.append(f"{name}: it is weighted only if it reads the weights itself.")
     return fits, notes
 
 

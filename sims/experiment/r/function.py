@@ -59,15 +59,18 @@ class RFunction:
             raise InputError(str(error)) from None
 
     def fit(self, panel: Panel) -> Fit:
-        kind, message, *fields = self._ask(data=panel.long_form(), seed=seed_for(panel))
+        columns = panel.long_form()
+        kind, message, *fields = self._ask(data=columns, seed=seed_for(panel))
         if kind == "error":
             raise MemoryError(message) if _NO_MEMORY.search(message) else RError(message)
         if kind not in USABLE:
             return Fit(status=Status(kind), message=message)
-        found = {}
+        found, covariates = {}, dict(zip(reversed(columns), reversed(panel.covariates), strict=False))
         for start in range(0, len(fields), 5):
             estimate, se, lower, upper = map(float, fields[start + 1 : start + 5])
-            found[fields[start]] = (estimate, se) if math.isnan(lower) else (estimate, se, lower, upper)
+            name = covariates.get(fields[start], fields[start])  # the slope of "t (covariate)" is that of t
+            require(name not in found, f"The result has two rows for '{name}'.")
+            found[name] = (estimate, se) if math.isnan(lower) else (estimate, se, lower, upper)
         return replace(as_fit(found), status=Status(kind), message=message)
 
     def _ask(self, **sample: Any) -> list[str]:

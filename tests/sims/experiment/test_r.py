@@ -63,11 +63,20 @@ def test_data_and_options_arrive_as_they_are():
     options = {"d": True, "max.iter": [1, 2.5], "none": None, "deep": {"a": ["x", "y"], "b": [1, "z"]}}
     echo = RFunction("echo.R", text=[odd, r"${n} \${t}"], link="probit", **options)
     columns = {"id": "unit", "time": "year", "outcome": "y", "covariates": [odd], "weights": "w", "cluster": "g"}
-    fit = statedep.fit(frame, estimators=[echo], **columns).fits["echo"]
+    analysis = statedep.fit(frame, estimators=[echo], **columns)
+    fit = analysis.fits["echo"]
+    assert "echo: it is weighted only if it reads the weights itself." in analysis.notes
     assert (fit.status, fit.message) == ("ok", r"${n} \${t}")
     assert fit.estimates[odd] == frame[odd].iloc[6]
     expected = [30, (frame["year"] + 1).sum(), np.average(frame["y"], weights=frame["w"]), 10]
     assert [fit.estimates[name] for name in ("units", "t", "wy", "clusters")] == pytest.approx(expected)
+
+
+@needs_r
+def test_a_renamed_covariate_keeps_its_slope():
+    (last,) = cases("data.frame(estimand = names(data)[4], estimate = data[[4]][2], message = names(data)[4])")
+    fit = last.fit(Panel.from_array([[0, 1]], [[[5.0], [7.0]]], ["t"]))
+    assert (fit.estimates, fit.message) == ({"t": 7}, "t (covariate)")
 
 
 @needs_r
@@ -200,7 +209,8 @@ def test_a_study_is_reproducible_and_notices_edits(capsys):
 
     os.rename("old", "new")
     statedep.assert_unchanged("new/one", complete=True)
-    assert "agrees" in str(statedep.replay("new/two", 5)) and "new/mine.R in R" in capsys.readouterr().err
+    assert str(statedep.replay("new/two", 5)).splitlines()[-1].startswith("The refit agrees")
+    assert "new/mine.R in R" in capsys.readouterr().err
     write({"new/part.R": f"# a comment\n{part}"})
     run("new", "one", replications=7)
     assert "may have changed" not in capsys.readouterr().err
