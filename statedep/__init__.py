@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from statedep.api import assert_unchanged, compare, fit, identify, replay, replicate, report, run, solve
+    from statedep.api import assert_unchanged, compare, fit, identify, merge, replay, replicate, report, run, solve
     from statedep.estimators.fit import Fit, Status
     from statedep.panels.errors import InputError
     from statedep.panels.panel import Panel
@@ -24,6 +24,7 @@ __all__ = [
     "compare",
     "fit",
     "identify",
+    "merge",
     "replay",
     "replicate",
     "report",

@@ -4,6 +4,7 @@ from statedep.commands.catalogue import catalogue
 from statedep.commands.compare import assert_unchanged, compare
 from statedep.commands.fit import fit
 from statedep.commands.identify import identify
+from statedep.commands.merge import merge
 from statedep.commands.replay import replay
 from statedep.commands.replicate import replicate
 from statedep.commands.report import report
@@ -16,6 +17,7 @@ __all__ = [
     "compare",
     "fit",
     "identify",
+    "merge",
     "replay",
     "replicate",
     "report",

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from statedep.reports.study.measures import Measure, Sample
-from statedep.sims.store.directory import Run
+from statedep.sims.store.directory import OWN_MEASURES, Run
 
 RESAMPLES = 200
-PLACE = ("_own", "measures")
 COLUMNS = ["sample", "measure", "value", "mcse"]
 
 
@@ -50,7 +49,7 @@ class StoredMeasures:
 
     def __init__(self, run: Run) -> None:
         self.names = run.measures
-        frame = run.table(*PLACE) if self.names else None
+        frame = run.table(*OWN_MEASURES) if self.names else None
         rows = () if frame is None else frame[COLUMNS].itertuples(index=False)
         self._found = {(sample, name): Measure(value, mcse) for sample, name, value, mcse in rows}
 

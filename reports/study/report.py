@@ -20,6 +20,7 @@ from statedep.reports.study.tables import estimand_table, status_tables, test_ta
 from statedep.reports.study.terminal import study_screen
 from statedep.reports.study.trends import study_trends
 from statedep.sims.store.directory import Run
+from statedep.sims.store.merge import lacking_notes
 from statedep.sims.store.provenance import earlier_code_notes
 
 _OPEN_PLOTS, _MOST_REMARKS = 8, 5
@@ -91,7 +92,9 @@ def warnings_of(run: Run, summary: Summary) -> list[str]:
     counts = summary.stacked(["replications", "requested"])
     short = counts[counts["replications"] < counts["requested"]]
     notes = earlier_code_notes(run)
-    if len(short):
+    if run.merged_from:
+        notes += lacking_notes(run)
+    elif len(short):
         notes.append(
             f"{short.index.nunique()} of {len(run.cells)} designs have fewer replications than were asked for; "
             "the tables give the true counts. Run the same command again to finish."

@@ -1,5 +1,6 @@
 """The last stage: from the points of a grid to an experiment whose every part has been built and checked."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -46,23 +47,26 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
             advance(1)
     folder = None if catalog.folder is None else str(catalog.folder)
     how = first.jobs, first.dask, first.plots, folder, catalog.said()
-    return Experiment(tuple(cells.values()), builder.objects, *how, measures=_measures(points))
+    measures, configs = _measures(points)
+    return Experiment(tuple(cells.values()), builder.objects, *how, measures=measures, measure_configs=configs)
 
 
-def _measures(points: Sequence[Point]) -> dict[str, Any]:
-    """The user's own, from configs, dotted names or functions."""
+def _measures(points: Sequence[Point]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The user's own, from configs, dotted names or functions; and the configs that can be stored."""
     configs: dict[str, Any] = {}
     for given in (point.config.get("measures") or {} for point in points):
         require(isinstance(given, Mapping), "'measures' takes each under its name: {NAME: {_target_: mine.function}}.")
         for name, config in given.items():
             require(configs.setdefault(str(name), config) == config, f"Two different measures are called '{name}'.")
-    functions = {}
+    functions, storable = {}, {}
     for name, config in configs.items():
         with located(f"measures.{name}"):
             config = {"_target_": config} if isinstance(config, str) else config
             functions[name] = construct(config) if isinstance(config, Mapping) else config
             require(callable(functions[name]), "It must be a function of one cell's estimates.")
-    return functions
+        with suppress(TypeError):
+            storable[name] = json.loads(json.dumps(config))
+    return functions, storable
 
 
 def _at_level(parts: Parts, name: str, config: Mapping[str, Any], level: float) -> Part:

@@ -14,7 +14,7 @@ from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.sims.config.catalog import Catalog
 from statedep.sims.config.parts import make_process
-from statedep.sims.config.targets import foreign_targets, make_estimator, resolve
+from statedep.sims.config.targets import construct, foreign_targets, make_estimator, resolve
 from statedep.sims.experiment.cells import Cell, Design
 from statedep.sims.experiment.identity import content
 from statedep.sims.experiment.own_modules import add_to_path, search_path, source_file
@@ -41,6 +41,24 @@ def rebuild(
             "For a replay, call `replay` on the Study that statedep.run returns.",
         )
     folder = Catalog(config_dir).folder
+    _admit(run, configs, folder)
+    objects = {key: _process(run, design, folder) for key, design in designs.items()}
+    return {**known, **objects, **{key: make_estimator(m.name, m.config or {}) for key, m in members.items()}}
+
+
+def rebuild_measures(run: Run, config_dir: Place | None = None) -> dict[str, Any]:
+    """The user's measures by name, as far as their configs are stored and their code is found."""
+    measures, folder = {}, Catalog(config_dir).folder
+    for name, config in run.measure_configs.items():
+        try:
+            _admit(run, [config], folder)
+            measures[name] = construct(config)
+        except InputError as error:
+            notify(f"Warning: the measure {name} is left blank. {error}")
+    return measures
+
+
+def _admit(run: Run, configs: Sequence[Any], folder: Path | None) -> None:
     if targets := foreign_targets(configs):
         r_files: list[Any] = [each.get("file") for each in configs if each and each.get("_target_") == TARGET]
         require(all(isinstance(file, str) for file in r_files), f"{run.directory} names R code without its 'file'.")
@@ -49,8 +67,6 @@ def rebuild(
         for file in dict.fromkeys(r_files):
             if home := folder_with(file, search_path()):
                 notify(f"{run.directory} names code that is not statedep's: running {home / file} in R.")
-    objects = {key: _process(run, design, folder) for key, design in designs.items()}
-    return {**known, **objects, **{key: make_estimator(m.name, m.config or {}) for key, m in members.items()}}
 
 
 def edited_configs(run: Run, config_dir: Place | None = None) -> list[Path]:

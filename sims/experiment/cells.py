@@ -144,6 +144,7 @@ class Experiment:
     Attributes:
         declared: what the user's papers, or else the experiment's own file, say of tables: as text, by name.
         measures: the user's own, as functions.
+        measure_configs: what rebuilds them, but for those that were passed from Python.
         stated: the experiment as those files state it, if overrides changed it.
     """
 
@@ -156,4 +157,5 @@ class Experiment:
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     declared: dict[str, Any] = field(default_factory=dict)
     measures: dict[str, Any] = field(default_factory=dict)
+    measure_configs: dict[str, Any] = field(default_factory=dict)
     stated: "Experiment | None" = None

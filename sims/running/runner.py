@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,17 @@ from joblib import effective_n_jobs
 from threadpoolctl import threadpool_limits
 
 from statedep.sims.experiment.cells import Cell, Experiment, Member
+from statedep.sims.experiment.own_source import UNCHECKED
+from statedep.sims.running.cluster import cluster
 from statedep.sims.running.task import Task
-from statedep.sims.running.workers import Results, in_process, workers
+from statedep.sims.running.workers import CHUNK_SECONDS, LARGEST_CHUNK, Results, in_process, workers
 from statedep.sims.store.directory import Run
 from statedep.sims.store.provenance import stamped
 from statedep.sims.store.records import LIMIT
+from statedep.sims.store.share import Share, owner
 from statedep.sims.store.writer import writing
 from statedep.system.progress import announce_compilation, notify, progress
 
-CHUNK_SECONDS = 0.5
-"""About how much work a worker does between two writes; ten times as much in a run of hours."""
 PILOT_SECONDS = 2.0
 PILOT_BLOCK, CHEAP_SECONDS = 32, 0.004
 WORKER_START_SECONDS = 1.5
@@ -40,16 +41,21 @@ def complete(run: Run, experiment: Experiment) -> None:
                 writer.add(task.design, stamped(run, task.design, task.wanted, columns))
                 advance(0 if task.is_limit else len(task.replications))
 
+        if tasks and experiment.dask is not None:
+            _load_computed_imports(run, tasks)
+            with cluster(experiment.dask, experiment.jobs) as compute:
+                store(compute(tasks))
+            return
         costs: list[tuple[Task, float]] = []
         store(_pilot(tasks, costs))
         seconds = sum(len(task.replications) * cost for task, cost in costs)
         jobs = effective_n_jobs(experiment.jobs)
         chunks = [chunk for task, cost in costs for chunk in _split(task, cost, seconds, jobs)]
         short = experiment.jobs == -1 and seconds < 2 * WORKER_START_SECONDS
-        if not chunks or (experiment.dask is None and (jobs == 1 or short)):
+        if not chunks or jobs == 1 or short:
             store(in_process(chunks))
         else:
-            with workers(experiment.jobs, experiment.dask) as compute:
+            with workers(experiment.jobs) as compute:
                 store(compute(chunks))
 
 
@@ -61,8 +67,8 @@ def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], repl
 
 
 def _missing(run: Run, objects: dict[str, Any]) -> list[Task]:
-    """A task for each stretch of replications that lacks the same members. Cells may share results."""
-    tasks, limits = [], []
+    """A task for the replications of a cell that lack the same members. Cells may share results."""
+    tasks, limits, share = [], [], run.part or Share()
     planned: dict[tuple[str, str], int] = {}
     for cell in run.cells:
         lacking, without_limit = [], []
@@ -74,15 +80,28 @@ def _missing(run: Run, objects: dict[str, Any]) -> list[Task]:
             stored[: planned.get(key, 0)] = True
             planned[key] = max(planned.get(key, 0), cell.replications)
             lacking.append(~stored)
-        table = np.array(lacking)
-        edges = [0, *(np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1).tolist(), cell.replications]
-        for start, stop in pairwise(edges):
-            wanted = [member for member, lacks in zip(cell.members, table[:, start], strict=True) if lacks]
-            if wanted:
-                tasks.append(task_for(cell, objects, wanted, range(start, stop)))
-        if without_limit:
+        numbers = share.replications(cell)
+        table = np.array(lacking)[:, numbers.start :: numbers.step]
+        edges = [0, *(np.flatnonzero((table[:, 1:] != table[:, :-1]).any(axis=0)) + 1).tolist(), len(numbers)]
+        stretches: dict[tuple[bool, ...], list[range]] = {}
+        for start, stop in pairwise(edges) if numbers else ():
+            stretches.setdefault(tuple(table[:, start].tolist()), []).append(numbers[start:stop])
+        for lacks, found in stretches.items():
+            if wanted := list(compress(cell.members, lacks)):
+                tasks.append(task_for(cell, objects, wanted, found[0] if len(found) == 1 else list(chain(*found))))
+        if without_limit and owner(cell, LIMIT, share.parts) == share.number:
             limits.append(task_for(cell, objects, without_limit, range(LIMIT, 0)))
     return tasks + limits
+
+
+def _load_computed_imports(run: Run, tasks: Sequence[Task]) -> None:
+    """A module that an estimator imports by a computed name can be sent only after a trial fit here, not kept."""
+    untried = {key for key, source in run.sources.items() if UNCHECKED in source}
+    for task in tasks:
+        if members := tuple(member for member in task.wanted if member.key in untried):
+            untried -= {member.key for member in members}
+            estimators = {member.name: task.estimators[member.name] for member in members}
+            replace(task, replications=task.replications[:1], wanted=members, estimators=estimators).compute()
 
 
 def _pilot(tasks: Sequence[Task], costs: list[tuple[Task, float]]) -> Results:
@@ -112,6 +131,6 @@ def _pilot(tasks: Sequence[Task], costs: list[tuple[Task, float]]) -> Results:
 
 def _split(task: Task, cost: float, seconds: float, jobs: int) -> Iterator[Task]:
     duration = min(CHUNK_SECONDS * min(max(seconds / jobs / 300, 1.0), 10.0), max(seconds / jobs / 4, 0.01))
-    size = int(np.clip(duration / max(cost, 1e-6), 1, 20_000))
+    size = int(np.clip(duration / max(cost, 1e-6), 1, LARGEST_CHUNK))
     for first in range(0, len(task.replications), size):
         yield replace(task, replications=task.replications[first : first + size])

@@ -1,4 +1,4 @@
-"""Running tasks through joblib: in this process, in worker processes, or on a Dask cluster."""
+"""Running tasks on this machine: in this process, or in joblib's worker processes."""
 
 import os
 import signal
@@ -6,18 +6,21 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
-from statedep.panels.errors import InputError, StatedepError
+from statedep.panels.errors import StatedepError
 from statedep.sims.running.parcels import Parcel, pack
 from statedep.sims.running.task import Task
 from statedep.sims.store.chunks import Tables
 from statedep.system.parallel import quiet_restarts
+
+CHUNK_SECONDS = 0.5
+"""About how much work a worker does between two writes; ten times as much in a run of hours."""
+LARGEST_CHUNK = 20_000
 
 Results = Iterator[tuple[Task, Tables]]
 
@@ -28,42 +31,34 @@ def in_process(tasks: Sequence[Task]) -> Results:
 
 
 @contextmanager
-def workers(jobs: int, dask: str | None) -> Iterator[Callable[[Sequence[Task]], Results]]:
+def workers(jobs: int) -> Iterator[Callable[[Sequence[Task]], Results]]:
     """A function that yields tasks with their results as they finish. BLAS gets one thread a worker."""
-    with ExitStack() as stack:
-        if dask is not None:
-            stack.enter_context(_dask_client(dask, jobs))
-            stack.enter_context(parallel_config("dask", wait_for_workers_timeout=600))
-        else:
-            stack.enter_context(parallel_config("loky", inner_max_num_threads=1))
-            stack.enter_context(quiet_restarts())
-        parent = None if dask else os.getpid()
 
-        def run(tasks: Sequence[Task]) -> Results:
-            # Dask's workers may join late. A backlog in joblib's own pool can end Ctrl-C in a traceback.
-            ahead = "all" if dask else "2*n_jobs"
-            pool = Parallel(-1 if dask else jobs, return_as="generator_unordered", batch_size=1, pre_dispatch=ahead)
-            calls = (delayed(_work)(number, parcel, parent) for number, parcel in enumerate(pack(tasks)))
-            try:
-                for number, results in pool(calls):
-                    yield tasks[number], results
-            except BrokenProcessPool as error:
-                raise StatedepError(
-                    "A worker process died, perhaps out of memory. Finished replications are stored: "
-                    "run the same command to go on, with jobs=1 to see the cause."
-                ) from error
+    def run(tasks: Sequence[Task]) -> Results:
+        # A backlog in joblib's pool can end Ctrl-C in a traceback.
+        pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="2*n_jobs")
+        calls = (delayed(_work)(number, parcel, os.getpid()) for number, parcel in enumerate(pack(tasks)))
+        try:
+            for number, results in pool(calls):
+                yield tasks[number], results
+        except BrokenProcessPool as error:
+            raise StatedepError(
+                "A worker process died, perhaps out of memory. Finished replications are stored: "
+                "run the same command to go on, with jobs=1 to see the cause."
+            ) from error
 
+    with parallel_config("loky", inner_max_num_threads=1), quiet_restarts():
         yield run
 
 
-def _work(number: int, parcel: Parcel, parent: int | None) -> tuple[int, Tables]:
+def _work(number: int, parcel: Parcel, parent: int) -> tuple[int, Tables]:
     task = parcel.open()
-    _settle(parent)
+    settle(parent)
     return number, task.compute()
 
 
 @cache
-def _settle(parent: int | None) -> None:
+def settle(parent: int | None) -> None:
     """Once in a worker: one BLAS thread, and an end to it when the run that started it is killed."""
     threadpool_limits(1)
 
@@ -76,20 +71,3 @@ def _settle(parent: int | None) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         if os.name == "posix":
             threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _dask_client(address: str, jobs: int) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError('The key dask needs Dask. In the statedep folder, run: pip install ".[dask]"') from None
-    try:
-        if address == "local":
-            client = Client(n_workers=None if jobs == -1 else jobs, threads_per_worker=1, dashboard_address=None)
-        else:
-            client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at '{address}': {error}") from None
-    with client:
-        yield client

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,14 @@ from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.chunks import Chunk, Tables, encode, find_chunks, stack
 from statedep.sims.store.older_keys import mixed_up
 from statedep.sims.store.records import LIMIT, OUR_SOURCE, OWN_SOURCE
+from statedep.sims.store.share import Share, read_share
 from statedep.system.files import Place, inside, write_atomically
 from statedep.system.progress import notify
 
 FORMAT = 3
 MANIFEST = "run.json"
+OWN_MEASURES, PAPERS_DONE = ("_own", "measures"), ("_own", "papers")
+"""The places of two tables: the user's measures, and the names of the papers whose tables have been computed."""
 _EMPTY = {"replication": "int64", "sample": "int64", "status": "str", "message": "str", "seconds": "float64"}
 
 
@@ -38,6 +41,10 @@ class Run:
         files: what the config files behind its estimators said, before any override. Earlier releases do not say.
         declared: as the experiment's, so that a report needs no config.
         measures: the names of the user's own.
+        measure_configs, plots: as the experiment's, for `merge`.
+        statedep_source: the digest of statedep's code that it was last run with.
+        part: the share of a job array that it computes, if it is no whole run.
+        merged_from: the number of parts in the array, if `merge` wrote it last.
         damaged: the chunks found so far whose content does not match the checksum in their name.
     """
 
@@ -53,6 +60,11 @@ class Run:
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     declared: dict[str, Any] = field(default_factory=dict)
     measures: tuple[str, ...] = ()
+    measure_configs: dict[str, Any] = field(default_factory=dict)
+    plots: bool | Literal["overview"] = True
+    statedep_source: str = ""
+    part: Share | None = None
+    merged_from: int = 0
     damaged: set[Path] = field(default_factory=set)
 
     @classmethod
@@ -72,7 +84,8 @@ class Run:
                 )
             paths = data["config_dir"], data.get("written_at")
             known: list[Any] = [dict(data.get(name, {})) for name in ("sources", "presumed", "files", "declared")]
-            known.append(tuple(data.get("measures", ())))
+            known += [tuple(data.get("measures", ())), dict(data.get("measure_configs", {})), data.get("plots", True)]
+            known += [data.get("statedep_source", ""), read_share(data.get("part")), int(data.get("merged_from", 0))]
             return cls(path.parent, cells, dict(data["code"]), dict(data["versions"]), papers, *paths, *known)
         except InputError:
             raise
@@ -92,6 +105,11 @@ class Run:
             "files": self.files,
             "declared": self.declared,
             "measures": self.measures,
+            "measure_configs": self.measure_configs,
+            "plots": self.plots,
+            "statedep_source": self.statedep_source,
+            "part": self.part,
+            "merged_from": self.merged_from,
             "cells": [asdict(cell) for cell in self.cells],
         }
         write_atomically(inside(self.directory, MANIFEST), json.dumps(data, indent=1).encode(), durable=True)
@@ -111,7 +129,7 @@ class Run:
             keep = (numbers >= wanted.start) & (numbers < wanted.stop)
             if keep.any():
                 rows = table.select([name for name in table.column_names if name not in (OWN_SOURCE, OUR_SOURCE)])
-                tables.append(_only(rows, keep))
+                tables.append(only_rows(rows, keep))
         if not tables:
             return pd.DataFrame(columns=list(_EMPTY)).astype(_EMPTY).set_index("replication")
         table = stack(tables)
@@ -155,7 +173,7 @@ class Run:
                 tables = chunk.read() or {}
                 keep = {member: ~doomed(design, member, table) for member, table in tables.items()}
                 if not all(rows.all() for rows in keep.values()):
-                    if kept := {member: _only(tables[member], rows) for member, rows in keep.items() if rows.any()}:
+                    if kept := {member: only_rows(tables[member], rows) for member, rows in keep.items() if rows.any()}:
                         self.add(design, kept)
                     self.remove(design, chunk)
 
@@ -177,6 +195,9 @@ class Run:
         """Store what a paper computes outside the experiment, so that reports need nothing else."""
         write_atomically(inside(self.directory, f"papers/{paper}/{name}.parquet"), frame.to_parquet())
 
+    def remove_table(self, paper: str, name: str) -> None:
+        inside(self.directory, f"papers/{paper}/{name}.parquet").unlink(missing_ok=True)
+
     def table(self, paper: str, name: str) -> pd.DataFrame | None:
         path = self.directory / "papers" / paper / f"{name}.parquet"
         try:
@@ -186,7 +207,7 @@ class Run:
             return None
 
 
-def _only(table: pa.Table, rows: Bools) -> pa.Table:
+def only_rows(table: pa.Table, rows: Bools) -> pa.Table:
     """These rows, without the columns that only others had, such as the limit's facts."""
     if rows.all():
         return table

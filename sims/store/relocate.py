@@ -23,6 +23,13 @@ def whereabouts(run: Run, stored: str) -> Iterator[Path]:
     yield from _ends(Path.cwd(), path)
 
 
+def written_beside(run: Run, directory: Path) -> str:
+    """Where `directory` would be had it moved along with the run, so that it finds the run's files as the run does."""
+    then, here, there = _pure(run.written_at or "/"), run.directory.resolve().parts, directory.resolve().parts
+    shared = max(length for length in range(len(here) + 1) if here[:length] == there[:length])
+    return str([then, *then.parents][: len(here) - shared + 1][-1].joinpath(*there[shared:]))
+
+
 def _ends(folder: Path, path: PurePath) -> Iterator[Path]:
     return (folder.joinpath(*path.parts[start:]) for start in range(1, len(path.parts) + 1))
 

@@ -24,6 +24,7 @@ from statedep.sims.store.directory import MANIFEST, Run
 from statedep.sims.store.lock import locked
 from statedep.sims.store.older_keys import with_stored_keys
 from statedep.sims.store.provenance import earlier_code_notes, not_made_today, presumed_sources
+from statedep.sims.store.share import Share
 from statedep.system.files import inside, write_atomically
 from statedep.system.progress import notify
 from statedep.system.sources import our_digest
@@ -65,17 +66,14 @@ def resume(
     papers: Sequence[str] = (),
     overwrite: bool = False,
     earlier: Run | None = None,
+    part: Share | None = None,
 ) -> Iterator[Run]:
     """The locked run directory, its manifest rewritten for `experiment`.
 
     `sources` has the digests of its objects' own code, by `id`. A command that resumes again and again passes the
     run that it got last as `earlier`, whose designs are then neither checked nor overwritten a second time.
     """
-    _create(directory)
-    with locked(directory):
-        for name in (MANIFEST, *_OURS, "papers"):
-            inside(directory, name)
-        stored = Run.open(directory) if (directory / MANIFEST).exists() else None
+    with claimed(directory, part) as stored:
         cells = with_stored_keys(experiment, stored.cells) if stored else experiment.cells
         code = _source_digests(experiment.objects)
         own = {key: sources[id(thing)] for key, thing in experiment.objects.items()}
@@ -83,6 +81,8 @@ def resume(
         paths = experiment.config_dir, str(directory.resolve())
         run = Run(directory, cells, code, _versions(), tuple(papers), *paths, own, files=experiment.files)
         run = replace(run, declared=experiment.declared, measures=tuple(experiment.measures))
+        run = replace(run, measure_configs=experiment.measure_configs, plots=experiment.plots)
+        run = replace(run, statedep_source=our_digest(), part=part)
         if stored:
             presumed = presumed_sources(stored, own, experiment.objects)
             run = replace(run, code=stored.code | code, sources=stored.sources | own, presumed=presumed)
@@ -94,14 +94,35 @@ def resume(
                 notify(
                     f"{directory} holds more than this run asks for. It stays stored, but is left out of the report."
                 )
-        else:
+        begin(run)
+        yield run
+
+
+@contextmanager
+def claimed(directory: Path, part: Share | None = None) -> Iterator[Run | None]:
+    """Lock a directory for a whole run or for one part. Yields the run that it holds, if any."""
+    _create(directory)
+    with locked(directory):
+        for name in (MANIFEST, *_OURS, "papers"):
+            inside(directory, name)
+        stored = Run.open(directory) if (directory / MANIFEST).exists() else None
+        if not stored:
             taken = ", ".join(name for name in _OURS if (directory / name).exists())
             require(not taken, f"{directory} holds {taken} but is not a run directory. Choose another --out.")
-        for scratch in inside(directory, "estimates").glob(".*.tmp"):
-            scratch.unlink()
-        run.save()
-        write_atomically(directory / "config.yaml", resolved_config(cells).encode())
-        yield run
+        elif stored.part != part:
+            raise InputError(
+                f"{directory} holds {stored.part or 'a whole run'}, and this is {part or 'a whole run'}. Each part "
+                "needs an --out of its own, and `statedep merge` joins them in another."
+            )
+        yield stored
+
+
+def begin(run: Run) -> None:
+    """Clear what a killed command left half written, and store the manifest."""
+    for scratch in inside(run.directory, "estimates").glob(".*.tmp"):
+        scratch.unlink()
+    run.save()
+    write_atomically(run.directory / "config.yaml", resolved_config(run.cells).encode())
 
 
 def _create(directory: Path) -> None:
@@ -126,10 +147,12 @@ def _versions() -> dict[str, str]:
 
 
 def _require_same_config(stored: Run, run: Run, overwrite: bool) -> bool:
-    """Refuse an experiment that has new parts in place of stored ones. Returns whether it leaves any out."""
+    """Refuse an experiment that has new designs or estimators in place of stored ones. Returns whether it omits any."""
     papers = {cell.labels.get("paper") for cell in run.cells}
-    before = _parts(cell for cell in stored.cells if cell.labels.get("paper") in papers | {None} or None in papers)
-    now = _parts(run.cells)
+    before = estimators_of(
+        cell for cell in stored.cells if cell.labels.get("paper") in papers | {None} or None in papers
+    )
+    now = estimators_of(run.cells)
     dropped = [before[keys] for keys in before if keys not in now]
     added = [now[keys] for keys in now if keys not in before and not stored.code.keys() >= set(keys)]
     if dropped and added and not overwrite:
@@ -223,8 +246,15 @@ def _with_tests(keys: set[str], cells: Sequence[Cell]) -> set[str]:
     return keys | {member.key for member in tests if keys & {*member.content["of"]}}
 
 
-def _parts(cells: Iterable[Cell]) -> dict[tuple[str, str], tuple[Cell, str]]:
+def estimators_of(cells: Iterable[Cell]) -> dict[tuple[str, str], tuple[Cell, str]]:
     return {(cell.design.key, member.key): (cell, member.name) for cell in cells for member in cell.estimators}
+
+
+def difference(old: Iterable[Cell], new: Iterable[Cell]) -> str:
+    """In words, an option that one experiment has in place of the other's. Empty if either holds all of the other."""
+    before, now = estimators_of(old), estimators_of(new)
+    dropped, added = [before[key] for key in before if key not in now], [now[key] for key in now if key not in before]
+    return _difference(dropped, added) if dropped and added else ""
 
 
 def _difference(dropped: list[tuple[Cell, str]], added: list[tuple[Cell, str]]) -> str:

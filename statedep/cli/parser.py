@@ -55,6 +55,10 @@ def add_config_dir(parser: Parser) -> None:
     parser.add_argument("--config-dir", metavar="DIR", help="your own dgp/, estimators/, experiment/ and papers/")
 
 
+def add_part(parser: Parser) -> None:
+    parser.add_argument("--part", metavar="K/N", help="compute only the Kth of N shares, from 1; merge joins them")
+
+
 def add_run_directory(parser: Parser) -> None:
     add = parser.add_argument
     add("--out", metavar="DIR", help="the run directory (default: one under runs/, named after the config)")

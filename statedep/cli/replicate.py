@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import statedep
-from statedep.cli.parser import Arguments, Commands, add_config_dir, add_run_directory
-from statedep.cli.run import print_results
+from statedep.cli.parser import Arguments, Commands, add_config_dir, add_part, add_run_directory
+from statedep.cli.run import print_closing, print_results
 
 
 def register(commands: Commands) -> None:
@@ -20,6 +20,7 @@ def register(commands: Commands) -> None:
         action="store_true",
         help="exit 1 if a figure differs, or has no value, with no remark that expects it",
     )
+    add_part(parser)
     add_run_directory(parser)
     add_config_dir(parser)
 
@@ -28,8 +29,10 @@ def _replicate(given: Arguments) -> int:
     from statedep.commands.replicate import check_failures
 
     flags = {name: getattr(given, name) for name in ("out", "data", "config_dir", "overwrite", "download", "full")}
+    if given.part is not None:
+        flags |= {"part": given.part, "check": given.check}  # which refuses the two together
     study = statedep.replicate(*given.arguments, **flags, show=print_results)
-    print(f"Report: {study.directory / 'report.html'}")
+    print_closing(study)
     failures = check_failures(study) if given.check else ""
     if given.check:
         print(f"\n{failures}" if failures else "Check passed: a remark expects every difference.")

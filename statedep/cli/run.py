@@ -1,7 +1,9 @@
-"""`statedep run` and `statedep report`."""
+"""`statedep run`, `statedep merge` and `statedep report`."""
+
+from typing import Any
 
 import statedep
-from statedep.cli.parser import Arguments, Commands, add_config_dir, add_run_directory
+from statedep.cli.parser import Arguments, Commands, add_config_dir, add_part, add_run_directory
 
 _FULL = "print every table, however long"
 
@@ -13,7 +15,14 @@ def register(commands: Commands) -> None:
     add("overrides", nargs="*", metavar="OVERRIDE", help="key=value; a,b and range(...) sweep")
     add("--cfg", action="store_true", help="print the resolved config and run nothing")
     add("--full", action="store_true", help=_FULL)
+    add_part(parser)
     add_run_directory(parser)
+    add_config_dir(parser)
+    parser = commands.add("merge", _merge, "join the parts of a job array into one run", "parts/* --out study")
+    add = parser.add_argument
+    add("parts", nargs="+", metavar="PART_DIR", help="run directories that were made with --part")
+    add("--out", required=True, metavar="DIR", help="the merged run directory, new or from an earlier merge")
+    add("--full", action="store_true", help=_FULL)
     add_config_dir(parser)
     parser = commands.add("report", _report, "write a run's report again")
     parser.add_argument("directory", metavar="DIR")
@@ -24,17 +33,26 @@ def print_results(text: str) -> None:
     print(text, end="\n\n", flush=True)
 
 
+def print_closing(study: Any) -> None:
+    from statedep.commands.report import closing_line
+
+    print(closing_line(study))
+
+
 def _run(given: Arguments) -> None:
     from statedep.commands.run import show_config
 
     if given.cfg:
         print(show_config(*given.overrides, config_dir=given.config_dir), end="")
     else:
-        options = {name: getattr(given, name) for name in ("out", "config_dir", "overwrite", "full")}
-        study = statedep.run(*given.overrides, show=print_results, **options)
-        print(f"Report: {study.directory / 'report.html'}")
+        options = {name: getattr(given, name) for name in ("out", "config_dir", "overwrite", "part", "full")}
+        print_closing(statedep.run(*given.overrides, show=print_results, **options))
+
+
+def _merge(given: Arguments) -> None:
+    options = {name: getattr(given, name) for name in ("out", "config_dir", "full")}
+    print_closing(statedep.merge(*given.parts, show=print_results, **options))
 
 
 def _report(given: Arguments) -> None:
-    study = statedep.report(given.directory, full=given.full, show=print_results)
-    print(f"Report: {study.directory / 'report.html'}")
+    print_closing(statedep.report(given.directory, full=given.full, show=print_results))

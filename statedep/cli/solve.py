@@ -1,5 +1,6 @@
 """`statedep solve`."""
 
+import argparse
 import re
 import sys
 
@@ -23,6 +24,7 @@ def register(commands: Commands) -> None:
     add("--estimator", metavar="NAME", help="default: the first of the run's estimators")
     add("--estimand", default="lag", metavar="NAME", help="an estimand, or a test such as hausman_lag (default: lag)")
     add("--json", action="store_true", help="print JSON")
+    add("--part", help=argparse.SUPPRESS)  # refused with its reason
     add_run_directory(parser)
     add_config_dir(parser)
 
@@ -30,7 +32,8 @@ def register(commands: Commands) -> None:
 def _solve(given: Arguments) -> int:
     from statedep.reports.render.text import paragraph
 
-    names = ("vary", "between", "until", "estimator", "estimand", "out", "config_dir", "overwrite")
+    names: tuple[str, ...] = ("vary", "between", "until", "estimator", "estimand", "out", "config_dir", "overwrite")
+    names += ("part",) if given.part is not None else ()
     solution = statedep.solve(*given.overrides, **{name: getattr(given, name) for name in names})
     print(solution.to_json() if given.json else solution)
     if solution.value is not None:

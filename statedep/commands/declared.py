@@ -14,13 +14,13 @@ from statedep.panels.errors import InputError, unknown
 from statedep.reports.layout.sources import BUILT_IN, Reported, Sources, reported_by
 from statedep.reports.papers.scorecard.laid_out import check_layout
 from statedep.reports.papers.scorecard.published import Published, published_tables
-from statedep.reports.study.own_measures import COLUMNS, PLACE, resampled, sample_key
+from statedep.reports.study.own_measures import COLUMNS, resampled, sample_key
 from statedep.reports.study.summary import RESERVED, succeeded, usable
 from statedep.sims.config.targets import located
 from statedep.sims.experiment.cells import Cell, Experiment, Member
 from statedep.sims.running.failures import failure
 from statedep.sims.running.runner import task_for
-from statedep.sims.store.directory import MANIFEST, Run
+from statedep.sims.store.directory import MANIFEST, OWN_MEASURES, Run
 from statedep.sims.store.records import stored_names
 from statedep.system.progress import notify
 
@@ -100,4 +100,4 @@ def store_own_measures(run: Run, experiment: Experiment) -> None:
     for warning in warnings.values():
         notify(warning)
     if experiment.measures:
-        run.save_table(*PLACE, pd.DataFrame(rows, columns=COLUMNS))
+        run.save_table(*OWN_MEASURES, pd.DataFrame(rows, columns=COLUMNS))

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from statedep.commands.declared import check_declared
 from statedep.commands.report import Show, Study, report_run
 from statedep.commands.run import completed, run_directory
@@ -16,6 +18,8 @@ from statedep.sims.config.declarations import experiment_tables, own_paper
 from statedep.sims.config.overrides import from_keywords, parse
 from statedep.sims.config.papers import paper_experiment
 from statedep.sims.running.interrupts import interruptible
+from statedep.sims.store.directory import PAPERS_DONE
+from statedep.sims.store.share import read_share
 from statedep.system.files import Place
 
 _MOST_SHOWN = 30
@@ -29,6 +33,7 @@ def replicate(
     config_dir: Place | None = None,
     check: bool = False,
     overwrite: bool = False,
+    part: str | tuple[int, int] | None = None,
     download: bool = False,
     full: bool = False,
     show: Show | None = None,
@@ -40,7 +45,14 @@ def replicate(
     `download` fetches what is not there. `full` prints every table, and `show` is as in `report`.
     `config_dir` holds your own `papers/`, which are then the ones that run by default. With `check`, an
     AssertionError names the figures that differ, or have no value, with no remark that expects it.
+    `part` is as in `run`. Part 1 also computes what the papers need outside the simulation.
     """
+    share = read_share(part)
+    require(
+        not (share and check),
+        "--check judges a whole run, and a part holds only its share. Merge the parts, then run this command "
+        "without --part and with the merged --out.",
+    )
     catalog = Catalog(config_dir)
     own = catalog.own_names("papers")
     known = list(dict.fromkeys([*scorecard.paper_names(), *own]))
@@ -53,14 +65,17 @@ def replicate(
     declared = {name: _with_its_experiment(catalog, own_paper(catalog, name)) for name in papers if name in own}
     experiments = {name: (declared.get(name) or scorecard.about(name))["experiment"] for name in papers}
     experiment = paper_experiment(experiments, overrides, catalog, declared)
+    computes = not share or share.number == 1
     place = None if data is None else Path(data)
-    read = {name: load_paper(name, declared).read(place, download) for name in papers}
-    directory = run_directory(out, papers[0] if len(papers) == 1 else "papers", experiment)
+    read = {name: load_paper(name, declared).read(place, download) for name in papers if computes}
+    directory = run_directory(out, papers[0] if len(papers) == 1 else "papers", experiment, share)
     check_declared(experiment, directory)
-    with completed(directory, experiment, papers, overwrite) as stored:
-        for name in papers:
+    with completed(directory, experiment, papers, overwrite, part=share) as stored:
+        for name in read:
             for title, frame in load_paper(name, declared).compute(Inputs(read[name], experiment, stored)).items():
                 stored.save_table(name, title, frame)
+        if computes:
+            stored.save_table(*PAPERS_DONE, pd.DataFrame({"paper": papers}))
         study = report_run(stored, experiment, full, show)
     if check and (failures := check_failures(study)):
         raise AssertionError(failures)

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from statedep.commands.declared import store_own_measures
@@ -24,6 +25,8 @@ from statedep.reports.study.summary import long_estimates, summarise
 from statedep.sims.experiment.cells import Experiment
 from statedep.sims.store.directory import Run
 from statedep.sims.store.lock import locked
+from statedep.sims.store.provenance import earlier_code_notes
+from statedep.sims.store.share import Share
 from statedep.system.files import Place
 
 Show = Callable[[str], object]
@@ -91,10 +94,16 @@ class Study:
         return replay_run(self._run, replication, selection, labels, self._objects)
 
     def __repr__(self) -> str:
-        return f"{screen_text(self._screen)}\n\nReport: {self.directory / 'report.html'}"
+        return f"{screen_text(self._screen)}\n\n{closing_line(self)}"
 
     def _repr_html_(self) -> str:
         return tables_html(self._screen)
+
+
+def closing_line(study: Study) -> str:
+    if study._run.part:
+        return f"A part has no report. Join the parts with: statedep merge {study.directory} ... --out DIR"
+    return f"Report: {study.directory / 'report.html'}"
 
 
 def report(directory: Place, *, full: bool = False, show: Show | None = None) -> Study:
@@ -106,6 +115,8 @@ def report(directory: Place, *, full: bool = False, show: Show | None = None) ->
 
 def report_run(run: Run, experiment: Experiment | None = None, full: bool = False, show: Show | None = None) -> Study:
     """Write the report of a locked run, as the experiment that has just been run asks."""
+    if run.part:
+        return _part_study(run, run.part, experiment, show)
     if experiment:
         store_own_measures(run, experiment)
     summary, changes = summarise(run), differences(run)
@@ -123,3 +134,16 @@ def report_run(run: Run, experiment: Experiment | None = None, full: bool = Fals
     write_report(run, summary, contents, plots, jobs)
     estimates, tests = summary.exported().values()
     return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {}, changes, unexpected)
+
+
+def _part_study(run: Run, part: Share, experiment: Experiment | None, show: Show | None) -> Study:
+    """A part says how far it is. It writes and scores nothing, so that its share is not taken for the whole."""
+    done = sum(int(np.all([run.done(cell, m)[0] for m in cell.members], axis=0).sum()) for cell in run.cells)
+    due, total = sum(len(part.replications(cell)) for cell in run.cells), sum(c.replications for c in run.cells)
+    summary = summarise(run)
+    held = f"This is {part}. It holds {done:,} replications: its share is {due:,} of the study's {total:,}."
+    screen: Screen = [held, *summary.hopeless, *earlier_code_notes(run)]
+    if show:
+        show(screen_text(screen))
+    estimates, tests = summary.exported().values()
+    return Study(estimates, tests, pd.DataFrame(), run, screen, experiment.objects if experiment else {})

@@ -9,6 +9,7 @@ from typing import Any
 from statedep.commands.declared import check_declared
 from statedep.commands.precision import run_to_target
 from statedep.commands.report import Show, Study, report_run
+from statedep.estimators.options import require
 from statedep.reports.render.text import slug
 from statedep.sims.config.build import build
 from statedep.sims.config.catalog import Catalog
@@ -29,6 +30,7 @@ from statedep.sims.running.interrupts import interruptible
 from statedep.sims.running.recheck import recheck
 from statedep.sims.store.directory import Run
 from statedep.sims.store.resume import resume
+from statedep.sims.store.share import Share, read_share
 from statedep.system.files import Place
 
 
@@ -38,20 +40,23 @@ def run(
     out: Place | None = None,
     config_dir: Place | None = None,
     overwrite: bool = False,
+    part: str | tuple[int, int] | None = None,
     full: bool = False,
     show: Show | None = None,
     **settings: Any,
 ) -> Study:
-    """Run a Monte Carlo study, or the part of it that `out` does not hold yet, and write its report.
+    """Run a Monte Carlo study, or as much of it as `out` does not hold yet, and write its report.
 
     Overrides are Hydra's, such as `"dgp.lag=-1,1"`. Keywords set the same keys, and a list sweeps.
     `dgp` and `estimators` also take your own functions and objects, alone, in a list or by name.
     With `full`, the result prints every table. `show`, such as `print`, gets the results before figures are drawn.
+    `part`, such as `"3/7"` or `(3, 7)`, computes only that share of the replications, for `merge` to join.
     """
+    share = read_share(part)
     experiment = _with_tables(Catalog(config_dir), parse(overrides) + from_keywords(settings))
-    directory = run_directory(out, experiment.cells[0].labels["dgp"], experiment)
+    directory = run_directory(out, experiment.cells[0].labels["dgp"], experiment, share)
     check_declared(experiment, directory)
-    with completed(directory, experiment, overwrite=overwrite) as stored:
+    with completed(directory, experiment, overwrite=overwrite, part=share) as stored:
         return report_run(stored, experiment, full=full, show=show)
 
 
@@ -93,15 +98,22 @@ def completed(
     papers: Sequence[str] = (),
     overwrite: bool = False,
     earlier: Run | None = None,
+    part: Share | None = None,
 ) -> Iterator[Run]:
     """The locked run directory, once it holds every replication of the experiment. `earlier` is as in `resume`."""
+    require(
+        not (part and any(cell.target for cell in experiment.cells)),
+        "target.mcse cannot be split with --part: each round's size depends on all the replications before it. "
+        "Set replications instead, or use dask. A merged run can be extended to a target.",
+    )
     with r_kept(), own_sources(experiment.objects.values()) as sources:
         require_samples(experiment.cells, experiment.objects)
-        with resume(directory, experiment, sources, recheck, papers, overwrite, earlier) as stored:
+        with resume(directory, experiment, sources, recheck, papers, overwrite, earlier, part) as stored:
             yield run_to_target(stored, experiment)
 
 
-def run_directory(out: Place | None, name: str, experiment: Experiment) -> Path:
+def run_directory(out: Place | None, name: str, experiment: Experiment, part: Share | None = None) -> Path:
     """By default a folder named after the designs and estimators, so the same command resumes."""
     keys = sorted({f"{cell.design.key} {member.key}" for cell in experiment.cells for member in cell.estimators})
-    return Path("runs", f"{slug(name)}-{digest(keys)[:8]}") if out is None else Path(out)
+    ending = f"-part-{part.number}-of-{part.parts}" if part else ""
+    return Path("runs", f"{slug(name)}-{digest(keys)[:8]}{ending}") if out is None else Path(out)

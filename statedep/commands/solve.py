@@ -56,6 +56,10 @@ def solve(
     may name a test, such as `hausman_lag`. Overrides and keywords describe one design, as for `run`.
     """
     given = {override.key: override.values[0] for override in parse(overrides) + from_keywords(settings)}
+    require(
+        "part" not in given,
+        "solve cannot be split with --part: each design that it tries depends on the results before it. Use dask.",
+    )
     require(vary.partition(".")[0] not in _NO_DESIGN, f"'{vary}' is not a part of the design, so it cannot be varied.")
     require(vary not in given, f"'{vary}' is varied, so it cannot be set as well.")
     estimator, tested, defaults = _subject(estimator, estimand, given)
