@@ -43,7 +43,7 @@ class _Session:
         if os.name != "posix":
             raise RUnavailable("RFunction needs Linux or macOS. On Windows, run statedep under WSL.")
         if not (program := shutil.which("Rscript")):
-            raise RUnavailable("R is not installed: there is no Rscript on the PATH.")
+            raise RUnavailable(f"R is not installed on {os.uname().nodename}: there is no Rscript on the PATH.")
         scratch = tempfile.mkdtemp(prefix="statedep-r-")
         self._guard = subprocess.Popen(["/bin/sh", "-c", _GUARD, scratch], stdin=subprocess.PIPE, process_group=0)
         (requests, ours), (self._replies, replies) = os.pipe(), os.pipe()
