@@ -10,12 +10,12 @@ import pandas as pd
 from statedep.estimators.hausman import hausman_name
 from statedep.panels.errors import InputError
 from statedep.reports.layout.declaration import Selection
-from statedep.reports.layout.sources import Reported, Source, Sources, differing, reported_by
+from statedep.reports.layout.sources import SHARES, Reported, Source, Sources, differing, reported_by
 from statedep.reports.render.text import listed
 from statedep.reports.study.measures import RATES, Measure, Sample, mean, performance
 from statedep.reports.study.own_measures import StoredMeasures
 from statedep.reports.study.rejections import hausman_tests, own_tests, size_of, stored_column
-from statedep.reports.study.summary import MANY_FAILED, sample_of, usable
+from statedep.reports.study.summary import MANY_FAILED, cautions_of, sample_of, usable
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
 
@@ -97,10 +97,13 @@ class Results:
         used = dict.fromkeys((*RATES, "length"), int(sample.has_interval.sum()))
         used |= dict.fromkeys(("mean_se", "sd_se", "se_ratio"), int(np.isfinite(sample.errors).sum()))
         used["failure_rate"] = len(fits)
-        found = performance(sample, truth) | {"failure_rate": mean(failed)} | self._own.of(sample, truth)
-        rates = (*RATES, "failure_rate")
+        found = performance(sample, truth) | self._own.of(sample, truth)
+        found |= {
+            "failure_rate": mean(failed),
+            "caution_rate": mean((cautions_of(fits, name) != "").to_numpy()[~failed]),
+        }
         return {
-            key: _result(measure, used.get(key, sample.estimates.size), len(fits), key in rates)
+            key: _result(measure, used.get(key, sample.estimates.size), len(fits), key in (*RATES, *SHARES))
             for key, measure in found.items()
         }
 

@@ -18,7 +18,8 @@ from statedep.reports.study.summary import headline
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.records import stored_names
 
-BUILT_IN = (*MEASURES, *FURTHER, "truth", "limit", "failure_rate")
+SHARES = ("failure_rate", "caution_rate")
+BUILT_IN = (*MEASURES, *FURTHER, "truth", "limit", *SHARES)
 VARIANCES = ("influence", "classical", "replications")
 _NOT_OF_DESIGNS = ("estimator", "estimand", "measure", "level", "variance")
 

@@ -12,8 +12,8 @@ from statedep.reports.render.table import Table
 from statedep.reports.render.text import digits_for, label_rows, number, our_word, percent
 from statedep.reports.study.ranking import BEYOND, coverage_is_off, regions
 from statedep.reports.study.rejections import RELIED_ON
-from statedep.reports.study.summary import MANY_FAILED, Summary, kinds_text
-from statedep.reports.study.tables import FAILING, OFF, varying
+from statedep.reports.study.summary import MANY_FAILED, Summary, kinds_text, many_cautioned
+from statedep.reports.study.tables import CAUTIONED, FAILING, OFF, caution_notes, varying
 
 
 def best_table(summary: Summary, estimands: Sequence[str], most: int = 4) -> list[Table]:
@@ -91,10 +91,12 @@ def range_table(summary: Summary, estimands: Sequence[str]) -> list[Table]:
             failing = int(own["many_failed"].sum())
             counts = [f"{off}{OFF}" if off else "0", f"{failing}{FAILING}" if failing else "0"]
             label = estimand if centre == "bias" else f"{estimand} (mean, SD)"
-            rows.append([label, str(estimator), *cells, kinds_text(set().union(*own["interval_kinds"])), *counts])
+            name = str(estimator) + CAUTIONED * bool(many_cautioned(own).any())
+            rows.append([label, name, *cells, kinds_text(set().union(*own["interval_kinds"])), *counts])
     header = ["estimand", "estimator", "bias", "RMSE", "coverage", "intervals", "off in", "failing in"]
     title = f"Least and greatest over the {summary.estimates.index.nunique():,} designs"
     note = f"The last columns count designs: coverage is off, and over {MANY_FAILED:.0%} of fits failed."
+    note = " ".join([note, *caution_notes(summary.estimates[summary.estimates["estimand"].isin(estimands)])[:2]])
     return [Table("ranges", title, header, rows, 2, note)] if rows else []
 
 

@@ -1,6 +1,7 @@
 """One pass over a run's stored fits: the summary, the tests, and small sketches to plot from."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ _INTERNAL, _INTERNAL_OF_TESTS = (
 )
 RESERVED = (
     *("cell", "estimator", "estimand", "replications", "requested", "failed", "many_failed", "level", "limit_sd"),
-    *("interval", "with_interval", *STATUSES, *_INTERNAL),
+    *("interval", "with_interval", "cautioned", "caution", *STATUSES, *_INTERNAL),
 )
 """The columns of the estimates, but for measures and the designs' labels."""
 _SKETCH = 200
@@ -190,6 +191,8 @@ def summarise(run: Run) -> Summary:
         *as_columns(dict.fromkeys(FURTHER, Measure())),
         "level",
         *as_columns(dict.fromkeys(own.names, Measure())),
+        "cautioned",
+        "caution",
     ]
     estimates[further] = pd.DataFrame(rows, columns=further)
     columns = ["estimator", "test", "variance", *counts, "negative", *rates, *requested, "level"]
@@ -199,6 +202,15 @@ def summarise(run: Run) -> Summary:
 
 def many_failed(rows: pd.DataFrame) -> pd.Series:
     return rows["failed"] > MANY_FAILED * rows["replications"]
+
+
+def cautions_of(fits: pd.DataFrame, estimand: str) -> pd.Series:
+    """For each replication: why its estimate cannot be taken as it stands, or ""."""
+    return fits.get(f"caution/{estimand}", pd.Series("", index=fits.index)).fillna("")
+
+
+def many_cautioned(rows: pd.DataFrame) -> pd.Series:
+    return rows["cautioned"] > MANY_FAILED * (rows["replications"] - rows["failed"])
 
 
 def long_estimates(run: Run) -> pd.DataFrame:
@@ -212,7 +224,8 @@ def long_estimates(run: Run) -> pd.DataFrame:
                 part = {"estimator": member.name, "estimand": estimand, "replication": fits["replication"]}
                 part |= {"estimate": estimate, "se": se, "status": fits["status"], "message": fits["message"]}
                 part |= {"lower": lower, "upper": upper, "interval": interval_kinds(member, fits, estimand)}
-                frames.append(pd.DataFrame(cell.labels | part | {"truth": cell.design.truth.get(estimand, math.nan)}))
+                part |= {"truth": cell.design.truth.get(estimand, math.nan), "caution": cautions_of(fits, estimand)}
+                frames.append(pd.DataFrame(cell.labels | part))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 
@@ -232,6 +245,7 @@ def _estimand_rows(
     for estimand in _estimands(cell, fits):
         sample, truth = succeeded(cell, member, fits, estimand), cell.design.truth.get(estimand, math.nan)
         kinds = set(interval_kinds(member, fits, estimand).tolist())
+        cautions = Counter(filter(None, cautions_of(fits, estimand).tolist()))
         yield {
             "estimator": member.name,
             "estimand": estimand,
@@ -244,6 +258,8 @@ def _estimand_rows(
             **statuses,
             "interval": kinds_text(kinds),
             "with_interval": int(sample.has_interval.sum()),
+            "cautioned": cautions.total(),
+            "caution": max(cautions, key=cautions.__getitem__, default=""),
             "interval_kinds": kinds,
             "other_level": member.interval_level != cell.level and bool(_as_stored(fits, estimand).has_interval.any()),
             "no_limit": "" if math.isfinite(limit.get(f"estimate/{estimand}", math.nan)) else _no_limit(cell, limit),

@@ -8,10 +8,10 @@ import pandas as pd
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import digits_for, label_rows, label_text, listed, number, percent, with_error
 from statedep.reports.study.ranking import coverage_is_off
-from statedep.reports.study.summary import MANY_FAILED, STATUSES, many_failed
+from statedep.reports.study.summary import MANY_FAILED, STATUSES, many_cautioned, many_failed
 
-OFF, FAILING = "†", "‡"
-"""The marks of coverage that is off, and of a row in which many fits failed."""
+OFF, FAILING, CAUTIONED = "†", "‡", "¶"
+"""The marks of coverage that is off, and of a row in which many fits failed or carry a caution."""
 _Column = tuple[str, list[str]]
 """A heading and its cells. Headings may repeat, since a user's test can have any name."""
 
@@ -60,6 +60,9 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
         note += f" {OFF} Off at the 1% level."
     if frame["many_failed"].any():
         note += f" {FAILING} Over {MANY_FAILED:.0%} of fits failed, so the measures describe a selected sample."
+    if (doubted := many_cautioned(frame)).any():
+        columns["cautioned"] = list(frame["cautioned"].map(str) + doubted.map({True: CAUTIONED, False: ""}))
+        note = " ".join([note, *caution_notes(frame)])
     if frame["limit"].notna().any():
         note += " N=∞ is the fit on exact probabilities, and its SD is the asymptotic one at this n."
     for reason, rows in list(frame[frame["no_limit"] != ""].groupby("no_limit", sort=False))[:3]:
@@ -67,6 +70,13 @@ def estimand_table(frame: pd.DataFrame, labels: list[str], estimand: str, prefix
         note += f" N=∞ is blank{whose}: {str(reason).rstrip('.')}."
     table = _table(prefix + estimand, f"Estimates of {estimand}", frame, labels, list(columns.items()), note)
     return replace(table, spare=("N=∞ SD", "mean SE", "mean", "N=∞", "SD"))
+
+
+def caution_notes(frame: pd.DataFrame) -> list[str]:
+    """For each estimator whose fits often carry a caution, the commonest in its first such row."""
+    first = frame[many_cautioned(frame)].drop_duplicates("estimator")
+    by_reason = first.groupby("caution", sort=False)["estimator"]
+    return [f"{CAUTIONED} {listed(list(names))}: {reason}" for reason, names in by_reason]
 
 
 def test_tables(frame: pd.DataFrame, labels: list[str], prefix: str = "") -> Iterator[Table]:

@@ -50,7 +50,11 @@ def as_table(
                 numbers[name] = np.zeros(len(fits)), np.ones(len(fits), dtype=np.bool_)
             values, absent = numbers[name]
             values[rows], absent[rows] = found, False
-    return pa.table(columns | {name: pa.array(values, mask=absent) for name, (values, absent) in numbers.items()})
+    columns |= {name: pa.array(values, mask=absent) for name, (values, absent) in numbers.items()}
+    for name in dict.fromkeys(name for fit in fits if fit.usable for name in fit.cautions):
+        reasons = [str(fit.cautions[name]) if fit.usable and name in fit.cautions else None for fit in fits]
+        columns[f"caution/{name}"] = pa.array(reasons, pa.string())
+    return pa.table(columns)
 
 
 def record(replication: int, sample: int, fit: Fit, seconds: float) -> dict[str, Any]:

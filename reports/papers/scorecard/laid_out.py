@@ -8,7 +8,7 @@ from statedep.panels.errors import unknown
 from statedep.reports.layout.declaration import Layout, Selection
 from statedep.reports.layout.journal import SELECTED, source_of
 from statedep.reports.layout.results import Result, Results, rate_sd
-from statedep.reports.layout.sources import BUILT_IN, Sources
+from statedep.reports.layout.sources import BUILT_IN, SHARES, Sources
 from statedep.reports.papers.scorecard.published import Figure, Published
 from statedep.reports.papers.scorecard.verdicts import Place, Value
 from statedep.reports.study.measures import RATES
@@ -32,7 +32,7 @@ def check_layout(table: Published, sources: Sources) -> None:
         found.append(source := source_of(layout, sources, row, column, selection))
         if figure and figure.variant_at:
             source_of(layout, sources, row, column, selection | figure.variant_at)
-        if figure and source and source.measure in (*RATES, "failure_rate"):
+        if figure and source and source.measure in (*RATES, *SHARES):
             require(
                 float(figure.target.lstrip("<")) <= layout.factor(source.measure),
                 f"{figure.target} is no rate. For percentages, add `scale: {{{source.measure}: 100}}`.",
