@@ -32,6 +32,7 @@ _ACCENTS = {
     **_each("\u030a\u030b\u030c\u0323\u0326\u0327\u0331", "r H v d c c b", r"\%s{%%s}"),
     "\u0328": _IN_T1 % r"\k{%s}",
 }
+_MATHS_ACCENTS = _each("\u0302\u0303\u0304\u0307\u0308\u030c", "hat tilde bar dot ddot check", r"$\%s{%%s}$")
 _KNOWN_TO_PDFLATEX = "€£¥¢§¶©®°‘’“”¡¿"
 
 
@@ -58,5 +59,8 @@ def _character(character: str, marks: str = "") -> str:
         source, marks = "".join(_COMMANDS.get(part, part) for part in letters), parts[len(letters) :] + marks
     for mark in marks:
         # A mark that TeX cannot set, such as the Vietnamese horn, is left off.
-        source = _ACCENTS.get(mark, "%s") % source
+        if source.startswith("$") and mark in _MATHS_ACCENTS:
+            source = _MATHS_ACCENTS[mark] % source.strip("$")
+        else:
+            source = _ACCENTS.get(mark, "%s") % source
     return source

@@ -31,7 +31,10 @@ def build(catalog: Catalog, points: Sequence[Point]) -> Experiment:
     every = [point.settings for point in points]
     first = every[0] if every else Settings()
     parts, built, level = Parts(), [], first.level
-    require(all(each.level == level for each in every), "A study has one 'level'. A table can show several.")
+    require(
+        all(each.level == level for each in every),
+        "A study has one 'level'. A table can show several, and papers that differ in it run one by one.",
+    )
     for point in points:
         estimators = {
             name: _at_level(parts, name, config, level) for name, config in point.config["estimators"].items()

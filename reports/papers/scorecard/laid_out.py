@@ -34,7 +34,7 @@ def check_layout(table: Published, sources: Sources) -> None:
             source_of(layout, sources, row, column, selection | figure.variant_at)
         if figure and source and source.measure in (*RATES, *SHARES):
             require(
-                float(figure.target.lstrip("<")) <= layout.factor(source.measure),
+                float(figure.target.lstrip("<>")) <= layout.factor(source.measure),
                 f"{figure.target} is no rate. For percentages, add `scale: {{{source.measure}: 100}}`.",
             )
     require(not found or any(found), "None of its cells has a result.")
@@ -54,14 +54,13 @@ def _value(layout: Layout, result: Result, figure: Figure | None) -> Value:
     if result.source is None:
         return Value(math.nan, note=result.note)
     if math.isnan(result.mcse + result.value):
-        return Value(
-            math.nan, note="This run has too few replications for it." if result.used < 2 else "It is not defined."
-        )
+        lacking = "It is not defined: the fits lack what it needs, such as a true value, or intervals at this level."
+        return Value(math.nan, note="This run has too few replications for it." if result.tried < 2 else lacking)
     factor = layout.factor(result.source.measure)
     error, spread = result.mcse, result.mcse * math.sqrt(result.used)
     if result.rate and figure:
         # A rate near 0 or 1 understates its own error, so both sides take that of the one nearer a half.
-        rate = min(result.value, float(figure.target.lstrip("<")) / factor, key=lambda each: abs(each - 0.5))
+        rate = min(result.value, float(figure.target.lstrip("<>")) / factor, key=lambda each: abs(each - 0.5))
         error, spread = rate_sd(rate, result.used) / math.sqrt(result.used), rate_sd(rate, figure.runs)
     note = " ".join(filter(None, [result.note, SELECTED * result.selected]))
     return Value(factor * result.value, factor * error, factor * spread, note, result.source.cell.published)

@@ -6,9 +6,9 @@ from typing import Any
 
 from statedep.estimators.options import require
 
-BLANK = "~"
+BLANK, BOUNDS = "~", ("<", ">")
 _BLANKS = {"", "~", "null", "none", "-", "--", "---", ".", "...", "…", "na", "n/a", "n.a.", "nan"}
-_FIGURE = re.compile(r"<?-?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?")
+_FIGURE = re.compile(r"[<>]?-?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?")
 _DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-") | {"·": ".", "$": None})
 _LATEX_RULES = re.compile(r"\\\\(\[.*?\])?|\\(hline|toprule|midrule|bottomrule|addlinespace)\b")
 
@@ -23,7 +23,9 @@ def pasted_rows(published: Any) -> list[list[str]]:
 
 def plain_figure(pasted: str) -> str:
     """Such as `-.618` for `$−.618$`. Brackets, stars and a percent sign are dropped."""
-    text = re.sub(r"^[(\[]|(\\?%)?[)\]]?[*†‡]*$|\s", "", pasted.translate(_DASHES).strip().lower()).removeprefix("+")
+    text = re.sub(
+        r"^[(\[]|(\\?%)?[)\]]?(\^\{?)?[*†‡]*\}?$|\s", "", pasted.translate(_DASHES).strip().lower()
+    ).removeprefix("+")
     if text in _BLANKS:
         return BLANK
     require(
@@ -35,7 +37,7 @@ def plain_figure(pasted: str) -> str:
 
 def _split(line: str) -> list[str]:
     """Only `&` and tabs can leave a cell empty."""
-    line = _LATEX_RULES.sub("", line)
+    line = re.sub(r"(−|\$-\$|[<>]) +(?=[\d.])", r"\1", _LATEX_RULES.sub("", line))  # a true minus is never a blank
     return (
         re.split("[&\t]" if "&" not in line else "&", line)
         if re.search("[&\t]", line)

@@ -12,7 +12,7 @@ from statedep.estimators.options import require
 from statedep.panels.errors import InputError, unknown
 from statedep.reports.layout.declaration import KEYS, Layout, Selection, padded, selection_of
 from statedep.reports.layout.sources import same
-from statedep.reports.papers.scorecard.pasted import BLANK, pasted_rows, plain_figure
+from statedep.reports.papers.scorecard.pasted import BLANK, BOUNDS, pasted_rows, plain_figure
 from statedep.sims.config.catalog import SHIPPED
 from statedep.sims.config.declarations import as_text
 from statedep.sims.config.targets import located
@@ -142,7 +142,7 @@ def _table(name: str, table: Mapping[str, Any], layout: Layout | None, runs: str
     by_row: dict[str, dict[str, Figure]] = {row: {} for row in rows}
     for (row, column), figure in figures.items():
         sd = figures.get(beside.get((row, column), ("", "")))
-        by_row[row][column] = replace(figure, sd=sd.target if sd and not sd.target.startswith("<") else "")
+        by_row[row][column] = replace(figure, sd=sd.target if sd and not sd.target.startswith(BOUNDS) else "")
     heads = padded(layout.across, "alone") if layout and "columns" not in table else ()
     return Published(name, texts[0], texts[1], texts[2], columns, by_row, layout, heads)
 
@@ -165,6 +165,10 @@ def _printed(
     for names in (rows, columns):
         twice = next((name for j, name in enumerate(names) if name in names[:j]), None)
         require(twice is None, f"Two rows or columns are called '{twice}'. Give them labels that differ.")
+    for i, j, selection in layout.cells() if layout else ():
+        measure = selection.get("measure", ("rejection",))[0]
+        if layout and j < len(lines[i]) and "%" in lines[i][j] and layout.factor(measure) != 100:
+            raise InputError(f"{lines[i][j].strip()} is a percentage. Add `scale: {{{measure}: 100}}`.")
     printed: dict[tuple[str, str], str] = {}
     for row, line in zip(rows, lines, strict=True):
         with located(f"row '{row}'"):

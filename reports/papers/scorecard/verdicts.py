@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from statedep.reports.papers.scorecard.formulas import LISTED_AT, Formula, evaluate, is_same
+from statedep.reports.papers.scorecard.pasted import BOUNDS
 from statedep.reports.papers.scorecard.published import Figure, Published
 
 COLUMNS = [
@@ -100,8 +102,10 @@ def judge(figure: Figure, ours: Value, variant: Value = NO_VALUE) -> dict[str, A
 def compare(figure: Figure, ours: Value) -> Comparison:
     """z counts our Monte Carlo error, the paper's, and its rounding."""
     target = figure.target
-    if target.startswith("<"):  # a bound is no estimate, so it has no z: it holds or it does not
-        return Comparison(math.nan, ours.value < _as_number(target))
+    if target.startswith(BOUNDS):  # no estimate, so it has no z. A bias of "<.001" is small, not negative.
+        bound = _as_number(target)
+        size = abs(ours.value) if bound > 0 else ours.value
+        return Comparison(math.nan, size < bound if target[0] == "<" else ours.value > bound)
     if ours.formula:
         same = is_same(target, ours.formula)
         return Comparison(0.0 if same else math.nan, same, exact=True)
@@ -141,11 +145,14 @@ def _note(figure: Figure, ours: Value, variant: Value, verdict: str) -> str:
         if figure.corrected:
             notes += [f"Should be {figure.corrected}; z is against that.", figure.why]
         if verdict == "differs":
-            notes.append(figure.differs or "The cause is not known.")
+            explained = figure.variant and variant.known and compare(figure, variant).agrees
+            notes.append(figure.differs or ("The variant gives it." if explained else "The cause is not known."))
             if figure.variant and not variant.known:
                 notes.append("This run has no value for that variant.")
-            elif figure.variant and not compare(figure, variant).agrees:
+            elif figure.variant and not explained:
                 notes.append("The variant does not give this figure, which stays open.")
+        elif _papers_spread(figure, ours) > 2 * ours.spread > 0 and not compare(replace(figure, sd=""), ours).agrees:
+            notes.append("It agrees only by the paper's SD, which is over twice ours.")
         notes.append(figure.note)
     if figure.uncounted:
         notes.append(f"Not counted: {figure.uncounted}.")
@@ -154,7 +161,7 @@ def _note(figure: Figure, ours: Value, variant: Value, verdict: str) -> str:
 
 def _as_number(printed: str) -> float:
     is_formula = set(printed) & set(LISTED_AT)
-    return evaluate(printed, LISTED_AT) if is_formula else float(printed.removeprefix("<"))
+    return evaluate(printed, LISTED_AT) if is_formula else float(printed.lstrip("<>"))
 
 
 def _last_digit(printed: str) -> float:

@@ -162,6 +162,13 @@ def test_pasted_figures_keep_their_digits(figures, between, minus, end):
     assert [list(map(plain_figure, row)) for row in pasted_rows(line * 2)] == [figures] * 2
 
 
+def test_a_true_minus_is_no_blank_and_a_percentage_needs_its_scale():
+    assert list(map(plain_figure, pasted_rows("− .196 - .058$^{**}$ > .99")[0])) == ["-.196", "~", ".058", ">.99"]
+    table = {"across": {"measure": ["coverage"]}, "down": {"n": ["50"]}, "published": "1%", "runs": "100"}
+    with pytest.raises(InputError, match="1% is a percentage"):
+        published_tables("mine", {"mine": {"tables": {"T": table}}})
+
+
 def test_what_stands_around_a_figure_is_dropped():
     pasted = ["(.053)", "+0.10", "95.0\\%", ".12**", "—", "", "1.2E-3"]
     assert list(map(plain_figure, pasted)) == [".053", "0.10", "95.0", ".12", "~", "~", "1.2e-3"]

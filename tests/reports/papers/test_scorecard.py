@@ -38,6 +38,8 @@ VARIANT = {"variant": "smaller", "evidence": "fitted after looking", "differs": 
         (Figure("544", corrected="554"), Value(554), "misprint", True),
         (Figure("544", corrected="554"), Value(560), "differs", False),
         (Figure("<0.50"), Value(0.51, 0.02), "differs", False),
+        (Figure("<0.001"), Value(-0.2, 0.02), "differs", False),
+        (Figure(">.99"), Value(0.98, 0.002), "differs", False),
         (Figure(".87"), Value(0.2, p_value=True), "match", False),
         (Figure(".87"), Value(0.95, p_value=True), "match", False),
         (Figure(".87"), Value(1e-5, p_value=True), "differs", False),
@@ -59,6 +61,11 @@ def test_a_printed_sd_gives_the_papers_monte_carlo_error():
     assert FIGURES["cameron-taber", "Table 5A", "x=0, correction: normal", "P(11)"].sd == ".142"
     assert FIGURES["cameron-taber", "Table 9A", "BIC", "binomial: mean of SE"].sd == ".002"
     assert FIGURES["cameron-taber", "Table 1A", "all runs", "SD"].sd == ""
+
+
+def test_a_match_that_rests_on_a_doubtful_sd_says_so():
+    notes = [judge(Figure(mean, sd="5.8", runs=2000), Value(-0.2, 0.003, 0.058))["note"] for mean in ("-.150", "-.201")]
+    assert ["only by the paper's SD" in note for note in notes] == [True, False]
 
 
 def test_an_sd_that_rounds_to_zero_is_not_taken_as_zero():

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from statedep.reports.render.latex import latex
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import digits_for, number, p_text
 
@@ -56,3 +57,7 @@ def test_other_scripts_say_what_they_need():
     source = Table("t", "доход", ["名前"], []).to_latex()
     assert "XeLaTeX" in source.splitlines()[0]
     assert "доход" in source
+
+
+def test_an_accent_on_a_greek_letter_is_set_as_maths():
+    assert latex("β̂ é") == r"$\hat{\beta}$ \'{e}"
