@@ -13,7 +13,7 @@ from statedep.estimators.intervals.choice import NO_LIKELIHOOD, Interval, with_i
 from statedep.estimators.intervals.doubts import with_doubts
 from statedep.estimators.model import Model
 from statedep.estimators.options import Options, require
-from statedep.estimators.terms.cautions import flag_impossible
+from statedep.estimators.terms.cautions import flag_few_clusters, flag_impossible
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
@@ -93,7 +93,9 @@ class Estimator(Options, Capabilities):
         So does one with collinear or perfectly predicting regressors, unless `unidentified="drop"` leaves those out.
         """
         sample = self.admit(EstimationSample.of(panel, unidentified))
-        fit = flag_impossible(fit_what_remains(sample, self.recovered, self.estimate), sample)
+        fit = flag_few_clusters(
+            flag_impossible(fit_what_remains(sample, self.recovered, self.estimate), sample), sample
+        )
         fit = fit if fit.level == self.interval_level else replace(fit, level=self.interval_level)
         fit = with_intervals(self, with_doubts(fit), sample)
         # The likelihood holds the data and cannot be pickled.
@@ -123,7 +125,10 @@ class Estimator(Options, Capabilities):
         fits = {}
         for number, found in zip(numbers, outcomes, strict=True):
             fit = Fit(status=found.status, message=str(found)) if isinstance(found, FitError) else found
-            fits[number] = with_doubts(flag_impossible(replace(fit, likelihood=None) if fit.likelihood else fit, table))
+            fits[number] = flag_impossible(replace(fit, likelihood=None) if fit.likelihood else fit, table)
+            if table.clusters is not None:
+                fits[number] = flag_few_clusters(fits[number], samples[number])
+            fits[number] = with_doubts(fits[number])
         return fits
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
+import numpy as np
+
 from statedep.estimators.base import have_moves, require_binary, require_periods
 from statedep.estimators.fit import Fit, Outcome, single_fit
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
@@ -81,6 +83,8 @@ class FeCml(FixedEffects):
     def estimate_within(self, panel: EstimationSample) -> Fit:
         if not self.lags:
             return fit_static(panel, self.se, self.interval_level)
+        if panel.perfectly_predicted is not None:  # not even as a neighbour does such an outcome follow the model
+            panel = replace(panel, y=np.where(panel.perfectly_predicted, -1, panel.y).astype(panel.y.dtype))
         if panel.covariates:
             return fit_matching(panel, self.exact, self.bandwidth)
         return single_fit(self.estimate_all(Samples.of(panel)))

@@ -23,6 +23,7 @@ class Profile:
     def __init__(self, design: Within, link: Link) -> None:
         self.link, self.movers, y = link, design.movers, design.outcomes
         self.x, self.mass = design.regressors(self.movers.cells), design.panel.mass[self.movers.row]
+        self.variance_mass = design.panel.variance_mass[self.movers.row]
         self.cell_mass, self.sign, ones = self.movers.repeat(self.mass), 2.0 * y - 1.0, self.movers.total(y)
         self.intercepts: Floats = np.log(ones / (self.movers.sizes - ones)) / (1.6 if link == "probit" else 1.0)
         self.loglik, self.residual, self.curvature = np.empty(len(ones)), np.empty(len(y)), np.empty(len(y))

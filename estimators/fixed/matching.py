@@ -13,6 +13,7 @@ from statedep.estimators.inference import Estimates, join
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.effects import ame_by_period
+from statedep.estimators.terms.rank import rounding_of
 from statedep.estimators.terms.scaling import search_basis
 from statedep.estimators.terms.separation import require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, sum_by
@@ -37,7 +38,7 @@ def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth
     if not len(pairs.row):
         raise FitError(Status.NO_INFORMATION, "No unit switches between two periods whose following covariates match.")
     labels = (LAG, *map(Estimand.slope, panel.covariates))
-    basis = search_basis(pairs.contrast, labels, "matching")
+    basis = search_basis(pairs.contrast, labels, "matching", rounding_of(panel, labels))
     contrast, mass = pairs.contrast @ basis, pairs.weight * panel.mass[pairs.row]
 
     def objective(theta: Floats) -> Derivatives:

@@ -7,14 +7,14 @@ from itertools import compress
 import numpy as np
 
 from statedep.estimators.base import Estimator, require_moves, too_few_periods
-from statedep.estimators.estimands import Estimand
+from statedep.estimators.estimands import INTERCEPT, Estimand
 from statedep.estimators.fit import Fit, FitError, Status
 from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.inference import Estimates
 from statedep.estimators.numerics.maximise import Optimum
 from statedep.estimators.terms.effects import Move, moves
-from statedep.estimators.terms.rank import require_full_rank
-from statedep.estimators.terms.scaling import scale_of, search_basis
+from statedep.estimators.terms.rank import independent, require_full_rank, rounding_of
+from statedep.estimators.terms.scaling import centre_of, scale_of, search_basis
 from statedep.estimators.terms.separation import Separated, require_maximum, require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.estimation import EstimationSample
@@ -57,6 +57,7 @@ class Within:
             values[lags + panel.covariates.index(name)] = np.nan_to_num(factor)
         values *= used
         rounding = 1e-12 * np.maximum(values.max(axis=(1, 2)), -values.min(axis=(1, 2)))
+        rounding = np.maximum(rounding, rounding_of(panel, labels))
         means = values @ np.ones(panel.periods) / np.maximum(used.sum(axis=1), 1)
         values -= (means * (order == 0)[:, None])[:, :, None]
         values = values.reshape(len(labels), -1)
@@ -189,12 +190,29 @@ class FixedEffects(Estimator):
         elif not panel.covariates:
             raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
         size = float(panel.counts @ explained(panel, self.lags).sum(axis=1))
-        fit = replace(self.estimate_within(panel), n_observations=size)
+        try:
+            fit = replace(self.estimate_within(panel), n_observations=size)
+        except Separated as failure:
+            if failure.predicted is not None and failure.predicted.ndim == 1:
+                _require_overlap_of_outcomes(panel, self.lags)
+            raise
         return replace(fit, message=f"{remark} {fit.message}".strip()) if absorbed else fit
 
     def estimate_within(self, panel: EstimationSample) -> Fit:
         """The fit to a panel whose covariates all vary within some unit."""
         raise NotImplementedError
+
+
+def _require_overlap_of_outcomes(panel: EstimationSample, lags: int) -> None:
+    """Covariates that predict some outcomes whatever the effect take only those outcomes with them, not their units."""
+    row, period = np.nonzero(explained(panel, lags))
+    plain = [j for j, name in enumerate(panel.covariates) if name not in panel.lag_terms]
+    x = panel.x[row, period][:, plain]
+    columns = np.column_stack([np.ones(len(x)), x - centre_of(x)])
+    labels = [INTERCEPT, *(Estimand.slope(panel.covariates[j]) for j in plain)]
+    kept = independent(columns)
+    signed = columns[:, kept] * (2.0 * panel.y[row, period, None] - 1)
+    require_overlap(panel, signed, [labels[j] for j in kept], row, period)
 
 
 def varies_within(panel: Panel, used: Bools) -> list[bool]:

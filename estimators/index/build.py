@@ -24,7 +24,7 @@ from statedep.estimators.index.initial import first_outcomes, takes_all, unit_me
 from statedep.estimators.index.roles import Roles, assign_roles, known_covariates
 from statedep.estimators.index.spec import IndexSpec
 from statedep.estimators.terms.effects import Move, moves
-from statedep.estimators.terms.rank import require_full_rank
+from statedep.estimators.terms.rank import require_full_rank, rounding_of
 from statedep.estimators.terms.scaling import whitening
 from statedep.estimators.terms.separation import require_overlap
 from statedep.panels.arrays import Bools, Floats, Ints, where_marked
@@ -194,7 +194,8 @@ def _regressors(panel: Panel, columns: Sequence[Column]) -> Floats:
 def _identified(panel: EstimationSample, index: Index, optional: Sequence[Estimand]) -> Index:
     """The index, once the sample is seen to identify it, with nearly collinear columns made orthogonal."""
     rows = where_marked(index.regressors, index.sign != 0)
-    require_full_rank(rows - rows.mean(axis=0), index.coefficients, "the intercept", optional)
+    rounding = rounding_of(panel, index.coefficients) / [column.scale for column in index.columns]
+    require_full_rank(rows - rows.mean(axis=0), index.coefficients, "the intercept", optional, rounding)
     if panel.unidentified == "drop" and (panel.covariates or index.auxiliaries):
         _require_overlap(panel, index, optional)
     mixing = whitening(rows) if panel.covariates else None

@@ -14,6 +14,7 @@ from statedep.estimators.index import IndexSpec
 from statedep.estimators.index.initial import averaged, takes_all, traits
 from statedep.estimators.index.spec import MeanOver
 from statedep.estimators.inference import StandardErrors
+from statedep.estimators.mixture.first_outcome import flag_wooldridge
 from statedep.estimators.mixture.objective import Mixture
 from statedep.estimators.model import IndexModel, Initial, Mixing
 from statedep.estimators.numerics.links import Link
@@ -138,7 +139,9 @@ class RandomEffects(IndexEstimator):
         if not self.lags:
             return self.integrate(panel)
         fit = across_gaps(panel, self.gaps, self.integrate)
-        if panel.covariates and self.initial in ("wooldridge", "exogenous"):
+        if panel.covariates and self.initial == "wooldridge":
+            return flag_wooldridge(fit, panel, self.lags)
+        if panel.covariates and self.initial == "exogenous":
             fit = fit.cautioned(dict.fromkeys(self._attenuated(fit, panel), _ATTENUATED))
         return fit
 

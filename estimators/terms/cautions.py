@@ -1,8 +1,18 @@
-"""Estimates that cannot be true."""
+"""Estimates that cannot be true, that are likely to be biased, or whose errors rest on few clusters."""
 
-from statedep.estimators.estimands import AME, LAG
+from collections.abc import Mapping
+
+import numpy as np
+
+from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit
+from statedep.panels.arrays import Floats, sum_by
 from statedep.panels.panel import Panel
+
+MATERIAL_BIAS = 0.5
+"""In standard errors. Such a bias lowers the coverage of a 95% interval to 92%."""
+FEW_CLUSTERS = 10
+"""With this many that count, a test at 5% rejects in about 9%."""
 
 
 def flag_impossible(fit: Fit, panel: Panel) -> Fit:
@@ -15,3 +25,39 @@ def flag_impossible(fit: Fit, panel: Panel) -> Fit:
     if opposed and fit.has(AME) and fit.has(LAG) and not panel.lag_terms:
         found[AME.name] = f"{found.get(AME.name, 'Impossible.')} It must have the sign of lag."
     return fit.cautioned(found)
+
+
+def materially_biased(fit: Fit, likely: Mapping[str, float]) -> list[str]:
+    """The estimates whose `likely` bias is material beside their standard error."""
+    return [name for name, bias in likely.items() if abs(bias) > MATERIAL_BIAS * fit.se[name]]
+
+
+def flag_few_clusters(fit: Fit, panel: Panel) -> Fit:
+    """The fit, with a caution on each estimate that few clusters inform, such as a policy's in one state.
+
+    Their effective number is (Σ v)² / Σ v², with v a cluster's part in the variance if its units were independent.
+    Sums by cluster would not show it: the fit itself brings that of a lone treated cluster to 0.
+    """
+    if panel.clusters is None or fit.influence is None:
+        return fit
+    parts = sum_by(panel.clusters, fit.influence**2 * panel.variance_mass[:, None])
+    number = np.minimum(
+        _effective_number(parts), [_clusters_apart(panel, fit.estimands[name]) for name in fit.estimates]
+    )
+    reason = "It rests on few clusters, so its standard error may be far too small."
+    few = (name for name, count in zip(fit.estimates, number, strict=True) if count < FEW_CLUSTERS)
+    return fit.cautioned({name: f"{fit.cautions.get(name, '')} {reason}".strip() for name in few})
+
+
+def _clusters_apart(panel: Panel, estimand: Estimand) -> float:
+    """The effective number by a covariate's own variation, which also shows a treated cluster that is a single unit."""
+    if panel.clusters is None or estimand.variable not in panel.covariates:
+        return np.inf
+    x, cells = panel.x[:, :, panel.covariates.index(estimand.variable)], panel.observed & panel.known
+    squares = np.sum((x - x[cells].mean()) ** 2, axis=1, where=cells)
+    return float(_effective_number(sum_by(panel.clusters, (squares * panel.counts)[:, None]))[0])
+
+
+def _effective_number(parts: Floats) -> Floats:
+    shares = parts / np.maximum(parts.sum(axis=0), 1e-300)
+    return np.asarray(1 / np.maximum((shares**2).sum(axis=0), 1e-300))

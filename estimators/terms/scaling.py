@@ -55,7 +55,7 @@ def search_basis(
     scale = scale_of(columns, mass)
     scale[scale <= rounding] = np.inf
     scaled, basis = columns / scale, np.diag(1 / scale)
-    require_full_rank(scaled, labels, absorber)
+    require_full_rank(scaled, labels, absorber, rounding=rounding / scale)
     for block in [np.arange(len(scale))] if kinds is None else (np.flatnonzero(kinds == kind) for kind in set(kinds)):
         if (mixing := whitening(scaled[:, block])) is not None:
             basis[np.ix_(block, block)] = mixing / scale[block, None]

@@ -5,8 +5,11 @@ information, and κ = w f' / f. Let X̃ be the regressors less their w-weighted 
 ē_t = Σ_l T / (T - l) · e_{t-l} over the `bandwidth` outcomes before. A unit's intercept is then biased by about
 -Σ_t p, where p = (κ / 2 + w ē) / Σ_t w, and the corrected slopes are θ + I⁻¹ Σ p X̃.
 
+With time effects, each period's has a variance V = 1 / Σ_i w, and `two_way` adds κ V / 2 to p (Fernández-Val and
+Weidner 2016).
+
 A cell's effect D has derivatives D' and D'' in the intercept. Its corrected value is
-D - (D'' / 2 + D' ē) / Σ_t w + ρ p, with ρ = Σ_t D' / Σ_t w.
+D - (D'' / 2 + D' ē) / Σ_t w - D'' V / 2 + ρ p, with ρ = Σ_t D' / Σ_t w.
 """
 
 import math
@@ -24,7 +27,7 @@ from statedep.estimators.inference import StandardErrors, infer, join
 from statedep.estimators.numerics.links import Link, cdf_derivatives
 from statedep.estimators.numerics.maximise import Optimum, maximise
 from statedep.estimators.terms.effects import Cells, Evaluator, Response
-from statedep.panels.arrays import Bools, Floats, sum_by
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
 from statedep.panels.estimation import EstimationSample
 
 
@@ -32,9 +35,12 @@ class Expansion:
     """The terms of the corrections at some slopes, for each of the movers' cells. They hold until the profile moves.
 
     With `observed`, w is the curvature itself, which differs for the probit and gives exact derivatives.
+    `periods` numbers each cell's time effect, for the two-way correction.
     """
 
-    def __init__(self, profile: Profile, theta: Floats, bandwidth: int | None, observed: bool) -> None:
+    def __init__(
+        self, profile: Profile, theta: Floats, bandwidth: int | None, observed: bool, periods: Ints | None = None
+    ) -> None:
         self.profile, self.theta, self.bandwidth, movers = profile, theta, bandwidth, profile.movers
         self.index = profile.move_to(theta) + movers.repeat(profile.intercepts)
         self.residual, self.weight = profile.residual, profile.curvature
@@ -43,6 +49,11 @@ class Expansion:
             self.weight = np.abs(self.residual) * other
         self.centred, self.information = profile.centre(self.weight)
         self.precision = movers.total(self.weight) + 1e-300
+        self.period_variance: Floats | float = 0.0
+        if periods is not None:
+            squared = movers.repeat(profile.variance_mass)
+            spread, total = (np.bincount(periods, self.weight * mass)[periods] for mass in (squared, profile.cell_mass))
+            self.period_variance = spread / (total**2 + 1e-300)
 
     @cached_property
     def earlier(self) -> Floats:
@@ -57,7 +68,8 @@ class Expansion:
     def pull(self) -> Floats:
         """p."""
         bend = -self.index if self.profile.link == "probit" else -np.tanh(self.index / 2)
-        return np.asarray(self.weight * (bend / 2 + self.earlier) / self.profile.movers.repeat(self.precision))
+        of_units = (bend / 2 + self.earlier) / self.profile.movers.repeat(self.precision)
+        return np.asarray(self.weight * (of_units + bend / 2 * self.period_variance))
 
     def corrected_slopes(self) -> Floats:
         return self.theta + np.linalg.solve(self.information, self.centred @ (self.pull * self.profile.cell_mass))
@@ -73,7 +85,9 @@ class Expansion:
             return effect.values
         movers = self.profile.movers
         bias = effect.bends / 2 + effect.rates * (self.earlier - movers.repeat(movers.total(self.pull)))
-        return np.asarray(effect.values - bias / movers.repeat(self.precision))
+        return np.asarray(
+            effect.values - bias / movers.repeat(self.precision) - effect.bends / 2 * self.period_variance
+        )
 
     def sample_error(self, effect: Response, cells: Cells) -> float:
         """Of an average effect over the sample's own units and covariates: only the outcomes are random."""
@@ -97,6 +111,12 @@ def maximum(panel: EstimationSample, link: Link, lags: int, used: Bools) -> tupl
     return design, profile.copy(), optimum
 
 
+def time_effects(design: Within) -> Ints | None:
+    """Which time effect each of the movers' cells has. Periods without a dummy share the base's."""
+    dummies, period = list(design.panel.period_dummies.values()), design.movers.cells % design.panel.periods
+    return np.where(np.isin(period, dummies), period + 1, 0) if dummies else None
+
+
 def fit_intercepts(
     panel: EstimationSample,
     link: Link,
@@ -105,12 +125,14 @@ def fit_intercepts(
     bandwidth: int | None,
     se: StandardErrors,
     effects: bool,
+    two_way: bool = False,
 ) -> Fit:
     """The fit to the `used` cells, corrected unless `bandwidth` is None. `auto` takes the expected information."""
     design, profile, optimum = maximum(panel, link, lags, used)
-    at = Expansion(profile, optimum.theta, bandwidth, se == "sandwich")
+    periods = time_effects(design) if two_way else None
+    at = Expansion(profile, optimum.theta, bandwidth, se == "sandwich", periods)
     if bandwidth is not None:
-        at = Expansion(profile, at.corrected_slopes(), bandwidth, se == "sandwich")
+        at = Expansion(profile, at.corrected_slopes(), bandwidth, se == "sandwich", periods)
     movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], []
     cells = Cells(panel, movers.repeat(movers.row), used.sum(axis=1, dtype=np.float64))
     evaluator = Evaluator(slopes.values, slopes.jacobian, at.respond)

@@ -1,23 +1,21 @@
 """The options of the bias-corrected fixed-effects estimator, and when it cannot be trusted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.corrected.analytical import fit_intercepts
 from statedep.estimators.fixed.corrected.jackknife import fit_jackknife, fit_jackknifed_likelihood, with_hessian_errors
+from statedep.estimators.fixed.corrected.remaining import Correction, likely_bias
 from statedep.estimators.fixed.groups import explained
 from statedep.estimators.fixed.within import FixedEffects
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
+from statedep.estimators.terms.cautions import materially_biased
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
-SHORT = 15
-"""With fewer outcomes a unit, much of the bias remains."""
-SHORT_IF_STATIC = 8
-"""A corrected static model is nearly unbiased from this many on."""
 _JACKKNIVES = ("jackknife", "jackknife_likelihood")
 
 
@@ -30,14 +28,16 @@ class FeCorrected(FixedEffects):
             By default as many as there are lags.
         se: `hessian` gives the coefficients Dhaene and Jochmans's errors, from the profile likelihood's Hessian.
         average_effects: false leaves them out, which saves time in a study of the coefficients.
+        two_way: the analytical correction covers any time effects too. False treats them as R's bife does.
     """
 
     link: Link = "logit"
     lags: Literal[0, 1, 2, 3] = 1
-    correction: Literal["analytical", "jackknife", "jackknife_likelihood", "none"] = "analytical"
+    correction: Correction = "analytical"
     bandwidth: int | None = None
     se: Literal["auto", "hessian"] = "auto"
     average_effects: bool = True
+    two_way: bool = True
 
     def validate(self) -> None:
         if self.bandwidth is not None:
@@ -54,6 +54,15 @@ class FeCorrected(FixedEffects):
         require_periods(panel, self.lags + halves * least, f"fe_corrected with correction={self.correction}")
 
     def estimate_within(self, panel: EstimationSample) -> Fit:
+        fit, two_way = self._corrected(panel), self.two_way and self.correction == "analytical"
+        reason = "Likely biased by over half a standard error: units have too few outcomes, or too few of one kind."
+        if self.link == "logit":
+            reason += f" {'fe_moments' if self.lags else 'fe_cml with lags=0'} has no such bias."
+        likely = likely_bias(fit, panel, self.link, self.lags, self.correction, two_way)
+        biased = materially_biased(fit, dict(zip(fit.estimates, likely, strict=True)))
+        return fit.cautioned({name: reason for name in biased if name not in fit.cautions})
+
+    def _corrected(self, panel: EstimationSample) -> Fit:
         if self.correction in _JACKKNIVES:
             if self.correction == "jackknife":
                 fit = fit_jackknife(panel, self.link, self.lags, self.average_effects)
@@ -64,19 +73,4 @@ class FeCorrected(FixedEffects):
             return fit.remarked(trends) if panel.period_dummies else fit
         bandwidth = self.lags if self.bandwidth is None else self.bandwidth
         used, earlier = explained(panel, self.lags), None if self.correction == "none" else bandwidth
-        return fit_intercepts(panel, self.link, self.lags, used, earlier, self.se, self.average_effects)
-
-    def estimate(self, panel: EstimationSample) -> Fit:
-        """With a warning of the bias that remains."""
-        fit, sizes = super().estimate(panel), explained(panel, self.lags).sum(axis=1)
-        length = panel.mass @ sizes / (panel.mass @ (sizes > 0))
-        if self.correction == "none":
-            warning = f"Uncorrected: with {length:.3g} outcomes a unit, the bias is of order 1/{length:.3g}."
-        elif length < SHORT:
-            warning = f"The panel is short: with {length:.3g} outcomes a unit, under {SHORT}, some bias remains."
-        else:
-            return fit
-        if self.lags or self.correction == "none" or length < SHORT_IF_STATIC:
-            fit = replace(fit, cautions={**dict.fromkeys(fit.estimates, warning), **fit.cautions})
-        advice = f" For the logit, prefer {'fe_moments' if self.lags else 'fe_cml with lags=0'}."
-        return fit.remarked(warning + advice if length < SHORT else warning)
+        return fit_intercepts(panel, self.link, self.lags, used, earlier, self.se, self.average_effects, self.two_way)

@@ -63,6 +63,7 @@ def test_the_pseudo_likelihood(entry):
 @entries("bife")
 def test_the_analytical_correction(entry):
     options = {"link": "probit" if "probit" in entry["id"] else "logit", "lags": int("dynamic" in entry["id"])}
+    options["two_way"] = False  # bife takes time dummies for ordinary regressors
     plain, corrected = (FeCorrected(**options, correction=kind).fit(panel(entry)) for kind in ("none", "analytical"))
     tolerance = 2e-4 if "caution" in entry else 5e-6  # there bife's own search cycles
     assert plain.loglik == pytest.approx(entry["loglik"], abs=tolerance)

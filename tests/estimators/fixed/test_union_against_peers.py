@@ -179,3 +179,19 @@ def test_the_outer_bounds_are_marginalfelogits(union, years):
         assert fit.estimates[effect] == pytest.approx(np.mean(by_period["all"]), abs=1e-6)
         for period, ends in by_period.items():
             assert tuple(ours.loc[effect, period]) == pytest.approx(ends, abs=1e-6), (effect, period)
+
+
+# alpaca 0.3.4: biasCorr(feglm(y ~ ylag + married + lwage | id + t, d, binomial(link)), L), without ylag for L = 0.
+ALPACA = {
+    ("logit", 0): {"married": 0.2300287, "lwage": 0.6865912},
+    ("probit", 0): {"married": 0.1330974, "lwage": 0.3892849},
+    ("logit", 1): {"lag": 1.1431294, "married": 0.1693755, "lwage": 0.5873228},
+    ("probit", 1): {"lag": 0.6792144, "married": 0.0997393, "lwage": 0.3461335},
+}
+
+
+@pytest.mark.parametrize(("link", "lags"), ALPACA)
+def test_the_two_way_correction_is_alpacas(union, link, lags):
+    panel = Panel.from_frame(union, id="nr", time="year", formula="union ~ married + lwage", time_effects=True)
+    fit = FeCorrected(link=link, lags=lags).fit(panel)
+    assert {name: fit.estimates[name] for name in ALPACA[link, lags]} == pytest.approx(ALPACA[link, lags], abs=5e-7)

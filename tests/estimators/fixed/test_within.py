@@ -90,9 +90,9 @@ def test_the_limits_of_the_corrections_from_a_stationary_start(link, options, ex
     assert "lag" in fit.cautions
 
 
-def test_a_long_panel_needs_no_warning():
+def test_a_long_panel_of_few_units_needs_no_warning():
     dgp = process("two_lags", heterogeneity={"means": 0, "masses": 1}, covariates={"x": {"selection_square": 0}})
-    fit, truth = FeCorrected(lags=2).fit(dgp.simulate(300, 60, rng())), dgp.truth(60)
+    fit, truth = FeCorrected(lags=2).fit(dgp.simulate(80, 80, rng())), dgp.truth(80)
     assert not fit.message and not fit.cautions
     for name in ("lag", "lag2", "x", "ame"):
         assert abs(fit.estimates[name] - truth[name]) < 3 * fit.se[name], name
@@ -142,7 +142,8 @@ def test_real_data_lose_only_the_regressors_that_cannot_be_fitted(estimator):
     fit = estimator.fit(replace(whole, real=True))
     assert all(name in fit.message for name in ("twin", "rare", "trait"))
     rest = estimator.fit(Panel.from_array(y[1:], panel.x[1:])).estimates
-    assert_recovers(fit, rest, rest.keys() & {"lag", "x"}, 1e-6)
+    # The first unit has no move left, but it still counts in the working model behind fe_moments' instruments.
+    assert_recovers(fit, rest, rest.keys() & {"lag", "x"}, 1e-3 if isinstance(estimator, FeMoments) else 1e-6)
     assert len(fit.influence) == 200
 
 

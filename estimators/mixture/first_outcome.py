@@ -1,0 +1,57 @@
+"""The bias from taking first outcomes as given, where covariates had a part in them."""
+
+import numpy as np
+
+from statedep.estimators.estimands import INTERCEPT, MAIN, Kind
+from statedep.estimators.fit import Fit
+from statedep.estimators.index.initial import first_outcomes, unit_means
+from statedep.estimators.terms.cautions import materially_biased
+from statedep.panels.panel import Panel
+
+REASON = (
+    "Likely biased: the first outcome, taken as given, carries part of the effect of a covariate that persists. "
+    "re_heckman, or initial=free, avoids that."
+)
+_CLEAR = 2.5
+"""The likely bias is itself estimated, and counts only beyond this many of its own standard errors."""
+
+
+def flag_wooldridge(fit: Fit, panel: Panel, lags: int) -> Fit:
+    """The fit, with a caution on each slope or lag that this is likely to bias, and on their effects.
+
+    Only the part of a first outcome y that covariates z do not predict tells of the effect, so the index should
+    hold a (y - E[y | z]) where it has a y. The omitted u = -a E[y | z] shifts a unit's intercept. By the information
+    equality that moves an estimate by Σ ψ s u, with ψ its influence and s the intercept's score.
+    """
+    starts = {each: values for each, values in first_outcomes(panel, lags).items() if fit.has(each)}
+    if fit.influence is None or not starts or not fit.has(INTERCEPT):
+        return fit
+    parameters = [fit.position(name) for name, each in fit.estimands.items() if not each.is_effect]
+    root = np.sqrt(panel.mass)[:, None]
+    influence = fit.influence * root
+    scale = np.maximum(np.linalg.norm(influence, axis=0), 1e-300)
+    scores = np.linalg.pinv(influence[:, parameters] / scale[parameters], 1e-8) / scale[parameters, None]
+    shifts = fit.influence * scores[parameters.index(fit.position(INTERCEPT.name))][:, None]
+
+    plain = [name for name in panel.covariates if name not in panel.lag_terms and name not in panel.period_dummies]
+    if not plain:
+        return fit
+    z = np.column_stack([*unit_means(panel, plain, lags).values()])
+    z = (z - np.average(z, axis=0, weights=panel.mass)) / np.maximum(z.std(axis=0), 1e-300) * root
+    carried = sum(fit.estimates[each.name] * values for each, values in starts.items())
+    carried = (carried - np.average(carried, weights=panel.mass)) * root[:, 0]
+    projected = z @ np.linalg.lstsq(z, np.column_stack([carried, shifts]), 1e-8)[0]
+    likely = -carried @ projected[:, 1:]
+    errors = np.sqrt((carried - projected[:, 0]) ** 2 / np.maximum(panel.counts, 1e-300) @ projected[:, 1:] ** 2)
+    clear = dict(zip(fit.estimates, likely * (np.abs(likely) > _CLEAR * errors), strict=True))
+    own = {
+        name: each
+        for name, each in fit.estimands.items()
+        if each.equation == MAIN and each.kind in (Kind.LAG, Kind.SLOPE)
+    }
+    biased = materially_biased(fit, {name: clear[name] for name in own})
+    slopes = {own[name].variable for name in biased}
+    variables = {each.name for each in panel.variables if slopes & each.slopes.keys()}
+    variables |= {""} if slopes & {"", *panel.lag_terms} else set()  # neither a lag nor its effect has a variable
+    effects = [name for name, each in fit.estimands.items() if each.is_effect and each.variable in variables]
+    return fit.cautioned(dict.fromkeys([*biased, *effects], REASON))
