@@ -24,9 +24,12 @@ from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
 MAX_SIGMA = 60.0
+MAX_INITIAL_SIGMA = 20.0
+"""Here the effect alone decides the first outcome, and the other equation's estimates have stopped moving."""
 MAX_NODES = 200
 ACCURACY = 1e-9
 """The quadrature error allowed in the log-likelihood, for each unit."""
+UNBOUNDED = "initial_sigma has no finite value, which hardly matters to the main equation."
 _OF_THE_EFFECT = (INTERCEPT, SIGMA, INTERCEPT.in_equation(estimands.INITIAL), SIGMA.in_equation(estimands.INITIAL))
 
 
@@ -65,11 +68,14 @@ class ReNormal(RandomEffects):
         rows[1::2] *= math.copysign(1.0, theta[first + 1])
         further = dict(zip(_OF_THE_EFFECT, rows, strict=False))
         message = "sigma is 0, as in the pooled model; standard errors take it as known." if flat else ""
-        status = Status.BOUNDARY if flat else Status.OK
+        if unbounded := model.own_equation and abs(theta[-1]) >= MAX_INITIAL_SIGMA * model.unit:
+            held[-1], message = True, f"{message} {UNBOUNDED}".strip()
+        status = Status.BOUNDARY if flat or unbounded else Status.OK
         likelihood = partial(self._likelihood, model, types, theta, further)
         fields = {"status": status, "message": message, "facts": {"nodes": len(types.offset)}, "likelihood": likelihood}
         estimates = model.estimands(types, theta, self.predict, further)
         fit = single_fit(model.results([0], types, optimum, estimates, self.se, held, [fields]))
+        fit = without_initial_scale(fit) if unbounded else fit
         if self.nodes is None:
             return fit
         error = optimum.value - model.objective(theta, nodes(_step(model, theta), model.own_equation))[0]
@@ -114,23 +120,23 @@ def _step(model: Mixture, theta: Floats) -> float:
     return float(min(1 / math.sqrt(1.5 + sigma**2 * model.longest / 4), 0.8 / max(sigma, 1e-3)))
 
 
+def without_initial_scale(fit: Fit) -> Fit:
+    """The fit, with a caution on the first period's coefficients, which grow with its unbounded sigma."""
+    names = [name for name, each in fit.estimands.items() if each.equation == estimands.INITIAL]
+    return fit.cautioned(dict.fromkeys(names, "Only its ratio to initial_sigma is determined."))
+
+
 def _require_finite_sigma(model: Mixture, theta: Floats, bound: Floats) -> None:
-    gone = np.abs(theta) >= bound
-    if gone[model.shared + 1]:
+    if abs(theta[model.shared + 1]) >= bound[model.shared + 1]:
         raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity, since almost no unit's outcome varies.")
-    if gone.any():
-        raise FitError(
-            Status.SEPARATION,
-            "Separation: initial_sigma runs to infinity, so that the effect alone decides the first outcome. "
-            "initial=wooldridge avoids that.",
-        )
 
 
 def _search(model: Mixture, count: int | None) -> tuple[Types, Optimum]:
     """On `count` Gauss–Hermite nodes, or else on grids that follow sigma until they are fine enough."""
     theta = np.concatenate([model.neutral(), [0.0, 1.5 * model.unit] * (1 + model.own_equation)])
     bound = np.full(theta.size, np.inf)
-    bound[model.shared + 1 :: 2] = MAX_SIGMA * model.unit
+    sigmas = slice(model.shared + 1, None, 2)
+    bound[sigmas] = np.array([MAX_SIGMA, MAX_INITIAL_SIGMA][: 1 + model.own_equation]) * model.unit
     if count is not None:
         z, masses = np.polynomial.hermite_e.hermegauss(count)
         types = _on_a_line(z, np.log(masses), model.own_equation)
@@ -140,7 +146,9 @@ def _search(model: Mixture, count: int | None) -> tuple[Types, Optimum]:
     step, refine = 1.5 * _step(model, theta), 1.0
     for attempt in range(12):
         types = nodes(step, model.own_equation)
-        optimum = model.climb(types, theta, -bound, bound, TOLERANCE if attempt else 1e-3)
+        near = bound.copy()  # far beyond the sigma that a grid was made for, its errors pass for likelihood
+        near[sigmas] = np.minimum(bound[sigmas], max(3 * np.abs(theta[sigmas]).max(), 6 * model.unit))
+        optimum = model.climb(types, theta, -near, near, TOLERANCE if attempt else 1e-3)
         theta = optimum.theta
         if optimum.value > -1e-6 or (attempt and not optimum.converged):
             return types, optimum

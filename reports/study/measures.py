@@ -110,7 +110,7 @@ def performance(sample: Sample, truth: float) -> dict[str, Measure]:
         "length": mean(lengths) if np.isfinite(lengths).all() else Measure(math.inf),
         "rejection": mean(~with_interval.covers(0.0)),
         "se_ratio": _ratio(with_se.estimates, with_se.errors),
-        "unbiased_coverage": mean(with_interval.covers(centre.value)),
+        "unbiased_coverage": _coverage_of(with_interval, centre.value),
         "sd_se": sd(with_se.errors),
     }
     if math.isfinite(truth):
@@ -121,6 +121,15 @@ def performance(sample: Sample, truth: float) -> dict[str, Measure]:
         found["size"], found["median_ae"] = mean(~with_interval.covers(truth)), median(np.abs(estimates - truth))
         found["relative_bias"] = mean(estimates / truth - 1) if truth else Measure()
     return {name: found.get(name, Measure()) for name in (*MEASURES, *FURTHER)}
+
+
+def _coverage_of(sample: Sample, centre: float) -> Measure:
+    """Of the mean estimate. The error allows for the mean's own, through the coverage's slope in it."""
+    covered, step = sample.covers(centre), sd(sample.estimates).value / 3
+    if not step > 0:
+        return mean(covered)
+    slope = (sample.covers(centre + step).mean() - sample.covers(centre - step).mean()) / (2 * step)
+    return Measure(float(covered.mean()), mean(covered + slope * sample.estimates).mcse)
 
 
 def _ratio(estimates: Floats, errors: Floats) -> Measure:

@@ -38,7 +38,8 @@ def test_each_monte_carlo_error_in_a_small_study():
     expected["median"] = expected["median_bias"] = (high - low) / (2 * Z)
     gradient = differences(lambda moments: moments[0] / np.sqrt(moments[1]), np.array([errors.mean(), variance]))
     expected["se_ratio"] = np.sqrt(gradient @ np.cov(errors, (values - values.mean()) ** 2) @ gradient / size)
-    assert {name: measure.mcse for name, measure in found.items()} == pytest.approx(expected)
+    expected |= {"size": expected["coverage"], "relative_bias": expected["bias"] / truth}
+    assert {name: found[name].mcse for name in expected} == pytest.approx(expected)
 
 
 def test_the_limits_and_the_measures_that_they_imply_for_a_misspecified_logit():
@@ -94,7 +95,7 @@ def test_coverage_is_off_where_a_binomial_tail_is_under_half_a_percent():
     rows = [(size - missed, size) for size, missed in product([40, 104, 200, 500], range(41))]
     covered, size = np.array(rows).T
     tail = np.minimum(stats.binom.cdf(covered, size, 0.95), stats.binom.sf(covered - 1, size, 0.95))
-    found = coverage_is_off(pd.DataFrame({"coverage": covered / size, "with_interval": size}))
+    found = coverage_is_off(pd.DataFrame({"coverage": covered / size, "with_interval": size, "level": 0.95}))
     np.testing.assert_array_equal(found, tail < 0.005)
 
 

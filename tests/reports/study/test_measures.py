@@ -5,7 +5,7 @@ import pytest
 from helpers import rng
 
 from statedep.estimators.hausman import p_value
-from statedep.reports.study.measures import MEASURES, Sample, performance
+from statedep.reports.study.measures import FURTHER, MEASURES, Sample, performance
 from statedep.reports.study.rejections import PValues
 
 
@@ -13,7 +13,8 @@ def test_measures_on_a_small_sample():
     found = performance(Sample.wald(np.array([0.0, 1.0, 5.0]), np.array([1.0, 0.25, 2.0])), 1.0)
     expected = {"mean": 2, "bias": 1, "median": 1, "median_bias": 0, "sd": math.sqrt(7), "rmse": math.sqrt(17 / 3)}
     expected |= {"mae": 5 / 3, "mean_se": 13 / 12, "se_ratio": 13 / 12 / math.sqrt(7), "coverage": 2 / 3}
-    expected |= {"length": 2 * 1.959964 * 13 / 12, "rejection": 2 / 3}
+    expected |= {"length": 2 * 1.959964 * 13 / 12, "rejection": 2 / 3, "median_ae": 1, "size": 1 / 3}
+    expected |= {"relative_bias": 1, "unbiased_coverage": 1 / 3, "sd_se": np.std([1, 0.25, 2], ddof=1)}
     assert {name: measure.value for name, measure in found.items()} == pytest.approx(expected)
 
 
@@ -21,7 +22,7 @@ def test_monte_carlo_errors_are_the_spread_over_repeated_studies():
     generator = rng()
     draws = (generator.gamma(4, 0.5, 400) for _ in range(1500))
     studies = [performance(Sample.wald(draw, 0.6 + 0.1 * draw), 1.8) for draw in draws]
-    for name in MEASURES:
+    for name in (*MEASURES, *FURTHER):
         values, errors = np.array([study[name] for study in studies]).T
         assert errors.mean() == pytest.approx(values.std(), rel=0.08), name
 

@@ -41,7 +41,7 @@ def test_a_winner_needs_more_than_the_paired_error():
 
 def test_coverage_is_off_only_beyond_its_error():
     rows = pd.DataFrame({"coverage": [0.9, 0.9, 1.0, 1.0, np.nan], "with_interval": [100, 1000, 50, 1000, 0]})
-    assert coverage_is_off(rows).tolist() == [False, True, False, True, False]
+    assert coverage_is_off(rows.assign(level=0.95)).tolist() == [False, True, False, True, False]
 
 
 def test_regions_say_where():
@@ -62,7 +62,7 @@ def test_estimators_have_distinct_and_steady_styles(names):
 def test_every_line_against_a_key_has_a_style_of_its_own(sizes):
     levels = [["fe_cml", "pooled"], [100, 200], *map(range, sizes)]
     frame = pd.MultiIndex.from_product(levels, names=["estimator", "n", *"abc"]).to_frame(index=False)
-    frame, styles = frame.assign(bias=0.0, bias_mcse=np.nan), estimator_styles(levels[0])
+    frame, styles = frame.assign(bias=0.0, bias_mcse=np.nan, level=0.95), estimator_styles(levels[0])
     plots = trends(frame, ["n", *"abc"], "estimator", {"bias": "bias"}, "lag", styles)
     panes = [pane for plot in plots if plot.name.startswith("lag-by-n") for pane in plot.draw.args[0]]
     curves = [[style for x, _, style in pane.lines if style.marker and list(x) == [100, 200]] for pane in panes]
