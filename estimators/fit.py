@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from statedep.estimators.checks import Check
 from statedep.estimators.estimands import Estimand, distinct_name, vocabulary
 from statedep.estimators.model import Model
 from statedep.panels.arrays import Floats
@@ -85,6 +86,7 @@ class Fit:
         weakly_identified: the data hardly tell its state dependence or its types, as the message explains.
         level: of its intervals.
         n_observations: the number of outcomes that its model explains. Those that it takes as given do not count.
+        checks: of the assumptions on which its state dependence rests.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -106,6 +108,7 @@ class Fit:
     weakly_identified: bool = False
     level: float = USUAL_LEVEL
     n_observations: float = math.nan
+    checks: tuple[Check, ...] = ()
 
     @property
     def usable(self) -> bool:

@@ -24,7 +24,8 @@ from statedep.panels.errors import WarningNote
 from statedep.panels.limits import MAX_OBSERVATIONS
 from statedep.panels.panel import Panel
 from statedep.reports.fit import estimands, specification, tables
-from statedep.reports.fit.specification import tests_tables
+from statedep.reports.fit.specification import checks_tables, tests_tables
+from statedep.reports.fit.verdict import Evidence, Verdict
 from statedep.reports.render.folder import write_files
 from statedep.reports.render.page import Section, page_files, tables_html
 from statedep.reports.render.screen import Screen, first_that_fits, screen_text
@@ -84,10 +85,17 @@ class Analysis:
 
     @property
     def findings(self) -> list[str]:
-        """What the tests say, in sentences."""
-        robust = self._plan.hausman.robust
-        fixed = robust in self.fits and bool(self._plan.estimators[robust].robust_to_effects)
-        return specification.findings(self.panel, self.fits, self._tests, robust, fixed)
+        """The verdict, what it rests on and what the tests say, in sentences."""
+        return [sentence for _, sentence in self._evidence.findings()]
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """What the benchmark finds of state dependence, with the checks of its assumptions. None if it has no lag."""
+        return self._evidence.verdict()
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence(self.panel, self._plan.estimators, self.fits, self._tests, self._plan.hausman.robust or "")
 
     @property
     def notes(self) -> list[str]:
@@ -108,7 +116,7 @@ class Analysis:
         return tables.tidy_frame(self.fits, self.results)
 
     def to_json(self) -> str:
-        report = {}
+        report, findings, verdict = {}, list(self._evidence.findings()), self.verdict
         for name, fit in self.fits.items():
             report[name] = {
                 "status": fit.status,
@@ -121,6 +129,8 @@ class Analysis:
                 "interval": tables.interval_kind(fit, next(iter(fit.intervals))) if fit.intervals else "wald",
                 "cautions": dict(fit.cautions),
                 "tests": self._tests.loc[self._tests["tested"] == name, specification.COLUMNS].to_dict("records"),
+                "findings": [sentence for subject, sentence in findings if subject == name],
+                "verdict": verdict.to_dict() if verdict and verdict.estimator == name else None,
                 "facts": dict(fit.facts),
                 "tables": {title: frame.to_dict("list") for title, frame in fit.tables.items() if len(frame) <= 1000},
             }
@@ -154,8 +164,12 @@ class Analysis:
     def _estimates(self, form: tables.Form) -> list[Table]:
         return [tables.estimates_table(self.fits, self.panel, form)] if self.results else []
 
+    def _tests_tables(self) -> list[Table]:
+        checks = checks_tables(self.verdict.estimator, self.verdict.checks) if self.verdict else []
+        return [*checks, *tests_tables(self.tests)]
+
     def _all_tables(self) -> list[Table]:
-        return [*self._estimates("estimates"), *tests_tables(self.tests), *tables.detail_tables(self.fits)]
+        return [*self._estimates("estimates"), *self._tests_tables(), *tables.detail_tables(self.fits)]
 
     def _sections(self) -> list[Section]:
         from statedep.reports.fit.frequencies import history_shares
@@ -172,7 +186,7 @@ class Analysis:
         return [
             Section("Results", [*self._estimates("results"), *verdicts, *plots[:1], *notes]),
             Section("Fitted models", plots[1:]),
-            Section("Tests", tests_tables(self.tests)),
+            Section("Tests", self._tests_tables()),
             Section("Details", folded=[*details, *tables.detail_tables(self.fits)]),
         ]
 

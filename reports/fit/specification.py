@@ -1,19 +1,24 @@
-"""The specification tests of fits to real data, and what they say in plain sentences."""
+"""The specification tests of fits to real data, and the checks of the benchmark's assumptions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from statedep.estimators import hausman
-from statedep.estimators.estimands import LAG
+from statedep.estimators.checks import Assumption, Check
 from statedep.estimators.fit import Fit
 from statedep.panels.panel import Panel
-from statedep.reports.fit.tables import CAUTION, interval_kind, interval_text
+from statedep.reports.fit.tables import CAUTION
 from statedep.reports.render.table import Table
-from statedep.reports.render.text import listed, number, p_text
+from statedep.reports.render.text import number, p_text
 
-LEVEL = 0.05
+_ASSUMPTIONS = {
+    Assumption.INDEPENDENT_ERRORS: "serially independent errors",
+    Assumption.NO_FURTHER_LAG: "lag order",
+    Assumption.STRICT_EXOGENEITY: "strict exogeneity",
+    Assumption.SPECIFICATION: "specification",
+}
 COLUMNS = ["estimator", "test", "variance", "statistic", "df", "p_value", "caution"]
 
 
@@ -66,6 +71,8 @@ def tests_tables(tests: pd.DataFrame) -> list[Table]:
             "Rely on the Hausman test with the influence variance, which cannot be negative; "
             "the classical one assumes that the second estimator is efficient."
         )
+    if tests[tests["variance"] != ""].groupby("estimator")["test"].nunique().max() > 1:
+        notes.append("The verdict divides its 5% among each model's Hausman tests.")
     if (tests["variance"] == "bootstrap").any():
         notes.append("A bootstrap p-value is the influence statistic's, in samples drawn from the model under test.")
     if tests["caution"].any():
@@ -74,53 +81,16 @@ def tests_tables(tests: pd.DataFrame) -> list[Table]:
     return [Table("tests", "Specification tests", header, rows, 3, " ".join(notes), sortable=True)] if rows else []
 
 
-def findings(panel: Panel, fits: Mapping[str, Fit], tests: pd.DataFrame, robust: str | None, fixed: bool) -> list[str]:
-    """What the benchmark says of state dependence, which models are rejected against it, and by their own tests.
-
-    `fixed` says that the benchmark, `robust`, assumes nothing of the unit effects.
-    """
-    valid = relied_on(tests)
-    valid = valid[(valid["caution"] == "") & valid["p_value"].notna()]
-    contrasts, own = valid[valid["variance"] != ""], valid[valid["variance"] == ""]
-    sentences = []
-    if robust in fits:
-        sentences += _on_the_benchmark(str(robust), fits[str(robust)], panel, len(fits) > 1)
-    if len(contrasts):
-        sentences.append(_on_hausman(contrasts, f"{'fixed effects' if fixed else 'the benchmark'} ({robust})"))
-    for estimator, rows in own.groupby("estimator", sort=False):
-        if named := [f"{row.test} ({_p(row.p_value)})" for row in rows.itertuples() if row.p_value <= LEVEL]:
-            sentences.append(f"Of the tests of {estimator}, these reject at 5%: {listed(named, 4)}.")
-    return sentences
+def check_name(assumption: Assumption, covariate: str | None = None) -> str:
+    return _ASSUMPTIONS[assumption] + (f" of {covariate}" if covariate else "")
 
 
-def _on_the_benchmark(name: str, fit: Fit, panel: Panel, has_rivals: bool) -> list[str]:
-    if not fit.usable:
-        return [f"{name} has no estimate, so no model is tested against it."] if has_rivals else []
-    lag = next((label for label, each in fit.estimands.items() if each == LAG), None)
-    if lag is None or lag in fit.cautions or not interval_kind(fit, lag):
-        return []
-    (low, high), interval = fit.bounds[lag], interval_text(fit, lag)
-    factors = panel.terms.lag_factors if panel.terms else {}
-    varied_by = [factors[each.covariate] for each in fit.estimands.values() if each.covariate in factors]
-    where = f" at 0 of {listed(varied_by)}" if varied_by else ""
-    if low <= 0 <= high:
-        return [f"{name} cannot tell {lag} from 0{where}: its 95% interval is {interval}."]
-    sign = "positive" if low > 0 else "negative"
-    return [f"{name} finds {sign} state dependence{where}: its 95% interval for {lag} is {interval}."]
-
-
-def _on_hausman(contrasts: pd.DataFrame, benchmark: str) -> str:
-    rejected, kept = [], []
-    for name, rows in contrasts.groupby("tested", sort=False):
-        lowest = rows.loc[rows["p_value"].idxmin()]
-        if lowest["p_value"] <= LEVEL:
-            rejected.append(f"{name} (on {lowest['subject']}, {_p(lowest['p_value'])})")
-        else:
-            kept.append(str(name))
-    verdict = f"Against {benchmark}, the Hausman test at 5% rejects {listed(rejected) or 'no model'}."
-    return f"{verdict} It does not reject {listed(kept)}, which may also be for want of power." if kept else verdict
-
-
-def _p(value: float) -> str:
-    text = p_text(value)
-    return f"p{text}" if text.startswith("<") else f"p={text}"
+def checks_tables(estimator: str, checks: Sequence[Check]) -> list[Table]:
+    """One table, or none without a check."""
+    rows = []
+    for check in checks:
+        numbers = number(check.statistic, 2), number(check.df, 0), p_text(check.p_value), p_text(check.adjusted_p_value)
+        rows.append([check_name(check.assumption, check.covariate), *numbers, "fails" if check.failed else "passes"])
+    header = ["assumption", "statistic", "d.f.", "p-value", "adjusted", "at 5%"]
+    note = "Adjusted p-values allow for the number of checks. A covariate's exogeneity is checked by its next value."
+    return [Table("checks", f"Checks of {estimator}", header, rows, 1, note)] if rows else []

@@ -19,6 +19,7 @@ from statedep.reports.study.summary import Summary, headline
 from statedep.reports.study.tables import estimand_table, status_tables, test_tables
 from statedep.reports.study.terminal import study_screen
 from statedep.reports.study.trends import study_trends
+from statedep.sims.from_fit.sample import cluster_notes
 from statedep.sims.store.directory import Run
 from statedep.sims.store.merge import lacking_notes
 from statedep.sims.store.provenance import earlier_code_notes
@@ -91,7 +92,7 @@ def summary_tables(run: Run, summary: Summary, numbers: list[int], prefix: str =
 def warnings_of(run: Run, summary: Summary) -> list[str]:
     counts = summary.stacked(["replications", "requested"])
     short = counts[counts["replications"] < counts["requested"]]
-    notes = earlier_code_notes(run)
+    notes = earlier_code_notes(run) + cluster_notes(cell.design.content for cell in run.cells)
     if run.merged_from:
         notes += lacking_notes(run)
     elif len(short):

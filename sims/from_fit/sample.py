@@ -57,6 +57,19 @@ def pack_sample(panel: Panel) -> bytes:
     return buffer.getvalue()
 
 
+def cluster_notes(processes: Iterable[Mapping[str, Any]]) -> list[str]:
+    """A warning if any of these processes, each given by a design's `content`, runs on a sample with clusters."""
+    note = (
+        "Warning: the fit was clustered, but its process simulates no shocks by cluster. If the data have any, "
+        "precision and power are overstated here, most of all for a covariate that varies by cluster, "
+        "and more units are needed."
+    )
+    clustered = any(
+        each.get("kind") == LikeData.__name__ and "clusters" in each.get("further", ()) for each in processes
+    )
+    return [note] if clustered else []
+
+
 def _first_outcomes(y: Outcomes, depth: int) -> Outcomes:
     """The first `depth` outcomes of each stretch of observed periods, and 0 for the others."""
     return np.where(with_lags(y != MISSING, depth), 0, y)

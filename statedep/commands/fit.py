@@ -5,7 +5,7 @@ from dataclasses import replace
 from inspect import signature
 from typing import Any
 
-from statedep.commands.fit_choices import benchmark, fit_suitable, study_overrides, with_better_intervals
+from statedep.commands.fit_choices import benchmark, fit_suitable, study_overrides, with_better_intervals, with_checks
 from statedep.estimators import hausman
 from statedep.estimators.estimands import vocabulary
 from statedep.estimators.fit import USUAL_LEVEL, Fit
@@ -58,6 +58,7 @@ def fit(
         fits, notes = fit_suitable(plan, panel)
         plan = plan._replace(hausman=replace(plan.hausman, robust=benchmark(plan, panel, fits)))
         fits, intervals = with_better_intervals(plan, panel, fits)
+        fits = with_checks(plan, panel, fits)
         analysis = Analysis(panel, fits, plan, notes, full, study_overrides=study_overrides(plan, fits, intervals))
         if plan.hausman.bootstrap:
             analysis = replace(analysis, bootstrap=dict(_bootstrap(plan, panel, fits, analysis.processes, notes)))

@@ -8,6 +8,9 @@ from typing import Any
 from statedep.commands.compile_ahead import compiling_ahead
 from statedep.estimators import hausman
 from statedep.estimators.fit import Fit
+from statedep.estimators.fixed.cml import FeCml
+from statedep.estimators.fixed.moments.specification import check_without_covariates
+from statedep.estimators.fixed.moments.triplets import SPAN
 from statedep.estimators.intervals.choice import supported_interval
 from statedep.estimators.mixture.model import IndexEstimator
 from statedep.estimators.options import require
@@ -90,6 +93,18 @@ def with_better_intervals(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> 
             better[name] = again
             keys |= {f"estimators.{name}.{key}": value for key, value in options.items()}
     return better, keys
+
+
+def with_checks(plan: Plan, panel: Panel, fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """The fits, with checks for a benchmark that is Chamberlain's. `fe_moments` makes its own."""
+    name = plan.hausman.robust or ""
+    fit, estimator = fits.get(name), plan.estimators.get(name)
+    if fit and fit.usable and isinstance(estimator, FeCml) and estimator.lags and fit.influence is not None:
+        sample = estimator.admit(panel)
+        if estimator.suits(sample):
+            span = SPAN if sample.y.size <= 10**5 else 4  # or the check would cost more than the fits
+            return {**fits, name: replace(fit, checks=check_without_covariates(sample.select(()), fit, span))}
+    return dict(fits)
 
 
 def study_overrides(plan: Plan, fits: Mapping[str, Fit], intervals: Mapping[str, Any]) -> list[str]:

@@ -22,6 +22,7 @@ from statedep.reports.study.summary import summarise
 from statedep.sims.config.overrides import from_keywords, parse
 from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.experiment.r.session import r_kept
+from statedep.sims.from_fit.sample import cluster_notes
 from statedep.sims.running.interrupts import interruptible
 from statedep.sims.store.directory import MANIFEST, Run
 from statedep.sims.store.lock import locked
@@ -82,7 +83,7 @@ def solve(
 
     if guess is not None and axis.whole:
         guess = math.ceil(guess)
-    curve, notes = trials.curve(grid), earlier_code_notes(trials.run([], 0))
+    curve, notes = trials.curve(grid), earlier_code_notes(trials.run([], 0)) + cluster_notes([first.design.content])
     solution = Solution(vary, goal, value, lower, upper, guess, curve, directory, axis.logarithmic, notes)
     trials.report(solution)
     return solution

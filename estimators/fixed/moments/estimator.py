@@ -8,16 +8,22 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from statedep.estimators.base import require_binary, require_periods
+from statedep.estimators.checks import jointly
 from statedep.estimators.estimands import AME, LAG
 from statedep.estimators.fit import Fit, FitError, Status, critical_value
 from statedep.estimators.fixed.cml import FeCml
 from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.fixed.moments.bridges import Bridges, find_bridges
 from statedep.estimators.fixed.moments.gmm import solve_gmm
-from statedep.estimators.fixed.moments.projection import Projected
 from statedep.estimators.fixed.moments.roots import Equations, wide_slopes
-from statedep.estimators.fixed.moments.specification import check_moments, check_triplets
-from statedep.estimators.fixed.moments.windows import Windows
+from statedep.estimators.fixed.moments.specification import (
+    check_scores,
+    check_triplets,
+    check_without_covariates,
+    leads,
+    specification_test,
+)
+from statedep.estimators.fixed.moments.windows import Sums, Windows
 from statedep.estimators.fixed.moments.working import fit_working
 from statedep.estimators.fixed.within import FixedEffects, Within
 from statedep.estimators.inference import differentiate, infer, join, sandwich_covariance
@@ -97,17 +103,18 @@ class Moments:
 
     def __init__(self, design: Within, window: int, bridged: Ints, tick: Callable[[], None]) -> None:
         self.design, self.working, self.tick = design, fit_working(design), tick
-        self.windows = Windows(design, self.working, window)
+        self.leads = leads(design)
+        self.windows = Windows(design, self.working, window, list(self.leads.values()))
         self.bridges = Bridges(design, self.working, bridged) if bridged.size else None
 
-    def sums(self, theta: Floats, scores_only: bool = False) -> Projected:
+    def sums(self, theta: Floats, scores_only: bool = False) -> Sums:
         self.tick()
         found = self.windows(theta, scores_only)
         return found._replace(scores=found.scores + self.bridges(theta)) if self.bridges else found
 
     def totals(self, theta: Floats) -> Floats:
-        """Of the scores, of each period's effect, and last of the echoes."""
-        return np.concatenate([np.atleast_1d(self.design.panel.mass @ part) for part in self.sums(theta)])
+        """Of the scores, of each period's effect, and last of the scores of what the model leaves out."""
+        return np.concatenate([self.design.panel.mass @ part for part in self.sums(theta)])
 
     def solve_projected(self) -> Solution:
         design = self.design
@@ -126,15 +133,19 @@ class Moments:
         """With a `level`, `ame` gets an interval of its own."""
         (theta, influence, slopes, rival), design, panel = solution, self.design, self.design.panel
         found, covered = self.sums(theta), self.windows.covers.reshape(panel.y.shape) > 0
-        rises, each = slopes[theta.size : -1], bool(panel.covariates) and panel.periods <= MOST_PERIODS
+        rises, each = (
+            slopes[theta.size : theta.size + panel.periods],
+            bool(panel.covariates) and panel.periods <= MOST_PERIODS,
+        )
         effects = [ame_by_period(panel, found.effects, covered, rises, 0, each)] if covered.any() else []
-        if design.lags == 1:
-            tests = check_triplets(design, theta, influence)
-        else:
-            tests = check_moments(panel, found.echoes[:, None], slopes[-1:], influence)
+        errors = influence @ slopes[theta.size + panel.periods :].T
+        triplets = check_triplets(design, theta, influence) if design.lags == 1 else []
+        checks = jointly([*check_scores(panel, found.omitted, errors, list(self.leads)), *triplets])
+        tests = specification_test(checks, design.lags)
         informs = np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()
         estimands, units = join(panel, design.slopes(theta), *effects), float(panel.counts @ informs)
         fit = infer(panel, estimands, influence, -np.eye(theta.size), "sandwich", n_informative=units, tests=tests)
+        fit = replace(fit, checks=checks)
         if not effects:
             fit = fit.remarked(f"There is no ame: that takes {2 * design.lags + 1} periods in a row.")
         elif level and fit.se[AME.name] > 0:
@@ -171,10 +182,11 @@ def _closed_form(design: Within) -> Fit:
     """With one lag and no covariates, the projected score of a run of any length is Chamberlain's."""
     fit = FeCml(se="sandwich").estimate_within(design.panel)
     assert fit.influence is not None and fit.covariance is not None
-    tests = check_triplets(design, np.array([fit.estimates[LAG.name]]), fit.influence[:, :1])
+    checks = check_without_covariates(design.panel, fit)
+    tests = specification_test(checks, 1)
     estimands = {each.name: each for each in (LAG, AME)}
     kept = {name: fit.estimates[name] for name in estimands}, fit.covariance[:2, :2], fit.influence[:, :2]
-    return Fit(*kept, n_informative=fit.n_informative, tests=tests, estimands=estimands)
+    return Fit(*kept, n_informative=fit.n_informative, tests=tests, estimands=estimands, checks=checks)
 
 
 def may_have_multiple_roots(design: Within) -> bool:

@@ -31,32 +31,33 @@ class Triplets:
     the lag. Each comes once for a lag of 0 in period t, and once for a lag of 1.
     """
 
-    def __init__(self, design: Within, instrumented: bool) -> None:
-        self.design, self.units = design, Groups.of(design.used).moving(design.panel)
+    def __init__(self, design: Within, instrumented: bool, span: int = SPAN) -> None:
+        self.design, self.span, self.units = design, span, Groups.of(design.used).moving(design.panel)
         self.changing = design.values[(design.order == 0) & instrumented]
         self.level = design.values[(design.order == 1) & instrumented][1:]
 
     def __call__(self, theta: Floats) -> Floats:
         units, y = self.units, self.design.panel.y
-        odds = self.design.odds(theta)
+        odds, instruments = self.design.odds(theta), (self.changing, self.level)
         sums = np.zeros((len(units.row), 2, 2, 1 + 2 * len(self.changing) + len(self.level)))
         for swapped, (outcomes, its_odds) in enumerate(((y, odds), (1 - y, 1 / odds[::-1]))):
-            _sum(units.edges, units.cells, outcomes.flatten(), its_odds, self.changing, self.level, swapped, sums)
+            _sum(units.edges, units.cells, outcomes.flatten(), its_odds, instruments, self.span, swapped, sums)
         return sum_by(units.row, sums.reshape(len(sums), -1), len(y))
 
 
 @kernel
 def _sum(
-    edges: Ints, cells: Ints, y: Outcomes, odds: Floats, changing: Floats, level: Floats, swapped: int, sums: Floats
+    edges: Ints, cells: Ints, y: Outcomes, odds: Floats, instruments: Any, span: int, swapped: int, sums: Floats
 ) -> None:
+    changing, level = instruments
     size = len(changing)
     for i in range(len(sums)):
         end, count = edges[i + 1], 0
         for a in range(edges[i], end):
-            count += (min(end - a, SPAN) - 1) * (min(end - a, SPAN) - 2) // 2
+            count += (min(end - a, span) - 1) * (min(end - a, span) - 2) // 2
         for a in range(edges[i], end):
-            for b in range(a + 1, min(a + SPAN, end)):
-                for c in range(b + 1, min(a + SPAN, end)):
+            for b in range(a + 1, min(a + span, end)):
+                for c in range(b + 1, min(a + span, end)):
                     t, s, r = cells[a], cells[b], cells[c]
                     lag = y[t - 1]
                     ut, us, ur = odds[lag, t], odds[y[s - 1], s], odds[y[r - 1], r]

@@ -1,7 +1,7 @@
 """The projected score of a whole panel: a sum over windows of consecutive periods."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import chain
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from statedep.estimators.fixed.groups import Groups
-from statedep.estimators.fixed.moments.projection import Projected, project, tree
+from statedep.estimators.fixed.moments.projection import project, tree
 from statedep.estimators.fixed.moments.working import MASSES, Working
 from statedep.estimators.fixed.within import Within
 from statedep.panels.arrays import Floats, Ints
@@ -37,6 +37,18 @@ class Batch(NamedTuple):
     weight: Floats
 
 
+class Sums(NamedTuple):
+    """For each row of the panel: the scores by column, and the effects by period.
+
+    Attributes:
+        omitted: the scores of what the model leaves out: one lag more, and then each of the `leads`.
+    """
+
+    scores: Floats
+    effects: Floats
+    omitted: Floats
+
+
 def _cap(design: Within, theta: Floats) -> float:
     """The most that a path may weigh in the effects: more than the lags alone give it, and growing as √N."""
     panel = design.panel
@@ -55,7 +67,8 @@ class Windows:
         covers: for each of the panel's cells, how many windows estimate the lag's effect there.
     """
 
-    def __init__(self, design: Within, working: Working, longest: int) -> None:
+    def __init__(self, design: Within, working: Working, longest: int, leads: Sequence[Floats] = ()) -> None:
+        self.leads = leads
         self.design, self.working, self.cap = design, working, _cap(design, working.theta)
         self.moving, self.still, self.covers = list[Batch](), list[Batch](), np.zeros(design.used.size)
         lags, runs = design.lags, Groups.runs(design.used)
@@ -95,8 +108,7 @@ class Windows:
             if reaches.any():
                 yield Batch._make(part[..., reaches] for part in batch)
 
-    def __call__(self, theta: Floats, scores_only: bool = False) -> Projected:
-        """Summed for each row of the panel: the scores by column, and the effects by period."""
+    def __call__(self, theta: Floats, scores_only: bool = False) -> Sums:
         design, (rows, periods) = self.design, self.design.used.shape
         levels, cap = design.levels(theta), 0.0 if scores_only else self.cap
         residuals, effects, echoes = np.zeros_like(levels), np.zeros(rows * periods), np.zeros(rows)
@@ -112,7 +124,9 @@ class Windows:
         columns = zip(design.values.reshape(-1, rows, periods), design.order, strict=True)
         by_row = residuals.reshape(-1, rows, periods)
         scores = np.column_stack([np.einsum("it,it->i", values, by_row[order]) for values, order in columns])
-        return Projected(scores, (effects / np.maximum(self.covers, 1)).reshape(rows, periods), echoes)
+        ahead = [] if scores_only else [np.einsum("it,it->i", lead, by_row[0]) for lead in self.leads]
+        by_cell = (effects / np.maximum(self.covers, 1)).reshape(rows, periods)
+        return Sums(scores, by_cell, np.column_stack([echoes, *ahead]))
 
 
 @cache

@@ -137,3 +137,16 @@ def test_a_fits_folder_can_move_and_its_process_can_be_changed(union):
     assert changed.query("estimand == 'lag'")[["n", "t", "truth"]].to_numpy().tolist() == [[100, 8, 0]]
     with pytest.raises(InputError, match="8 periods"):
         statedep.run("t=4", config_dir="there", **settings)
+
+
+@pytest.mark.parametrize("cluster", [None, "group"])
+def test_a_study_from_a_clustered_fit_says_that_it_has_no_shocks_by_cluster(union, monkeypatch, cluster):
+    monkeypatch.setattr("statedep.reports.render.plot.Plot.render", lambda _: (b"", b"", 1.0))
+    data, names = union.assign(group=union["nr"] % 40), {"id": "nr", "time": "year", "outcome": "union"}
+    statedep.fit(data, estimators=["pooled"], cluster=cluster, out="fit", **names)
+    study = ["dgp=pooled", "estimators=[pooled]", "replications=20", "plots=false", "jobs=1"]
+    shown = [repr(statedep.run(*study, config_dir="fit", out="study")), Path("study/report.html").read_text("utf-8")]
+    if cluster:
+        shown.append(repr(statedep.solve(*study, config_dir="fit", vary="n", between=(50, 52), until="sd=1")))
+    for text in shown:
+        assert ("no shocks by cluster" in " ".join(text.split())) == bool(cluster)

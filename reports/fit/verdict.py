@@ -1,0 +1,224 @@
+"""What the fits say of state dependence and what that rests on: as data, and in sentences."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from statedep.estimators.capabilities import Capabilities
+from statedep.estimators.checks import LEVEL, Assumption, Check
+from statedep.estimators.estimands import RHO, Estimand, Kind
+from statedep.estimators.fit import Fit
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.panel import Panel
+from statedep.reports.fit.specification import check_name, relied_on
+from statedep.reports.fit.tables import CAUTION, interval_kind, interval_text
+from statedep.reports.render.text import listed, p_text
+
+_PROBIT = "'estimators=[probit]' estimators.probit.errors=combined estimators.probit.initial=free"
+
+
+class Dependence(StrEnum):
+    """What the benchmark finds of the first lag. It is `in_doubt` if a check fails or the estimate is marked."""
+
+    POSITIVE = "positive"
+    NEGATIVE = "negative"
+    NOT_FOUND = "not_found"
+    IN_DOUBT = "in_doubt"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The benchmark's answer.
+
+    Attributes:
+        lower, upper: its 95% interval for `lag`.
+        checks: those that the panel allows.
+        unchecked: the assumptions that none of them tests.
+        rejected, not_rejected: the other estimators, by their Hausman tests against it.
+    """
+
+    estimator: str
+    state_dependence: Dependence
+    lower: float
+    upper: float
+    checks: tuple[Check, ...]
+    unchecked: tuple[Assumption, ...]
+    rejected: tuple[str, ...]
+    not_rejected: tuple[str, ...]
+
+    @property
+    def failed_checks(self) -> tuple[Check, ...]:
+        """The clearest failure first."""
+        return tuple(sorted((check for check in self.checks if check.failed), key=lambda check: check.adjusted_p_value))
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"checks": [asdict(check) | {"failed": check.failed} for check in self.checks]}
+
+
+class _Hausman(NamedTuple):
+    """A model's test with the lowest p-value, and whether that rejects once its tests share the level."""
+
+    estimand: str
+    p_value: float
+    rejects: bool
+
+
+class Evidence(NamedTuple):
+    """The fits, their `tests_frame`, and the name of the benchmark, which may not be among them."""
+
+    panel: Panel
+    estimators: Mapping[str, Capabilities]
+    fits: Mapping[str, Fit]
+    tests: pd.DataFrame
+    benchmark: str
+
+    def verdict(self) -> Verdict | None:
+        """None unless the benchmark has an interval for the lag."""
+        fit = self.fits.get(self.benchmark)
+        if fit is None or not (lags := _lags(fit)) or not interval_kind(fit, lags[0]):
+            return None
+        low, high = map(float, fit.bounds[lags[0]])
+        found = Dependence.POSITIVE if low > 0 else Dependence.NEGATIVE if high < 0 else Dependence.NOT_FOUND
+        if lags[0] in fit.cautions or any(check.failed for check in fit.checks):
+            found = Dependence.IN_DOUBT
+        assumed = {
+            Assumption.INDEPENDENT_ERRORS: not _has_correlated_errors(fit),
+            Assumption.NO_FURTHER_LAG: True,
+            Assumption.STRICT_EXOGENEITY: any(
+                each.kind == Kind.SLOPE and each.variable not in (*self.panel.period_dummies, *self.panel.lag_terms)
+                for each in fit.estimands.values()
+            ),
+            Assumption.SPECIFICATION: True,
+        }
+        checked = {check.assumption for check in fit.checks}
+        unchecked = tuple(each for each, made in assumed.items() if made and each not in checked)
+        models = self._models()
+        rejected = tuple(name for name, test in models.items() if test.rejects)
+        kept = tuple(name for name in models if name not in rejected)
+        return Verdict(self.benchmark, found, low, high, fit.checks, unchecked, rejected, kept)
+
+    def findings(self) -> Iterator[tuple[str, str]]:
+        """Sentences, each after the estimator that it is filed under."""
+        verdict, fit = self.verdict(), self.fits.get(self.benchmark)
+        if verdict:
+            yield self.benchmark, self._answer(verdict)
+            yield from ((self.benchmark, advice) for advice in self._advice(verdict))
+        elif fit and not fit.usable and len(self.fits) > 1:
+            yield self.benchmark, f"{self.benchmark} has no estimate, so no model is tested against it."
+        if models := self._models():
+            yield self.benchmark, self._on_hausman(models)
+        dynamic = [name for name, each in self.fits.items() if _lags(each)]
+        if verdict:
+            yield self.benchmark, _on_assumptions(verdict)
+        elif dynamic and not any(_has_correlated_errors(self.fits[name]) for name in dynamic):
+            yield dynamic[0], _on_errors("These estimates assume")
+        own = self._valid_tests().query("variance == ''")
+        own = own[~own["statistic"].isin([check.statistic for check in verdict.checks] if verdict else [])]
+        for estimator, rows in own.groupby("estimator", sort=False):
+            if named := [f"{row.test} ({_p(row.p_value)})" for row in rows.itertuples() if row.p_value <= LEVEL]:
+                yield str(estimator), f"Of the tests of {estimator}, these reject at 5%: {listed(named, 4)}."
+
+    def _valid_tests(self) -> pd.DataFrame:
+        tests = relied_on(self.tests)
+        return tests[(tests["caution"] == "") & tests["p_value"].notna()]
+
+    def _models(self) -> dict[str, _Hausman]:
+        """By tested model. Another estimator of the benchmark's own model is none."""
+        tests, found = self._valid_tests(), {}
+        for name, rows in tests[tests["variance"] != ""].groupby("tested", sort=False):
+            pair = self.estimators[str(name)], self.estimators[self.benchmark]
+            if not (all(each.benchmark_rank for each in pair) and pair[0].lags == pair[1].lags):
+                worst = rows.loc[rows["p_value"].idxmin()]
+                p = float(worst["p_value"])
+                found[str(name)] = _Hausman(str(worst["subject"]), p, p * len(rows) <= LEVEL)
+        return found
+
+    def _answer(self, verdict: Verdict) -> str:
+        name, fit = verdict.estimator, self.fits[verdict.estimator]
+        lag, *earlier = _lags(fit)
+        factors = self.panel.terms.lag_factors if self.panel.terms else {}
+        varied_by = [factors[each.covariate] for each in fit.estimands.values() if each.covariate in factors]
+        where = f" at 0 of {listed(varied_by)}" if varied_by else ""
+        interval = interval_text(fit, lag) + "".join(f", for {each} {interval_text(fit, each)}" for each in earlier)
+        if failed := [
+            f"{check_name(c.assumption, c.covariate)} ({_p(c.adjusted_p_value)})" for c in verdict.failed_checks
+        ]:
+            return (
+                f"State dependence is in doubt: the model of {name} fails the check of {listed(failed, 4)}. "
+                f"Its 95% interval for {lag}{where}, {interval}, rests on that model."
+            )
+        if verdict.state_dependence == Dependence.IN_DOUBT:
+            return f"State dependence is in doubt: {lag} of {name} is marked {CAUTION}."
+        if verdict.state_dependence == Dependence.NOT_FOUND:
+            return f"{name} cannot tell {lag} from 0{where}: its 95% interval is {interval}."
+        sign = verdict.state_dependence
+        return f"{name} finds {sign} state dependence{where}: its 95% interval for {lag} is {interval}."
+
+    def _advice(self, verdict: Verdict) -> Iterator[str]:
+        """What to fit instead. A fault in one assumption often fails the general check too, which then adds nothing."""
+        failed, more = verdict.failed_checks, len(_lags(self.fits[verdict.estimator])) + 1
+        kinds = dict.fromkeys(check.assumption for check in failed)
+        if failed and not EstimationSample.of(self.panel).time_effects and Assumption.SPECIFICATION in kinds:
+            yield "If the outcome has a trend, add --time-effects first: leaving one out can fail any check."
+        for kind in kinds:
+            if kind == Assumption.NO_FURTHER_LAG:
+                fixed = self.panel.stretches[2].max() >= 2 * more + 2
+                other = "probit" if more > 3 else "fe_moments" if fixed else "re_normal"
+                effect = " estimators.probit.errors=random" * (more > 3)
+                yield f"Fit {more} lags instead: 'estimators=[{other}]' estimators.{other}.lags={more}{effect}."
+            elif kind == Assumption.STRICT_EXOGENEITY:
+                names = listed([check.covariate for check in failed if check.covariate])
+                yield (
+                    f"The outcome predicts later values of {names}, and no estimator here allows for such feedback "
+                    f"beside a unit effect. Fit the model without {names}, whose lag then includes what acts that way."
+                )
+            elif len(kinds) == 1:
+                yield (
+                    "Fit a further lag, or state dependence that differs between units (lag:z in the formula, or "
+                    "'estimators=[markov_mixture]'), or the probit below."
+                )
+
+    def _on_hausman(self, models: Mapping[str, _Hausman]) -> str:
+        rejected = [f"{name} (on {subject}, {_p(p)})" for name, (subject, p, rejects) in models.items() if rejects]
+        kept = [name for name, test in models.items() if not test.rejects]
+        kind = "fixed effects" if self.estimators[self.benchmark].robust_to_effects else "the benchmark"
+        sentence = (
+            f"Against {kind} ({self.benchmark}), the Hausman test at 5% rejects {listed(rejected) or 'no model'}."
+        )
+        return sentence + (f" It does not reject {listed(kept)}, which may also be for want of power." if kept else "")
+
+
+def _on_assumptions(verdict: Verdict) -> str:
+    passed = dict.fromkeys(check_name(c.assumption) for c in verdict.checks if not verdict.failed_checks)
+    unchecked = [check_name(each) for each in verdict.unchecked if each != Assumption.INDEPENDENT_ERRORS]
+    parts = [f"{verdict.estimator} passes the check{'s' * (len(passed) > 1)} of {listed(list(passed))}."] * bool(passed)
+    parts += [f"Not checked: {listed(unchecked)}."] * bool(unchecked)
+    parts += [_on_errors("The verdict assumes")] * (Assumption.INDEPENDENT_ERRORS in verdict.unchecked)
+    return " ".join(parts)
+
+
+def _on_errors(subject: str) -> str:
+    return (
+        f"{subject} serially independent errors. Serial correlation would pass for state dependence, mostly unnoticed: "
+        f"to allow for it beside a unit effect, fit {_PROBIT}."
+    )
+
+
+def _lags(fit: Fit) -> list[str]:
+    """The names of its coefficients of the last outcome, the one before, and so on."""
+    names, found = {each: name for name, each in fit.estimands.items()}, list[str]()
+    while name := names.get(Estimand.lag(len(found) + 1)):
+        found.append(name)
+    return found
+
+
+def _has_correlated_errors(fit: Fit) -> bool:
+    return bool({RHO, Estimand.correlation(0, 1)} & set(fit.estimands.values()))
+
+
+def _p(value: float) -> str:
+    text = p_text(value)
+    return f"p{text}" if text.startswith("<") else f"p={text}"
