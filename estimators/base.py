@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from statedep.estimators.capabilities import Capabilities
+from statedep.estimators.estimands import LAMBDA, Estimand
 from statedep.estimators.fit import USUAL_LEVEL, Fit, FitError, Outcome, Status
 from statedep.estimators.intervals.bootstrap import LEAST_DRAWS
 from statedep.estimators.intervals.choice import NO_LIKELIHOOD, Interval, with_intervals
@@ -93,14 +94,16 @@ class Estimator(Options, Capabilities):
         So does one with collinear or perfectly predicting regressors, unless `unidentified="drop"` leaves those out.
         """
         sample = self.admit(EstimationSample.of(panel, unidentified))
-        fit = flag_few_clusters(
-            flag_impossible(fit_what_remains(sample, self.recovered, self.estimate), sample), sample
-        )
+        fit = fit_what_remains(sample, self.recovered, self.estimate).with_later_apart()
+        fit = flag_few_clusters(flag_impossible(fit, sample), sample)
         fit = fit if fit.level == self.interval_level else replace(fit, level=self.interval_level)
         fit = with_intervals(self, with_doubts(fit), sample)
         # The likelihood holds the data and cannot be pickled.
         fit = replace(fit, likelihood=None, model=self.fitted_model(fit, sample) if fit.usable else None)
         return fit.apart_from(panel) if panel.covariates else fit
+
+    def depth(self, effect: Estimand) -> int:
+        return min(self.lags, 1) if effect == LAMBDA else self.lags
 
     def together(self, samples: Samples) -> Bools:
         """Which of these samples without covariates `estimate_all` can take in one call."""

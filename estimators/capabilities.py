@@ -1,5 +1,6 @@
 """What an estimator declares about itself. Commands and reports ask this, and never its name."""
 
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.numerics.links import Link
 from statedep.panels.panel import Panel
 
@@ -36,6 +37,10 @@ class Capabilities:
     def makes_intervals(self) -> bool:
         """Whether it finds intervals at its `interval_level` that do not follow from its standard errors."""
         return False
+
+    def depth(self, effect: Estimand) -> int:
+        """How many seen outcomes precede each one that it averages this effect over; 0 where that is not known."""
+        return 0
 
     def suits(self, panel: Panel) -> bool:
         """Whether it is a good choice for this panel. One that is not can still be fitted."""

@@ -57,6 +57,7 @@ class Estimand:
         period: the one period that it is specific to, counting from 0.
         periods: those that an effect averages over; none where the model makes it the same in all. Estimators
             that average over different ones still have the same estimand.
+        depth: of a true effect, how many seen outcomes must precede one that it averages over. 0 is the usual number.
     """
 
     stem: str
@@ -67,6 +68,7 @@ class Estimand:
     type: int | str | None = None
     period: int | None = None
     periods: tuple[int, ...] = field(default=(), compare=False)
+    depth: int = 0
     name: str = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -182,6 +184,8 @@ def _numbered(stem: str, number: int) -> str:
 
 LAG = Estimand.lag(1)
 AME, LAMBDA = Estimand("ame", Kind.DYNAMIC_EFFECT), Estimand("lambda", Kind.DYNAMIC_EFFECT)
+LATER_AME = Estimand("ame (later periods)", Kind.DYNAMIC_EFFECT)
+"""`ame` over the outcomes for which fixed effects identify it: those whose lags have their own lags."""
 INTERCEPT, SHIFT = Estimand("intercept", Kind.INTERCEPT), Estimand("shift", Kind.TIME_EFFECT)
 SIGMA, LOADING = Estimand("sigma", Kind.SIGMA), Estimand("loading", Kind.LOADING)
 RHO, ERROR_SD = Estimand("rho", Kind.AUTOCORRELATION), Estimand("sd", Kind.ERROR_COVARIANCE)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from statedep.estimators.checks import Check
-from statedep.estimators.estimands import Estimand, distinct_name, vocabulary
+from statedep.estimators.estimands import AME, LATER_AME, Estimand, distinct_name, vocabulary
 from statedep.estimators.model import Model
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import StatedepError, unknown
@@ -87,6 +87,7 @@ class Fit:
         level: of its intervals.
         n_observations: the number of outcomes that its model explains. Those that it takes as given do not count.
         checks: of the assumptions on which its state dependence rests.
+        later: `ame` alone, over only the outcomes for which fixed effects identify it. Hausman tests take it.
     """
 
     estimates: Mapping[str, float] = field(default_factory=dict)
@@ -109,6 +110,7 @@ class Fit:
     level: float = USUAL_LEVEL
     n_observations: float = math.nan
     checks: tuple[Check, ...] = ()
+    later: Fit | None = None
 
     @property
     def usable(self) -> bool:
@@ -167,7 +169,28 @@ class Fit:
             part: {names.get(name, name): value for name, value in getattr(self, part).items()}
             for part in ("estimates", "intervals", "cautions", "estimands")
         }
-        return replace(self, **by_name)
+        return replace(self, **by_name, later=self.later and self.later.renamed(names))
+
+    def only(self, names: Sequence[str]) -> Fit:
+        """The fit with only these estimates."""
+        places = [self.position(name) for name in names]
+        parts: dict[str, Any] = {
+            part: {name: getattr(self, part)[name] for name in names if name in getattr(self, part)}
+            for part in ("estimates", "intervals", "cautions", "estimands")
+        }
+        covariance = None if self.covariance is None else self.covariance[np.ix_(places, places)]
+        influence = None if self.influence is None else self.influence.take(places, axis=1)
+        return replace(self, **parts, covariance=covariance, influence=influence)
+
+    def with_later_apart(self) -> Fit:
+        """The fit with `LATER_AME` moved from its estimates to `later`."""
+        if not self.has(LATER_AME):
+            return self
+        alone, ame = self.only([LATER_AME.name]), AME.over(self.estimands[LATER_AME.name].periods)
+        later = Fit(
+            {ame.name: alone.estimates[LATER_AME.name]}, alone.covariance, alone.influence, estimands={ame.name: ame}
+        )
+        return replace(self.only([name for name in self.estimates if name != LATER_AME.name]), later=later)
 
     def apart_from(self, panel: Panel) -> Fit:
         """The fit under names that can stand beside those of other fits, and of true values, on this panel."""

@@ -18,6 +18,8 @@ from statedep.panels.samples import Samples
 
 BENCHMARK = "fe_cml"
 """The default of `hausman.robust`."""
+SIDES = ("robust", "efficient")
+"""Under these a contrast's facts hold the estimate and the error of a side that gave its `later` fit."""
 
 
 def contrast(panel: Panel, robust: Fit, efficient: Fit, estimands: Sequence[str]) -> Fit:
@@ -31,30 +33,50 @@ def contrasts(samples: Samples, robust: Sequence[Fit], efficient: Sequence[Fit],
     That covariance cannot be negative, and does not assume that either estimator is efficient.
     """
     found: dict[int, Fit] = {}
-    alike: dict[tuple[Any, ...], list[int]] = {}
+    alike: dict[tuple[tuple[str, ...], bool], dict[int, dict[str, tuple[Fit, Fit]]]] = {}
     for number, (first, second) in enumerate(zip(robust, efficient, strict=True)):
         if first.usable and second.usable:
+            sides = {name: pair for name in estimands if (pair := compared(first, second, name))}
             has_influence = first.influence is not None and second.influence is not None
-            alike.setdefault((tuple(first.estimates), tuple(second.estimates), has_influence), []).append(number)
+            alike.setdefault((tuple(sides), has_influence), {})[number] = sides
         else:
             failed = second if first.usable else first
             found[number] = Fit(status=failed.status, message=failed.message)
-    for (firsts, seconds, has_influence), numbers in alike.items():
-        names = [name for name in estimands if name in firsts and name in seconds]
-        covariances: Any = [None] * len(numbers)
-        if has_influence:
-            ours, theirs = (_influence([fits[number] for number in numbers], names) for fits in (robust, efficient))
-            covariances = sandwich_covariances(samples.take(numbers), ours - theirs)
-        for number, covariance in zip(numbers, covariances, strict=True):
-            one, other = robust[number].estimates, efficient[number].estimates
-            found[number] = Fit({name: one[name] - other[name] for name in names}, covariance)
+    for (names, has_influence), group in alike.items():
+        covariances: Any = [None] * len(group)
+        if has_influence and names:
+            ours, theirs = (
+                np.column_stack([_influence([sides[name][side] for sides in group.values()], name) for name in names])
+                for side in (0, 1)
+            )
+            covariances = sandwich_covariances(samples.take(list(group)), ours - theirs)
+        for (number, sides), covariance in zip(group.items(), covariances, strict=True):
+            gaps, facts = {}, dict[str, float]()
+            for name, (one, other) in sides.items():
+                gaps[name] = one.estimates[name] - other.estimates[name]
+                for side, fit, whole in zip(SIDES, (one, other), (robust[number], efficient[number]), strict=True):
+                    if fit is not whole:
+                        facts |= {f"{side}/estimate/{name}": fit.estimates[name], f"{side}/se/{name}": fit.se[name]}
+            found[number] = Fit(gaps, covariance, facts=facts)
     return [found[number] for number in range(len(samples))]
 
 
-def _influence(fits: Sequence[Fit], names: Sequence[str]) -> Floats:
-    """The influence on these estimands, for all the rows of fits that have the same ones."""
-    rows = np.concatenate([fit.influence for fit in fits if fit.influence is not None])
-    return rows.take([fits[0].position(name) for name in names], axis=1)
+def compared(robust: Fit, efficient: Fit, name: str) -> tuple[Fit, Fit] | None:
+    """The two fits, or their `later` ones, that estimate this over the same periods; None if there are none.
+
+    Fits may count periods from different starts, but all go on to the last, so their numbers tell.
+    """
+    for one, other in ((robust, efficient), (robust, efficient.later), (robust.later, efficient)):
+        if one and other and name in one.estimates and name in other.estimates:
+            spans = {len(fit.estimands[name].periods) for fit in (one, other) if name in fit.estimands}
+            if len(spans - {0}) <= 1:
+                return one, other
+    return None
+
+
+def _influence(fits: Sequence[Fit], name: str) -> Floats:
+    """The influence on this estimand, for all the fits' rows."""
+    return np.concatenate([fit.influence[:, fit.position(name)] for fit in fits if fit.influence is not None])
 
 
 class Statistic(NamedTuple):

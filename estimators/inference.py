@@ -35,12 +35,14 @@ class Estimates(NamedTuple):
     Attributes:
         jacobian: estimands by parameters.
         direct: panel rows by estimands: the influence with the parameters held fixed.
+        on_outcomes: the estimands whose direct influence depends on the outcomes that the likelihood explains.
     """
 
     estimands: Sequence[Estimand]
     values: Floats
     jacobian: Floats
     direct: Floats | None = None
+    on_outcomes: tuple[Estimand, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -48,7 +50,8 @@ class Estimates(NamedTuple):
 
     def select(self, kept: Bools) -> "Estimates":
         direct = None if self.direct is None else self.direct[:, kept]
-        return Estimates(list(compress(self.estimands, kept)), self.values[kept], self.jacobian[kept], direct)
+        estimands = list(compress(self.estimands, kept))
+        return Estimates(estimands, self.values[kept], self.jacobian[kept], direct, self.on_outcomes)
 
 
 def join(data: Panel | Samples, *parts: Estimates) -> Estimates:
@@ -61,7 +64,8 @@ def join(data: Panel | Samples, *parts: Estimates) -> Estimates:
             direct[:, first : first + len(part.estimands)] = part.direct
         first += len(part.estimands)
     values = np.concatenate([part.values for part in parts], axis=-1)
-    return Estimates(estimands, values, np.concatenate([part.jacobian for part in parts], axis=-2), direct)
+    jacobian = np.concatenate([part.jacobian for part in parts], axis=-2)
+    return Estimates(estimands, values, jacobian, direct, tuple(each for part in parts for each in part.on_outcomes))
 
 
 def average(panel: Panel, totals: Floats, sizes: Floats) -> tuple[Floats, Floats]:
@@ -160,16 +164,24 @@ def _delta(
         opg         J (Σ n w s s')⁻¹ J' + Σ n w² d d'
 
     The last two trust the model, under which the score is uncorrelated with any function of what the likelihood
-    conditions on. Other direct terms need the sandwich.
+    conditions on. For the estimands `on_outcomes`, which only a single sample has, the projection of d on the score
+    first moves into J: with C = Σ n w d s', J becomes J + C and d becomes d - C (-H)⁻¹ s. That leaves ψ as it is.
     """
     number, count, size = len(samples), len(estimates.estimands), scores.shape[1]
     free = np.ones((number, size), dtype=np.bool_) if held is None else ~held.reshape(number, size)
     jacobians = np.where(free[:, None], estimates.jacobian.reshape(number, count, size), 0.0)
 
-    bread, regular = times_inverse(jacobians, hessians.reshape(number, size, size), free, SINGULAR)
+    direct, hessians = estimates.direct, hessians.reshape(number, size, size)
+    if direct is not None and estimates.on_outcomes:
+        moved = direct * [each in estimates.on_outcomes for each in estimates.estimands]
+        shared = (moved.T * samples.mass) @ scores * free[:, None]
+        jacobians += shared
+        direct = direct - products(scores, times_inverse(shared, hessians, free, SINGULAR)[0], samples.edges)
+
+    bread, regular = times_inverse(jacobians, hessians, free, SINGULAR)
     influence = products(scores, bread, samples.edges)
-    if estimates.direct is not None:
-        influence += estimates.direct
+    if direct is not None:
+        influence += direct
     sandwich = samples.weighted if se == "auto" else np.full(number, se == "sandwich")
     if samples.table.clusters is not None or sandwich.all():
         return influence, sandwich_covariances(samples, influence), regular
@@ -179,8 +191,8 @@ def _delta(
         regular &= invertible
     covariances = products(jacobians.reshape(number * count, size), bread, count * np.arange(number + 1))
     covariances = covariances.reshape(number, count, count)
-    if estimates.direct is not None:
-        covariances += sandwich_covariances(samples, estimates.direct)
+    if direct is not None:
+        covariances += sandwich_covariances(samples, direct)
     if sandwich.any():
         covariances[sandwich] = sandwich_covariances(samples, influence)[sandwich]
     return influence, covariances, regular

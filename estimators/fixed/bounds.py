@@ -58,7 +58,7 @@ class Bounds:
         self.terms, self.errors = np.empty((2, len(moves), len(self.y)))
         for j, (term, error) in enumerate(self._each(theta)):
             self.terms[j], self.errors[j] = term, np.abs(error)
-        cells = Cells(panel, units.repeat(units.row))
+        cells = Cells(panel, design.used, 0, units.cells)
         self.share, totals = cells.weight, np.zeros((len(panel.y), len(moves)))
         totals[units.row] = units.total(self.terms).T
         self.values, self.direct = average(panel, totals, cells.sizes)

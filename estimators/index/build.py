@@ -23,7 +23,7 @@ from statedep.estimators.index.columns import (
 from statedep.estimators.index.initial import first_outcomes, takes_all, unit_means
 from statedep.estimators.index.roles import Roles, assign_roles, known_covariates
 from statedep.estimators.index.spec import IndexSpec
-from statedep.estimators.terms.effects import Move, moves
+from statedep.estimators.terms.effects import Cells, Move, moves
 from statedep.estimators.terms.rank import require_full_rank, rounding_of
 from statedep.estimators.terms.scaling import whitening
 from statedep.estimators.terms.separation import require_overlap
@@ -67,6 +67,10 @@ class Index:
     @property
     def lags(self) -> int:
         return max((column.lag for column in self.columns), default=0)
+
+    def cells(self, panel: Panel) -> Cells:
+        """Those that effects average over."""
+        return Cells(panel, self.main, max(self.lags, self.has_history))
 
     @cached_property
     def coefficients(self) -> tuple[Estimand, ...]:

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.gaps import Gaps
 from statedep.estimators.model import Initial
+from statedep.estimators.terms.effects import EffectsAt
 
 MeanOver = Literal["later", "all"]
 """The periods in a covariate's mean under Wooldridge's condition.
@@ -34,6 +35,7 @@ class IndexSpec(NamedTuple):
     gaps: Gaps = "first"
     history: tuple[Estimand, ...] = ()
     decay: float = 0.5
+    effects_at: EffectsAt = "own"
 
     @property
     def conditioned(self) -> int:

@@ -94,15 +94,16 @@ def _sources(fit: Fit, panel: Panel, likelihood: Likelihood) -> dict[str, Source
         return sandwich_covariance(panel, rows).diagonal()
 
     sandwich = np.allclose(variances(influence)[total > 0], total[total > 0], rtol=1e-6, atol=0)
+    inside = (theta > likelihood.lower) & (theta < likelihood.upper) & (theta == likelihood.loosened(theta))
+    implied = _curvature_variances(likelihood.objective(theta)[2], estimands.jacobian, inside)
     direct, shared = np.zeros((2, total.size))
     if estimands.direct is not None:
         direct = variances(estimands.direct)
-        if sandwich:  # other errors take the two as uncorrelated
-            shared = np.nan_to_num(total - direct - variances(influence - estimands.direct)) / 2
+        correlated = [sandwich or each in estimands.on_outcomes for each in estimands.estimands]
+        through = variances(influence - estimands.direct) if sandwich else implied
+        shared = np.nan_to_num(total - direct - through) / 2 * correlated
 
-    inside = (theta > likelihood.lower) & (theta < likelihood.upper) & (theta == likelihood.loosened(theta))
     own = total - direct - 2 * shared
-    implied = _curvature_variances(likelihood.objective(theta)[2], estimands.jacobian, inside)
     known = (own > 1e-8 * total) & (own > implied / MOST_INFLATION) & (own < implied * MOST_INFLATION)
     inflation = np.divide(own, implied, out=np.ones(total.size), where=known)
     # An estimand on a boundary has no variance to compare, and without a sandwich they differ only by noise.

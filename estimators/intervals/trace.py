@@ -146,7 +146,7 @@ class Trace:
 
         def measure(theta: Floats) -> tuple[float, Floats]:
             alone = likelihood.alone
-            found, values, jacobian, _ = alone(theta, self.estimand) if alone else likelihood.estimands(theta)
+            found, values, jacobian, *_ = alone(theta, self.estimand) if alone else likelihood.estimands(theta)
             if self.estimand not in found:
                 return math.nan, np.zeros(size)
             place = found.index(self.estimand)

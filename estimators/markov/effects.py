@@ -1,6 +1,7 @@
 """Average effects in a mixture of Markov chains with covariates, and their derivatives."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import expit
@@ -11,15 +12,15 @@ from statedep.estimators.markov import chains
 from statedep.estimators.markov.features import feature_values
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.numerics.links import cdf_derivatives
-from statedep.estimators.terms.effects import Cells, Evaluator, Move, Response, moves
-from statedep.panels.arrays import Floats, Ints
+from statedep.estimators.terms.effects import Cells, EffectsAt, Evaluator, Move, Response, moves
+from statedep.panels.arrays import Floats, Ints, sum_by
 from statedep.panels.panel import Panel
 
 
 class Effects:
     """The dynamic effect; then each variable's effect on the next outcome, at the observed earlier ones.
 
-    Each is a mean over types by their shares, in which stayers have no effect.
+    Each is a mean over types, in which stayers have no effect.
 
     Attributes:
         to_logits: maps the parameters to coefficients, by free types, transition equations and features.
@@ -27,17 +28,19 @@ class Effects:
         follows: transition equations by `cells`: which of them governs each.
     """
 
-    def __init__(self, panel: Panel, model: Model, to_logits: Floats) -> None:
+    def __init__(self, panel: Panel, model: Model, to_logits: Floats, effects_at: EffectsAt) -> None:
         counts, first = model.counts, chains.initial_equations(model.counts.order)
         self.panel, self.model, self.to_logits = panel, model, to_logits[:, first:, : len(counts.features)]
         features, equation = counts.regressors[:, :, : len(counts.features)], chains.equations(panel.y, counts.order)
-        row, period = np.nonzero(panel.has_lag)
-        self.dynamic = (AME if counts.order == 1 else LAMBDA).over(np.unique(period))
-        self.lagged_cells, self.lagged_x = Cells(panel, row), features[row, period]
-        row, period = np.nonzero(panel.observed & (equation >= first))
-        self.cells, self.x = Cells(panel, row), features[row, period]
-        self.follows = equation[row, period] == np.arange(first, to_logits.shape[1])[:, None]
-        self.moves = list(self._moves(row, period)) if len(row) else []
+        self.own, self.lagged_cells = effects_at == "own", Cells(panel, panel.has_lag, 1)
+        self.dynamic = (AME if counts.order == 1 else LAMBDA).over(np.unique(self.lagged_cells.period))
+        self.lagged_x = features[panel.has_lag]
+        self.cells = cells = Cells(panel, panel.observed & (equation >= first), counts.order)
+        self.x, self.follows = (
+            features[cells.used],
+            equation[cells.used] == np.arange(first, to_logits.shape[1])[:, None],
+        )
+        self.moves = list(self._moves(cells.row, cells.period)) if len(cells.row) and panel.covariates else []
 
     def _moves(self, row: Ints, period: Ints) -> Iterator[Move]:
         """With `form=cells` there are no derivatives, and a 0/1 variable has an effect only if each cell has both."""
@@ -59,35 +62,42 @@ class Effects:
     def at(self, theta: Floats, ranking: Ints, only: Estimand | None) -> Iterator[Estimates]:
         """The effects, or `only` one; and the free types' mean shares in the order of `ranking`."""
         panel, model, types = self.panel, self.model, self.model.types
-        logits, split = self.to_logits @ theta, types * model.width
+        logits = self.to_logits @ theta
 
-        def free_shares(odds: Floats) -> Floats:
-            return model.shares_at(np.append(theta[:split], odds))[model.counts.place, :types]
+        @cache
+        def free_shares(own: bool) -> tuple[Floats, Floats]:
+            """Rows by types, and their derivatives: given each unit's `own` outcomes, or not."""
+            function = model.posterior if own else model.shares_at
+            rows = model.counts.place
+            return function(theta)[rows, :types], differentiate(function, theta)[rows, :types]
 
-        shares, share_slopes = free_shares(theta[split:]), differentiate(free_shares, theta[split:])
-
-        def mixed(row: Ints, x: Floats, weight: Floats, values: Floats, rates: Floats) -> Response:
+        def mixed(own: bool, row: Ints, x: Floats, weight: Floats, values: Floats, rates: Floats) -> Response:
             """From each type's `values`, whose `rates` are by types, the equations' logits, and cells."""
+            shares, slopes = free_shares(own)
             share = shares.take(row, axis=0).T
             gradient = np.tensordot((weight * share)[:, None] * rates @ x, self.to_logits, 3)
-            gradient[split:] += np.tensordot((weight * values).T, share_slopes.take(row, axis=0), 2)
+            gradient += np.tensordot(sum_by(row, (weight * values).T, len(shares)), slopes, 2)
             return Response(share * values, share * rates.sum(axis=1), gradient)
 
-        def respond(shift: Floats, order: int, weight: Floats) -> Response:
+        def respond(own: bool, shift: Floats, order: int, weight: Floats) -> Response:
             values, rates, _ = cdf_derivatives("logit", (logits @ self.x.T * self.follows).sum(axis=1) + shift, order)
-            return mixed(self.cells.row, self.x, weight, values, rates[:, None] * self.follows)
+            return mixed(own, self.cells.row, self.x, weight, values, rates[:, None] * self.follows)
 
         if only in (None, self.dynamic):
-            cells, index = self.lagged_cells, self.lagged_x @ logits.swapaxes(1, 2)
+            index, own = self.lagged_x @ logits.swapaxes(1, 2), self.own and self.lagged_cells.tell_of_units(AME)
             rates = differentiate(lambda step: _dynamic_effect(index + step), np.zeros(index.shape[2])).swapaxes(1, 2)
-            values, _, gradient, _ = mixed(cells.row, self.lagged_x, cells.weight, _dynamic_effect(index), rates)
-            yield cells.average(self.dynamic, values, gradient)
-        evaluator = Evaluator(logits.reshape(types, -1), self.to_logits.reshape(types, -1, theta.size), respond)
+            for estimand, cells in self.lagged_cells.spans(self.dynamic):
+                values, _, gradient, _ = mixed(
+                    own, cells.row, self.lagged_x, cells.weight, _dynamic_effect(index), rates
+                )
+                yield cells.average(estimand, values, gradient, own)
+        slopes = logits.reshape(types, -1), self.to_logits.reshape(types, -1, theta.size)
+        evaluator = Evaluator(*slopes, partial(respond, False), partial(respond, True) if self.own else None)
         yield from evaluator.average_effects((move for move in self.moves if only in (None, move.estimand)), self.cells)
+        shares, share_slopes = free_shares(False)
         means, direct = average(panel, shares[:, ranking], np.ones(len(shares)))
-        slopes = np.tensordot(panel.mass / panel.mass.sum(), share_slopes, 1)[ranking]
         labels = [Estimand.of_type("share", k + 1) for k in range(types)]
-        yield Estimates(labels, means, np.pad(slopes, ((0, 0), (split, 0))), direct)
+        yield Estimates(labels, means, np.tensordot(panel.mass / panel.mass.sum(), share_slopes, 1)[ranking], direct)
 
 
 def _dynamic_effect(logits: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The estimators of a mixture of Markov chains."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, Self
 
@@ -25,6 +25,7 @@ from statedep.estimators.markov.selection import Ladder
 from statedep.estimators.markov.summary import held_parameters, to_fit
 from statedep.estimators.model import Model as FittedModel
 from statedep.estimators.options import require
+from statedep.estimators.terms.effects import EffectsAt
 from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
@@ -55,6 +56,7 @@ class MarkovOptions(Estimator):
     spells: int = 2
     se: StandardErrors = "auto"
     gaps: Gaps = "continue"
+    effects_at: EffectsAt = field(default="own", kw_only=True)
 
     @property
     def lags(self) -> int:  # type: ignore[override]

@@ -132,6 +132,24 @@ class Model:
         found = self.evaluate(theta, hard)
         return found.value, self.counts.mass @ found.scores, found.hessian
 
+    def _joint(self, index: Floats, bridged: Floats | None, shares: Floats) -> Floats:
+        """Classes by units: the logs of share times likelihood."""
+        counts = self.counts
+        logs = counts.ones @ index + counts.trials @ log_expit(-index)
+        if bridged is not None:
+            logs += counts.crossings @ bridged
+        joint = np.empty((self.classes, len(counts.mass)))
+        joint[: self.types], joint[self.types :] = logs.T, self.stayer_logs.T
+        joint += np.log(shares + 1e-300)
+        return joint
+
+    def posterior(self, theta: Floats) -> Floats:
+        """Distinct units by classes."""
+        counts = self.counts
+        index = counts.design @ self.coefficients(self.split(theta)[0]).T
+        bridged = counts.bridges.cross(index, counts.design)[0] if counts.bridges else None
+        return classified(self._joint(index, bridged, self.shares_at(theta).T), counts.mass, False)[1].T
+
     def evaluate(self, theta: Floats, hard: bool = False) -> Evaluation:
         """With `hard`, each unit belongs to its likeliest type: Graham's complete-data likelihood (13)."""
         counts, types, mass = self.counts, self.types, self.counts.mass
@@ -140,14 +158,8 @@ class Model:
         # Units run along the last axis. Shares that they all have in common are worked out for one.
         regressors = counts.share_regressors[: 1 if len(counts.share_features) == 1 else None]
         free, shares = (part.T for part in self.shares(odds, regressors))
-        logs = counts.ones @ index + counts.trials @ log_expit(-index)
         crossed = counts.bridges.cross(index, counts.design) if counts.bridges else None
-        if crossed:
-            logs += counts.crossings @ crossed[0]
-        joint = np.empty((self.classes, len(mass)))
-        joint[:types], joint[types:] = logs.T, self.stayer_logs.T
-        joint += np.log(shares + 1e-300)
-        value, posterior = classified(joint, mass, hard)
+        value, posterior = classified(self._joint(index, crossed[0] if crossed else None, shares), mass, hard)
         weight = mass * posterior
         by_type, bends = self._type_derivatives(own, index, weight[:types], crossed)
 

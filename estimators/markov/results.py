@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, softmax
 
-from statedep.estimators.estimands import Estimand
+from statedep.estimators.estimands import AME, LAMBDA, Estimand
 from statedep.estimators.inference import Estimates, join, sandwich_covariance
 from statedep.estimators.intervals.likelihood import Likelihood
 from statedep.estimators.markov import chains, gaps
 from statedep.estimators.markov.effects import Effects
 from statedep.estimators.markov.likelihood import Model
 from statedep.estimators.model import MarkovModel
+from statedep.estimators.terms.effects import Cells, EffectsAt
 from statedep.panels.arrays import Floats, Ints
 from statedep.panels.panel import Panel
 
@@ -30,6 +31,7 @@ class Fitted:
     model: Model
     theta: Floats
     spells: int
+    effects_at: EffectsAt = "own"
 
     @property
     def plain(self) -> bool:
@@ -72,7 +74,7 @@ class Fitted:
     def estimands(self, theta: Floats, only: Estimand | None = None) -> Estimates:
         """At any parameters, with the types numbered as at the fitted ones. `only` spares the other effects."""
         if self.plain:
-            return self._implied(theta)
+            return self._among_those_seen(self._implied(theta), theta)
         found, slopes = self.coefficients(theta), self._coefficient_slopes
         coefficients = Estimates(list(found), np.array(list(found.values())), slopes)
         return join(self.panel, *self._effects.at(theta, self.ranking[: self.model.types], only), coefficients)
@@ -88,6 +90,15 @@ class Fitted:
                     yield likelihood._replace(theta=np.clip(theta, -2, 2) + noise, rivals=rivals)
 
         return likelihood._replace(rivals=rivals) if rugged else likelihood
+
+    def _among_those_seen(self, implied: Estimates, theta: Floats) -> Estimates:
+        """Where units differ in length, the dynamic effect is not the mean over the types' shares."""
+        if self.effects_at != "own" or self.model.classes == 1 or not Cells(self.panel, self.panel.has_lag, 1).uneven:
+            return implied
+        effect = next(self._effects.at(theta, self.ranking, None))
+        replaced = np.array([each in (AME, LAMBDA) for each in implied.estimands])
+        own = (effect._replace(estimands=[each], on_outcomes=(each,)) for each in implied.select(replaced).estimands)
+        return join(self.panel, *own, implied.select(~replaced))
 
     def _implied(self, theta: Floats) -> Estimates:
         """Differentiated by central differences, for which all the mixtures are evaluated at once."""
@@ -106,7 +117,7 @@ class Fitted:
     @cached_property
     def _effects(self) -> Effects:
         to_logits = np.stack([self.logits(unit) for unit in np.eye(self.theta.size)], axis=-1)
-        return Effects(self.panel, self.model, to_logits)
+        return Effects(self.panel, self.model, to_logits, self.effects_at)
 
     @cached_property
     def _coefficient_slopes(self) -> Floats:

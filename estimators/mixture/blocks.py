@@ -72,13 +72,19 @@ class Blocks:
         self.evaluate(types, samples, thetas, scores)
         return scores.transpose(0, 2, 1).reshape(-1, thetas.shape[1]).take(self.slots, axis=0)
 
-    def directional(self, sample: int, theta: Floats, local: Floats) -> Floats:
+    def directional(self, sample: int, theta: Floats, local: Floats, by_unit: Floats = _NO_SCORES) -> Floats:
         """See `likelihood.directional`."""
         types, periods, span = len(local), len(self.places), slice(self.edges[sample], self.edges[sample + 1])
         model, sums = (theta, local, self.places, self.probit, np.empty((types, periods, 2))), np.empty((2, types))
         work, ratios = zeros((JOINT + 3, max(periods, types)), (1, periods))
-        directional(model, self.cells[span], self.masses[span], (work, ratios), sums)
+        directional(model, self.cells[span], self.masses[span], (work, ratios), sums, by_unit)
         return sums
+
+    def ratios(self, theta: Floats, local: Floats) -> Floats:
+        """For a single sample, rows by types: each type's likelihood over the mixture's."""
+        (found,) = zeros((len(self.cells), len(local)))
+        self.directional(0, theta, local, found)
+        return found.transpose(0, 2, 1).reshape(-1, len(local)).take(self.slots, axis=0)
 
     def _search(self, types: Types, starts: Starts, tolerance: float, steps: int, scores: Floats) -> Ends:
         (searches, size), (count, _, free), periods = starts.theta.shape, types.basis.shape, len(self.places)

@@ -7,7 +7,7 @@ last outcomes, two states for one lag. The score is the posterior mean of the co
 Hessian adds that score's posterior variance to the mean Hessian (Louis's identity). Equal pieces are computed once.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,12 +92,25 @@ class Bridged:
 
     def directional(self, fitted: Fitted) -> Floats:
         """These rows' part of `likelihood.directional`."""
-        sums = np.zeros((2, len(fitted.local)))
-        for part, groups in self.blocks:
-            logs = np.sum([uses @ _forward(steps, fitted, 2**self.lags, False)[0] for uses, steps in groups], axis=0)
-            excess = _mixed(logs, fitted.local[:, LOG_MASS])[1] - 1.0
-            sums += self.mass[part] @ excess, self.mass[part] @ excess**2
-        return sums
+        excess = self.ratios(fitted) - 1.0
+        return np.array([self.mass @ excess, self.mass @ excess**2])
+
+    def ratios(self, fitted: Fitted) -> Floats:
+        """Rows by types: each type's likelihood over the mixture's."""
+        logs = [
+            np.sum([uses @ _forward(steps, fitted, 2**self.lags, False)[0] for uses, steps in groups], axis=0)
+            for _, groups in self.blocks
+        ]
+        return _mixed(np.concatenate(logs), fitted.local[:, LOG_MASS])[1]
+
+    def type_scores(self, fitted: Fitted) -> Callable[[Floats], Floats]:
+        """Given weights by the panel's rows and types, the weighted sum of the derivatives of these rows' ln L_ik."""
+        pieces = [
+            (self.rows[part], uses, _forward(steps, fitted, 2**self.lags, True)[1])
+            for part, groups in self.blocks
+            for uses, steps in groups
+        ]
+        return lambda weights: np.sum([np.tensordot(u.T @ weights[rows], score) for rows, u, score in pieces], axis=0)
 
 
 def _pieces(index: Index, places: Ints, rows: Ints, lags: int) -> Iterator[tuple[Any, list[Step]]]:

@@ -1,7 +1,7 @@
 """Average effects and predicted probabilities of a fitted mixture, with their derivatives."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,12 +10,14 @@ import numpy as np
 from statedep.estimators.estimands import AME, LAG
 from statedep.estimators.index import Index
 from statedep.estimators.inference import Estimates
-from statedep.estimators.mixture.likelihood import LOG_MASS, POINT
+from statedep.estimators.mixture.likelihood import FIRST_OUTCOME, INITIAL, LOG_MASS, POINT
 from statedep.estimators.numerics.compiled import vector_kernel
-from statedep.estimators.numerics.links import Link, cdf, density
-from statedep.estimators.terms.effects import Cells, Evaluator, Response
+from statedep.estimators.numerics.links import Link, cdf, density, normal_terms
+from statedep.estimators.terms.effects import Evaluator, Response
 from statedep.panels.arrays import Floats, Ints, where_marked
 from statedep.panels.panel import Panel
+
+_SCORE = 2
 
 
 class Fitted(NamedTuple):
@@ -28,18 +30,48 @@ class Fitted(NamedTuple):
     link: Link
 
 
-def average_effects(panel: Panel, index: Index, fitted: Fitted, slopes: Estimates) -> Iterator[Estimates]:
-    """Means over types, units and periods: `ame` for the lag, and each variable's effects."""
-    if index.coefficients in ((), (LAG,)) and fitted.places.max() < 0:
-        if index.columns:  # every cell is the same, so two rows stand for all of them
-            lags, signs = np.array([[1.0], [0.0]]), np.array([1.0, -1.0])
-            values, _, gradient, _ = _respond(fitted, lags, np.zeros(2, np.int64), np.zeros(2), 0, signs)
-            yield Estimates([AME], values[..., :1] - values[..., 1:], gradient[..., None, :])
+class Sites(NamedTuple):
+    """Some cells: their regressors, their rows, and the `slot` of each among `places`, which are as in `likelihood`."""
+
+    regressors: Floats
+    row: Ints
+    slot: Ints
+    places: Ints
+
+
+class Posterior(NamedTuple):
+    """What each row's outcomes say of its type.
+
+    Attributes:
+        shares: rows by types.
+        scores: given weights like `shares`, each sums the derivatives of some rows' log-likelihoods by type.
+    """
+
+    shares: Floats
+    scores: Sequence[Callable[[Floats], Floats]]
+
+
+def average_effects(
+    panel: Panel, index: Index, fitted: Fitted, slopes: Estimates, posterior: Callable[[], Posterior] | None
+) -> Iterator[Estimates]:
+    """`ame` and each variable's effects, over units and periods. Without a `posterior`, types have their masses."""
+    if not index.columns:
         return
-    row, period = np.divmod(np.flatnonzero(index.main), panel.periods)
-    respond = partial(_respond, fitted, where_marked(index.regressors, index.main), period)
-    evaluator = Evaluator(slopes.values, slopes.jacobian, respond)
-    yield from evaluator.average_effects(index.moves(panel, row, period), Cells(panel, row))
+    mixed, alike = len(fitted.basis) > 1, index.coefficients == (LAG,) and fitted.places.max() < 0
+    if alike and not (mixed and posterior and index.cells(panel).uneven):  # two cells stand for all of them
+        first = np.zeros(2, np.int64)
+        both = Sites(np.array([[1.0], [0.0]]), first, first, fitted.places)
+        values, _, gradient, _ = _respond(fitted, both, np.zeros(2), 0, np.array([1.0, -1.0]))
+        yield Estimates([AME], values[..., :1] - values[..., 1:], gradient[..., None, :])
+        return
+    cells = index.cells(panel)
+    sites = Sites(where_marked(index.regressors, index.main), cells.row, cells.period, fitted.places)
+    respond = partial(_respond, fitted, sites)
+    own = None
+    if posterior and (mixed or cells.lags):
+        own = partial(_respond_given_outcomes, fitted, sites, posterior) if mixed else respond
+    evaluator = Evaluator(slopes.values, slopes.jacobian, respond, own)
+    yield from evaluator.average_effects(index.moves(panel, cells.row, cells.period), cells)
 
 
 def sequence_probabilities(fitted: Fitted, cells: Floats, signs: Floats) -> tuple[Floats, Floats]:
@@ -63,43 +95,84 @@ def sequence_probabilities(fitted: Fitted, cells: Floats, signs: Floats) -> tupl
     return values, gradient
 
 
-def _respond(fitted: Fitted, cells: Floats, period: Ints, shift: Floats, order: int, weight: Floats) -> Response:
-    """See `Evaluator`. The values are means over the types, at the regressors in `cells`."""
-    theta, places, local, basis, link = fitted
+def type_scores(fitted: Fitted, outcomes: Sites, signs: Floats, weights: Floats) -> Floats:
+    """With `weights` by rows and types, the weighted sum of the derivatives of these outcomes' log probabilities."""
+    return _sums(fitted, outcomes, np.zeros(len(signs)), _SCORE, signs, weights[None])[0].gradient
+
+
+def _respond(fitted: Fitted, sites: Sites, shift: Floats, order: int, weight: Floats) -> Response:
+    """See `Evaluator`. The values are means over the types at their masses."""
+    masses = fitted.local[..., LOG_MASS].reshape(-1, 1, len(fitted.basis)).copy()
+    return _sums(fitted, sites, shift, order, weight, masses)[0]
+
+
+def _respond_given_outcomes(
+    fitted: Fitted, sites: Sites, posterior: Callable[[], Posterior], shift: Floats, order: int, weight: Floats
+) -> Response:
+    """The same at each row's posterior, which moves with the parameters too."""
+    found, excess = _sums(fitted, sites, shift, order, weight, posterior().shares[None])
+    return found._replace(gradient=found.gradient + sum(scores(excess) for scores in posterior().scores))
+
+
+def _sums(
+    fitted: Fitted, sites: Sites, shift: Floats, order: int, weight: Floats, shares: Floats
+) -> tuple[Response, Floats]:
+    """`_mean_over_types`, and the `excess` that it leaves."""
+    theta, _, local, basis, link = fitted
     thetas = np.ascontiguousarray(theta).reshape(-1, theta.shape[-1])
-    model = thetas, places, local.reshape(len(thetas), -1, 3), basis, link == "probit"
-    (values, rates), gradient = np.empty((2, *theta.shape[:-1], len(cells))), np.zeros(theta.shape)
+    model = thetas, sites.places, local.reshape(len(thetas), -1, 3), basis, link == "probit", shares
+    (values, rates), gradient = np.empty((2, *theta.shape[:-1], len(shift))), np.zeros(theta.shape)
     results = tuple(part.reshape(len(thetas), -1) for part in (values, rates, gradient))
-    _mean_over_types(model, (cells, period, shift, weight), order, np.empty((6 + len(places), len(basis))), results)
-    return Response(values, rates, gradient)
+    work, excess = np.empty((6 + len(sites.places), len(basis))), np.empty(shares.shape[1:])
+    _mean_over_types(model, (*sites[:3], shift, weight), order, work, excess, results)
+    return Response(values, rates, gradient), excess
 
 
 @vector_kernel
-def _mean_over_types(model: Any, data: Any, order: int, work: Floats, results: Any) -> None:
-    """Write the fields of a Response to `results`, with a row for each sample's parameters."""
-    (thetas, places, locals_, basis, probit), (cells, period, shift, weight) = model, data
+def _mean_over_types(model: Any, data: Any, order: int, work: Floats, excess: Floats, results: Any) -> None:
+    """Write the fields of a Response to `results`, with a row for each sample's parameters.
+
+    The types' shares are by sample, by row or for all rows, and by type. `excess` gets the derivative of the weighted
+    sum in the logarithm of each, before they are scaled to sum to 1. The gradient has only the masses' part of that.
+    With the order _SCORE, weights are the outcomes' signs, and the gradient is that of their log probabilities.
+    """
+    (thetas, places, locals_, basis, probit, all_shares), (cells, rows, slot, shift, weight) = model, data
     (values, rates, gradient), (types, _, free) = results, basis.shape
-    level, rate, level_sum, rate_sum = work[0], work[1], work[2], work[3]
-    points, shares, down = work[4], work[5], work[6:]
+    level, rate, points, by_coordinate, down = work[0], work[1], work[2], work[3:6], work[6:]
     for b in range(len(thetas)):
-        theta = thetas[b]
+        theta, shares = thetas[b], all_shares[b]
         for k in range(types):
-            points[k], shares[k], level_sum[k], rate_sum[k] = locals_[b, k, POINT], locals_[b, k, LOG_MASS], 0.0, 0.0
+            points[k], level[k] = locals_[b, k, POINT], 0.0
+            for d in range(3):
+                by_coordinate[d, k] = 0.0
             for t in range(len(places)):
-                down[t, k] = math.exp(min(-(theta[places[t]] if places[t] >= 0 else 1.0) * points[k], 300.0))
+                loading = theta[places[t]] if places[t] >= 0 else 1.0
+                added = locals_[b, k, INITIAL] if places[t] == FIRST_OUTCOME else loading * points[k]
+                down[t, k] = added if probit else math.exp(min(-added, 300.0))
+        for r in range(len(excess)):
+            for k in range(types):
+                excess[r, k] = 0.0
         for c in range(len(cells)):
-            t, base, share = period[c], shift[c], weight[c]
+            t, r, base, share = slot[c], rows[c] if len(excess) > 1 else 0, shift[c], weight[c]
             loading = theta[places[t]] if places[t] >= 0 else 1.0
+            d = INITIAL if places[t] == FIRST_OUTCOME else POINT
             for j in range(cells.shape[1]):
                 base += theta[j] * cells[c, j]
-            if probit:
+            against = math.exp(min(-base, 300.0))
+            if order == _SCORE and probit:
                 for k in range(types):
-                    z = base + loading * points[k]
+                    rate[k] = normal_terms(share * (base + down[t, k]))[1]
+            elif order == _SCORE:
+                for k in range(types):
+                    chance = 1.0 / (1.0 + against * down[t, k])
+                    rate[k] = 1.0 - chance if share > 0 else chance
+            elif probit:
+                for k in range(types):
+                    z = base + down[t, k]
                     height = math.exp(-0.5 * z * z) / math.sqrt(2.0 * math.pi)
                     level[k] = height if order else 0.5 * math.erfc(-z / math.sqrt(2.0))
                     rate[k] = -z * height if order else height
             else:
-                against = math.exp(min(-base, 300.0))
                 for k in range(types):
                     chance = 1.0 / (1.0 + against * down[t, k])
                     height = chance * (1.0 - chance)
@@ -107,20 +180,26 @@ def _mean_over_types(model: Any, data: Any, order: int, work: Floats, results: A
                     rate[k] = height * (1.0 - 2.0 * chance) if order else height
             mean, slope, tilt = 0.0, 0.0, 0.0
             for k in range(types):
-                mean += shares[k] * level[k]
-                slope += shares[k] * rate[k]
-                tilt += shares[k] * rate[k] * points[k]
-                level_sum[k] += share * level[k]
-                rate_sum[k] += share * loading * rate[k]
+                mean += shares[r, k] * level[k]
+                slope += shares[r, k] * rate[k]
+                tilt += shares[r, k] * rate[k] * points[k]
+            for k in range(types):
+                excess[r, k] += share * level[k]
+            for k in range(types):
+                by_coordinate[d, k] += share * loading * shares[r, k] * rate[k]
             values[b, c], rates[b, c] = mean, slope
             for j in range(cells.shape[1]):
                 gradient[b, j] += share * slope * cells[c, j]
             if places[t] >= 0:
                 gradient[b, places[t]] += share * tilt
-        total = 0.0
+        for r in range(len(excess)):
+            total = 0.0
+            for k in range(types):
+                total += shares[r, k] * excess[r, k]
+            for k in range(types):
+                excess[r, k] = shares[r, k] * (excess[r, k] - total)
+                by_coordinate[LOG_MASS, k] += excess[r, k]
         for k in range(types):
-            total += shares[k] * level_sum[k]
-        for k in range(types):
-            for g in range(free):
-                change = rate_sum[k] * basis[k, POINT, g] + (level_sum[k] - total) * basis[k, LOG_MASS, g]
-                gradient[b, theta.size - free + g] += shares[k] * change
+            for d in range(3):
+                for g in range(free):
+                    gradient[b, theta.size - free + g] += by_coordinate[d, k] * basis[k, d, g]

@@ -147,14 +147,16 @@ def directional(
     masses: Floats,
     room: tuple[Floats, Floats],
     sums: Floats,
+    by_unit: Floats,
 ) -> None:
     """For each type of an `Evaluated`, writes the sums over units of (L_ik / L_i - 1) and of its square.
 
     The mixture's types come first, and then candidates with a mass of 0. The first sum is the directional
     derivative towards that type (Cameron and Taber, equation 4.1), and the second is minus its curvature.
+    `by_unit` gets L_ik / L_i by block and type, unless it is empty.
     """
     model, blocks, mass = Evaluated(*parts), as_lanes(cells), as_lanes(masses)
-    work, ratios = as_lanes(room[0]), as_lanes(room[1])
+    work, ratios, each = as_lanes(room[0]), as_lanes(room[1]), as_lanes(by_unit)
     write_shifts(model)
     for b in range(len(blocks)):
         forward(model, blocks[b], work, ratios)
@@ -162,5 +164,7 @@ def directional(
             excess = clip(work[JOINT, k], 0.0, 1e100) - 1.0
             work[JOINT + 1, k] += mass[b] * excess
             work[JOINT + 2, k] += mass[b] * excess * excess
+            if len(each):
+                each[b, k] = work[JOINT, k]
     for k in range(len(model.local)):
         sums[0, k], sums[1, k] = total(work[JOINT + 1, k]), total(work[JOINT + 2, k])

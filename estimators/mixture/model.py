@@ -20,6 +20,7 @@ from statedep.estimators.model import IndexModel, Initial, Mixing
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.options import require
 from statedep.estimators.predict import Predict
+from statedep.estimators.terms.effects import EffectsAt
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import unknown
 from statedep.panels.estimation import EstimationSample
@@ -109,11 +110,12 @@ class RandomEffects(IndexEstimator):
     loadings: bool = False
     gaps: Gaps = "continue"
     mean_over: MeanOver = field(default="later", kw_only=True)
+    effects_at: EffectsAt = field(default="own", kw_only=True)
 
     @property
     def spec(self) -> IndexSpec:
         """Static models treat no first outcome and no gap, so they share their work whatever those options say."""
-        spec = super().spec._replace(loadings=self.loadings)
+        spec = super().spec._replace(loadings=self.loadings, effects_at=self.effects_at)
         return spec._replace(initial=self.initial, mean_over=self.mean_over, gaps=self.gaps) if self.lags else spec
 
     def recovered(self, panel: AnyPanel) -> AnyPanel:
@@ -122,10 +124,14 @@ class RandomEffects(IndexEstimator):
         return panel if self.initial == "tied" else panel.with_starts(self.lags)
 
     def together(self, samples: Samples) -> Bools:
-        """Samples with gaps cannot be batched: each needs its own auxiliary equations."""
-        if self.loadings or (self.lags and self.initial == "wooldridge"):
-            return np.zeros(len(samples), dtype=np.bool_)
+        """Samples with gaps cannot be batched: each needs its own auxiliary equations.
+
+        Nor can those whose units differ in length, where `ame` needs each unit's posterior.
+        """
         table = samples.table
+        uneven = self.effects_at == "own" and np.ptp(table.has_lag.sum(axis=1))
+        if self.loadings or (self.lags and (uneven or self.initial == "wooldridge")):
+            return np.zeros(len(samples), dtype=np.bool_)
         has_gap = (table.observed & ~table.has_lag).sum(axis=1) > 1
         return super().together(samples) & ~(samples.largest(has_gap) & bool(self.lags))
 

@@ -1,8 +1,8 @@
 """A mixture of index models over some samples: its searches, and the Fits at their optima."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,21 @@ from statedep.estimators.index import Index, IndexSpec, build_index
 from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join
 from statedep.estimators.mixture.blocks import Blocks
 from statedep.estimators.mixture.bridged import Bridged
-from statedep.estimators.mixture.effects import Fitted, average_effects, sequence_probabilities
-from statedep.estimators.mixture.likelihood import UNLOADED, Types, type_parameters
+from statedep.estimators.mixture.effects import (
+    Fitted,
+    Posterior,
+    Sites,
+    average_effects,
+    sequence_probabilities,
+    type_scores,
+)
+from statedep.estimators.mixture.likelihood import FIRST_OUTCOME, LOG_MASS, UNLOADED, Types, type_parameters
 from statedep.estimators.mixture.search import Ends, Starts, is_known
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.predict import Predict
-from statedep.panels.arrays import Bools, Floats, where_marked
+from statedep.estimators.terms.effects import EffectsAt
+from statedep.panels.arrays import Bools, Floats, Ints, where_marked
 from statedep.panels.histories import earlier
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
@@ -48,8 +56,10 @@ class Mixture:
         bridged: the rows with unseen outcomes, which the compiled likelihood leaves out.
     """
 
-    def __init__(self, data: Panel | Samples, index: Index, link: Link, loadings: bool = False) -> None:
-        self.samples, self.index, self.link = Samples.of(data), index, link
+    def __init__(
+        self, data: Panel | Samples, index: Index, link: Link, loadings: bool = False, effects_at: EffectsAt = "own"
+    ) -> None:
+        self.samples, self.index, self.link, self.effects_at = Samples.of(data), index, link, effects_at
         self.panel = panel = self.samples.table
         self.own_equation, self.unit = bool(index.initial.any()), 1.0 if link == "logit" else 0.55
         self.explained = np.abs(index.sign) @ np.ones(panel.periods)
@@ -67,11 +77,9 @@ class Mixture:
 
         self.blocks = Blocks(self.samples, index, self.places, cells, link == "probit")
         self.bridged: Bridged | None = None
+        self._loaded = cells
         if index.unseen.any():
-            by_cell = np.tile(self.places, (len(panel.y), 1))
-            for place, among in cells.items():
-                by_cell[among] = place
-            self.bridged = Bridged(index, by_cell, np.flatnonzero(index.unseen.any(axis=1)), panel.mass)
+            self.bridged = Bridged(index, self._places_by_cell, np.flatnonzero(index.unseen.any(axis=1)), panel.mass)
         self._moments: dict[int, tuple[Floats, Floats]] = {}
 
     @classmethod
@@ -79,9 +87,35 @@ class Mixture:
         """The samples with their index. Static models share one."""
 
         def build() -> Mixture:
-            return cls(samples, build_index(samples.table, spec), link, spec.loadings)
+            return cls(samples, build_index(samples.table, spec), link, spec.loadings, spec.effects_at)
 
         return build() if spec.lags else samples.table.remember((cls, link, spec), build)
+
+    @property
+    def _places_by_cell(self) -> Ints:
+        by_cell = np.tile(self.places, (len(self.panel.y), 1))
+        for place, among in self._loaded.items():
+            by_cell[among] = place
+        return by_cell
+
+    @cached_property
+    def _outcomes(self) -> tuple[Sites, Floats]:
+        """Those of the compiled likelihood, and their signs."""
+        index = self.index
+        cells = (index.sign != 0) & ~index.unseen.any(axis=1, keepdims=True)
+        places, slot = np.unique(
+            np.where(index.initial, FIRST_OUTCOME, self._places_by_cell)[cells], return_inverse=True
+        )
+        return Sites(where_marked(index.regressors, cells), cells.nonzero()[0].copy(), slot, places), index.sign[cells]
+
+    def posterior(self, fitted: Fitted) -> Posterior:
+        ratios = np.empty((len(self.panel.y), len(fitted.local)))
+        ratios[self.blocks.kept] = self.blocks.ratios(fitted.theta, fitted.local)
+        scores: list[Callable[[Floats], Floats]] = [partial(type_scores, fitted, *self._outcomes)]
+        if self.bridged is not None:
+            ratios[self.bridged.rows] = self.bridged.ratios(fitted)
+            scores.append(self.bridged.type_scores(fitted))
+        return Posterior(ratios * fitted.local[:, LOG_MASS], scores)
 
     def regressor_moments(self, sample: int) -> tuple[Floats, Floats]:
         """The mean and the covariance of the regressors in a sample's rows."""
@@ -189,7 +223,9 @@ class Mixture:
             weights[..., j, :] = row
         linear = Estimates([*self.coefficients, *further], (weights * theta[..., None, :]).sum(axis=-1), weights)
         fitted = self._fitted(theta, types)
-        found = join(panel, linear, *average_effects(panel, index, fitted, linear), *self._predictions(fitted, predict))
+        posterior = cache(partial(self.posterior, fitted)) if self.effects_at == "own" else None
+        effects = average_effects(panel, index, fitted, linear, posterior)
+        found = join(panel, linear, *effects, *self._predictions(fitted, predict))
         if not index.auxiliaries:
             return found
         return found.select(np.array([each.equation in (MAIN, INITIAL) for each in found.estimands]))

@@ -1,6 +1,6 @@
 """Maximum likelihood of Heckman's dynamic probit (1981, equation 3.8)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Literal
 
@@ -21,8 +21,9 @@ from statedep.estimators.numerics.links import cdf_derivatives
 from statedep.estimators.numerics.maximise import Derivatives, Optimum, maximise
 from statedep.estimators.options import require
 from statedep.estimators.serial.covariance import Covariance, Structure
+from statedep.estimators.serial.effects import GivenPast
 from statedep.estimators.serial.ghk import ghk
-from statedep.estimators.terms.effects import Cells, Evaluator, Response
+from statedep.estimators.terms.effects import EffectsAt, Evaluator, Respond, Response
 from statedep.estimators.terms.separation import require_maximum
 from statedep.panels.arrays import Floats
 from statedep.panels.estimation import EstimationSample
@@ -61,6 +62,7 @@ class Probit(Estimator):
     initial: Literal["tied", "free"] = "tied"
     draws: int | None = None
     se: StandardErrors = "auto"
+    effects_at: EffectsAt = field(default="own", kw_only=True)
     link = "probit"
     has_likelihood = True
 
@@ -72,7 +74,9 @@ class Probit(Estimator):
     def spec(self) -> IndexSpec:
         terms = compress((CUMULATIVE, GEOMETRIC, RENEWAL), (self.cumulative, self.geometric, self.renewal))
         history = (*map(Estimand.lag, range(2, self.lags + 1)), *terms)
-        return IndexSpec(min(self.lags, 1), self.initial, history=history, decay=self.decay or 0.5)
+        return IndexSpec(
+            min(self.lags, 1), self.initial, history=history, decay=self.decay or 0.5, effects_at=self.effects_at
+        )
 
     def recovered(self, panel: AnyPanel) -> AnyPanel:
         return panel.with_starts(1) if self.initial == "free" else panel
@@ -194,8 +198,9 @@ class Likelihood:
 
     def estimands(self, theta: Floats) -> Estimates:
         parameters = Estimates(self.labels, self.coefficients(theta), differentiate(self.coefficients, theta))
-        row, period = np.nonzero(self.index.main)
-        index, index_slopes = (part[row, period] for part in self.mean(theta))
+        cells, mean = self.index.cells(self.panel), self.mean(theta)
+        row, period = cells.row, cells.period
+        index, index_slopes = (part[row, period] for part in mean)
 
         def deviations(errors: Floats) -> Floats:
             return np.sqrt(self.covariance.matrix(errors).diagonal())
@@ -210,8 +215,13 @@ class Likelihood:
             gradient = np.append((weight * rate / scale) @ index_slopes, by_scale @ scale_slopes[period])
             return Response(value, rate / scale, gradient)
 
-        evaluator = Evaluator(parameters.values, parameters.jacobian, respond)
-        effects = evaluator.average_effects(self.index.moves(self.panel, row, period), Cells(self.panel, row))
+        own: Respond | None = respond
+        if self.options.errors != "independent":
+            own = GivenPast(cells, self.sign, *mean, *self._factor(theta[self.errors]), self.points).respond
+        evaluator = Evaluator(
+            parameters.values, parameters.jacobian, respond, own if self.options.effects_at == "own" else None
+        )
+        effects = evaluator.average_effects(self.index.moves(self.panel, row, period), cells)
         return join(self.panel, parameters, *effects)
 
     def result(self, optimum: Optimum) -> Fit:

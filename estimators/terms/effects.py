@@ -1,17 +1,26 @@
 """Average effects: how the regressors move when a variable does, and what that does to a probability."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count, takewhile
-from typing import NamedTuple
+from functools import cached_property
+from itertools import count, groupby, takewhile
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from statedep.estimators.estimands import AME, LAG, Estimand
+from statedep.estimators.estimands import AME, LAG, LATER_AME, Estimand, Kind
 from statedep.estimators.inference import Estimates, average, join
 from statedep.panels.arrays import Bools, Floats, Ints, sum_by
-from statedep.panels.histories import earlier
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.histories import earlier, with_lags
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Values
+
+EffectsAt = Literal["own", "population"]
+"""The unit effect at which a model with random effects or types takes its average effects.
+
+`own`: each unit's own, given its outcomes. `population`: one drawn afresh, whatever those were, as Stata's `margins`
+does. That is not the mean effect on the units where the past matters, or where dropout follows the outcome.
+"""
 
 
 class Move(NamedTuple):
@@ -71,23 +80,53 @@ def moves(panel: Panel, row: Ints, period: Ints, labels: Sequence[Estimand]) -> 
 
 
 class Cells:
-    """The outcomes that an effect averages over, each in a `row` of the panel.
+    """The outcomes that an effect averages over, which are those `used`.
 
     Attributes:
-        sizes: their number in each row. If given, it may count further ones, in which every effect is 0.
+        lags: how many earlier outcomes the model takes as regressors, at least 1 if the past matters at all.
+        row, period: where effects are evaluated: at all of those, or at `places` outside which every effect is 0.
+        counted: whether each of these is used.
+        sizes: the number used in each row.
         weight: of each in the average.
     """
 
-    def __init__(self, panel: Panel, row: Ints, sizes: Floats | None = None) -> None:
-        self.panel, self.row = panel, row
-        self.sizes = np.bincount(row, minlength=len(panel.y)).astype(np.float64) if sizes is None else sizes
-        self.weight: Floats = panel.mass.take(row) / (panel.mass @ self.sizes)
+    def __init__(self, panel: Panel, used: Bools, lags: int, places: Ints | None = None) -> None:
+        self.panel, self.used, self.lags = panel, used, lags
+        self.places = np.flatnonzero(used) if places is None else places
+        self.row, self.period = np.divmod(self.places, panel.periods)
+        self.counted, self.sizes = used.take(self.places), used @ np.ones(panel.periods)
+        self.weight: Floats = panel.mass.take(self.row) * self.counted / (panel.mass @ self.sizes)
 
-    def average(self, estimand: Estimand, values: Floats, gradient: Floats) -> Estimates:
+    @cached_property
+    def uneven(self) -> bool:
+        """Whether some units have more of them than others, as after dropout."""
+        seen, lost = self.panel.observed.any(axis=1), EstimationSample.of(self.panel).perfectly_predicted
+        taking_part = seen if lost is None else seen & ((self.sizes > 0) | ~lost.any(axis=1))
+        return bool(np.ptp(self.sizes[taking_part]))
+
+    def tell_of_units(self, effect: Estimand) -> bool:
+        """Whether the cells' terms, or which cells there are, may depend on outcomes and so on the unit effect."""
+        return self.uneven or (self.lags > 0 and effect.kind != Kind.DYNAMIC_EFFECT)
+
+    def spans(self, effect: Estimand) -> Iterator[tuple[Estimand, "Cells"]]:
+        """The effect with these cells. With covariates `ame` may differ by period, so `LATER_AME` follows it."""
+        yield effect, self
+        if effect == AME and self.panel.covariates and (later := with_lags(self.used, self.lags)).any():
+            yield LATER_AME.over(np.flatnonzero(later.any(axis=0))), Cells(self.panel, later, self.lags, self.places)
+
+    def groups(self, moves: Iterable[Move]) -> Iterator[tuple[list[Move], "Cells"]]:
+        """The moves with these cells, and then those of their further `spans`."""
+        moves = list(moves)
+        yield moves, self
+        for move in moves:
+            for effect, cells in list(self.spans(move.estimand))[1:]:
+                yield [move._replace(estimand=effect)], cells
+
+    def average(self, estimand: Estimand, values: Floats, gradient: Floats, own: bool = False) -> Estimates:
         """Of `values`, summed over any types. `gradient` is that of their sum times `weight`."""
-        totals = sum_by(self.row, values.sum(axis=0) if values.ndim > 1 else values, len(self.sizes))
+        totals = sum_by(self.row, (values.sum(axis=0) if values.ndim > 1 else values) * self.counted, len(self.sizes))
         value, direct = average(self.panel, totals[:, None], self.sizes)
-        return Estimates([estimand], value, gradient[None], direct)
+        return Estimates([estimand], value, gradient[None], direct, (estimand,) * own)
 
 
 class Response(NamedTuple):
@@ -104,6 +143,9 @@ class Response(NamedTuple):
     bends: Floats | float = 0.0
 
 
+Respond = Callable[[Floats, int, Floats], Response]
+
+
 class Evaluator(NamedTuple):
     """Takes effects from what a family supplies. If its types have their own slopes, a first axis is over them.
 
@@ -111,11 +153,13 @@ class Evaluator(NamedTuple):
         slopes, jacobian: of the columns that a Move names, and their derivatives in the parameters.
         respond: given a fixed `shift` of each cell's index, an `order` and a `weight` for each cell: the Response
             of P(y = 1) for order 0, or of its derivative in the index for order 1.
+        own: the same given each unit's outcomes, where `respond` integrates over the population's unit effects.
     """
 
     slopes: Floats
     jacobian: Floats
-    respond: Callable[[Floats, int, Floats], Response]
+    respond: Respond
+    own: Respond | None = None
 
     def effects(self, moves: Iterable[Move], weight: Floats) -> Iterator[tuple[Estimand, Response]]:
         """Each effect in each cell, as `Move` defines it."""
@@ -140,8 +184,12 @@ class Evaluator(NamedTuple):
             yield estimand, Response(values, rates, gradient + through_slopes, bends)
 
     def average_effects(self, moves: Iterable[Move], cells: Cells) -> Iterator[Estimates]:
-        for estimand, effect in self.effects(moves, cells.weight):
-            yield cells.average(estimand, effect.values, effect.gradient)
+        """At each unit's own effect. Where the cells tell nothing of it, its population law gives the same mean."""
+        for group, among in cells.groups(moves):
+            for own, alike in groupby(group, lambda move: cells.tell_of_units(move.estimand)):
+                evaluator = self._replace(respond=self.own) if own and self.own else self
+                for estimand, effect in evaluator.effects(alike, among.weight):
+                    yield among.average(estimand, effect.values, effect.gradient, evaluator is not self)
 
 
 def ame_by_period(panel: Panel, terms: Floats, covered: Bools, slopes: Floats, first: int, each: bool) -> Estimates:

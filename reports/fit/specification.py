@@ -38,7 +38,8 @@ def tests_frame(
         first, second = fits[str(robust)], fits[name]
         contrast = hausman.contrast(panel, first, second, shared)
         for estimand, gap in contrast.estimates.items():
-            tests = hausman.statistics(gap, first.se[estimand], second.se[estimand], contrast.se[estimand])
+            one, other = hausman.compared(first, second, estimand) or (first, second)
+            tests = hausman.statistics(gap, one.se[estimand], other.se[estimand], contrast.se[estimand])
             if (name, estimand) in bootstrap:
                 tests["bootstrap"] = tests["influence"]._replace(p_value=np.array(bootstrap[name, estimand]))
             labels = f"{robust} vs {name}", hausman.hausman_name(estimand)

@@ -92,7 +92,7 @@ class Results:
         sample = sample_of(fits, name, source.level, member.interval_level)
         if source.kind == "fact":
             sample = Sample.wald(np.where(usable(fits), stored_column(fits, f"fact/{name}"), math.nan), sample.errors)
-        failed, truth = ~np.isfinite(sample.estimates), cell.design.truth.get(name, math.nan)
+        failed, truth = ~np.isfinite(sample.estimates), cell.truth(member, name)
         sample = sample.only(~failed)
         used = dict.fromkeys((*RATES, "length"), int(sample.has_interval.sum()))
         used |= dict.fromkeys(("mean_se", "sd_se", "se_ratio"), int(np.isfinite(sample.errors).sum()))

@@ -191,7 +191,12 @@ def compare_runs(base: Run, new: Run, tolerance: float, complete: bool = False) 
 
 
 def _other_truths(base: Cell, new: Cell) -> list[str]:
-    then, now = base.design.truth, new.design.truth
+    own = [(member.name, name) for member in (*base.members, *new.members) for name in member.truth]
+    then, now = (
+        cell.design.truth
+        | {f"{name} of {who}": cell.truth(member, name) for who, name in own if (member := cell.member(who))}
+        for cell in (base, new)
+    )
     moved = [name for name in then if name in now and not np.isclose(now[name], then[name], equal_nan=True)]
     values = ", ".join(f"{name} was {then[name]:.6g} and is now {now[name]:.6g}" for name in moved[:3])
     return [f"The true values of {base.describe()} changed ({values}). The verdicts use the base run's."] * bool(moved)
@@ -244,7 +249,7 @@ def _changes(
         if f"lower/{name}" in after:  # it still gives intervals of its own, so Wald's only stands in for a lost one
             lost = ~np.isin(kinds[0], ["", "wald"]) & (kinds[1] == "wald")
             new.lower[lost], new.upper[lost], kinds[1][lost] = math.nan, math.nan, ""
-        change = changes.of_estimand(old, new, cell.design.truth.get(name, math.nan))
+        change = changes.of_estimand(old, new, cell.truth(members[0], name))
         yield (
             name,
             old,

@@ -65,9 +65,7 @@ def _rows(run: Run, *sides: tuple[Cell, Member]) -> Iterator[dict[str, Any]]:
     fits = [run.fits(cell, member).reindex(range(size)) for cell, member in sides]
     for estimand in stored_names(fits[0], "estimate"):
         old, new = (
-            _linearised(
-                sample_of(own, estimand, cell.level, member.interval_level), cell.design.truth.get(estimand, math.nan)
-            )
+            _linearised(sample_of(own, estimand, cell.level, member.interval_level), cell.truth(member, estimand))
             for own, (cell, member) in zip(fits, sides, strict=True)
         )
         found = {name: _change(old[name], new[name]) for name in MEASURES}

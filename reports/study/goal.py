@@ -112,7 +112,7 @@ class Goal:
         sd = sandwich if sandwich > 0 else se
         if not sd > 0:
             return math.nan
-        z, bias = critical_value(cell.level), centre - cell.design.truth.get(name, math.nan)
+        z, bias = critical_value(cell.level), centre - cell.truth(cell.members[-1], name)
 
         def within(distance: float) -> float:
             return float(ndtr((z * se - distance) / sd) - ndtr((-z * se - distance) / sd))

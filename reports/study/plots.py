@@ -115,7 +115,7 @@ def _distribution(pane: Pane, sketches: Mapping[str, Sketch], styles: Mapping[st
     for name, sketch in sketches.items():
         heights, edges = sketch.histogram
         pane.line(np.repeat(edges, 2), np.pad(np.repeat(heights, 2), 1), styles[name])
-    pane.uprights[next(iter(sketches.values())).truth] = Style(linewidth=0.8)
+        pane.uprights[sketch.truth] = Style(linewidth=0.8)
     pane.ylim = 0, None
 
 

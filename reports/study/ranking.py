@@ -22,14 +22,14 @@ _MOST_CUTS = 20
 """How many cuts are tried along one key."""
 
 
-def contenders(estimates: Mapping[str, Floats], truth: float) -> list[str]:
+def contenders(errors: Mapping[str, Floats]) -> list[str]:
     """The estimator with the lowest RMSE, and then each that it does not clearly beat.
 
     All saw the same samples, so squared errors are compared in pairs, on the replications where both have one.
-    Each array has a place for every replication, with NaN for a fit that failed.
+    Each array has a place for every replication, with NaN for a fit that failed or has no true value.
     """
-    squares = {name: (values - truth) ** 2 for name, values in estimates.items() if np.isfinite(values).any()}
-    if len(squares) < 2 or not math.isfinite(truth):
+    squares = {name: values**2 for name, values in errors.items() if np.isfinite(values).any()}
+    if len(squares) < 2:
         return []
     leader, *others = sorted(squares, key=lambda name: np.nanmean(squares[name]))
     return [leader, *(name for name in others if not _clearly_positive(squares[name] - squares[leader]))]

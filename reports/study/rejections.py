@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from statedep.estimators.hausman import p_value, statistics
+from statedep.estimators.hausman import SIDES, p_value, statistics
 from statedep.panels.arrays import Floats
 from statedep.reports.study.measures import Measure, mean
 from statedep.sims.experiment.cells import Member
@@ -64,9 +64,12 @@ def own_tests(fits: pd.DataFrame) -> Iterator[PValues]:
 def hausman_tests(member: Member, contrasts: pd.DataFrame, fits: Mapping[str, pd.DataFrame]) -> Iterator[PValues]:
     """The test of each estimand under the three variances of the difference."""
     sides = [fits[side].reindex(index=contrasts.index) for side in member.pair]
+    for label, side in zip(SIDES, sides, strict=True):
+        for column in stored_names(contrasts, f"fact/{label}"):
+            side[column] = contrasts[f"fact/{label}/{column}"].combine_first(side[column])
     for name in stored_names(contrasts, "estimate"):
         robust, efficient = (stored_column(side, f"estimate/{name}") for side in sides)
-        usable = ~np.isnan(robust) & ~np.isnan(efficient)
+        usable = ~np.isnan(robust + efficient + stored_column(contrasts, f"estimate/{name}"))
         robust, efficient = robust[usable], efficient[usable]
         difference = robust - efficient
         if difference.size > 1:

@@ -111,7 +111,7 @@ def headline(cell: Cell, estimands: list[str]) -> list[str]:
 
 
 def measure(cell: Cell, member: Member, fits: pd.DataFrame, estimand: str) -> dict[str, Measure]:
-    return performance(succeeded(cell, member, fits, estimand), cell.design.truth.get(estimand, math.nan))
+    return performance(succeeded(cell, member, fits, estimand), cell.truth(member, estimand))
 
 
 def _as_stored(fits: pd.DataFrame, estimand: str) -> Sample:
@@ -173,13 +173,14 @@ def summarise(run: Run) -> Summary:
             rows += [head | row for row in _estimand_rows(run, cell, member, fits, shown, own)]
             for estimand in shown:
                 by_replication = fits[f"estimate/{estimand}"].reindex(range(cell.replications))
-                to_rank.setdefault(estimand, {})[name] = by_replication.to_numpy(dtype=np.float64, copy=True)
+                errors = by_replication.to_numpy(dtype=np.float64) - cell.truth(member, estimand)
+                to_rank.setdefault(estimand, {})[name] = errors
             # Only what the Hausman tests need stays in memory.
             tested = {estimand for test in cell.members if name in test.pair for estimand in test.contrasted}
             sides[name] = fits.filter([f"{kind}/{each}" for each in tested for kind in ("estimate", "se")]).copy()
             del fits
         for estimand, by_estimator in to_rank.items():
-            ranks[number, estimand] = contenders(by_estimator, cell.design.truth.get(estimand, math.nan))
+            ranks[number, estimand] = contenders(by_estimator)
 
     labels = label_names(run.cells)
     counts, requested = ["replications", "failed"], [] if "requested" in labels else ["requested"]
@@ -224,7 +225,7 @@ def long_estimates(run: Run) -> pd.DataFrame:
                 part = {"estimator": member.name, "estimand": estimand, "replication": fits["replication"]}
                 part |= {"estimate": estimate, "se": se, "status": fits["status"], "message": fits["message"]}
                 part |= {"lower": lower, "upper": upper, "interval": interval_kinds(member, fits, estimand)}
-                part |= {"truth": cell.design.truth.get(estimand, math.nan), "caution": cautions_of(fits, estimand)}
+                part |= {"truth": cell.truth(member, estimand), "caution": cautions_of(fits, estimand)}
                 frames.append(pd.DataFrame(cell.labels | part))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
@@ -243,7 +244,7 @@ def _estimand_rows(
     counts, limit = fits["status"].value_counts(), run.limit(cell, member)
     statuses = {status: int(counts.get(status, 0)) for status in STATUSES}
     for estimand in _estimands(cell, fits):
-        sample, truth = succeeded(cell, member, fits, estimand), cell.design.truth.get(estimand, math.nan)
+        sample, truth = succeeded(cell, member, fits, estimand), cell.truth(member, estimand)
         kinds = set(interval_kinds(member, fits, estimand).tolist())
         cautions = Counter(filter(None, cautions_of(fits, estimand).tolist()))
         yield {

@@ -21,6 +21,7 @@ from statedep.sims.config.targets import OBJECT, construct, located
 from statedep.sims.experiment.cells import Cell, Design, Experiment, Member
 from statedep.sims.experiment.counts import exact_probabilities
 from statedep.sims.experiment.own_modules import add_to_path, modules_of
+from statedep.sims.missing.truth import Truth
 from statedep.sims.running.failures import raise_if_machine
 from statedep.system.progress import progress
 
@@ -101,7 +102,8 @@ class _Builder:
         truth = self._truth(process, settings.t)
         if settings.sampling == "counts":
             _check_counts(process, parts, settings)
-        members = {name: Member(name, part.content, part.stored) for name, part in parts.items()}
+        own = truth.of if isinstance(truth, Truth) else lambda _: {}
+        members = {name: Member(name, part.content, part.stored, truth=own(part.thing)) for name, part in parts.items()}
         for name, part in parts.items():
             self.objects.setdefault(members[name].key, part.thing)
             self._check(process, part, settings)
@@ -114,7 +116,7 @@ class _Builder:
         )
         sizes = settings.n, settings.t, settings.seed
         design = Design(
-            process.content, *sizes, process.stored, truth, settings.sampling, slopes, settings.common_draws
+            process.content, *sizes, process.stored, dict(truth), settings.sampling, slopes, settings.common_draws
         )
         self.objects.setdefault(design.key, process.thing)
 

@@ -1,6 +1,7 @@
 """The process, as an experiment sees it."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -110,4 +111,4 @@ class Equations(Process):
                 _TRUTHS[key] = Population(self.program, self.covariates, self.presample, t).truth(
                     self.missing if self.average_effects else None
                 )
-        return dict(_TRUTHS[key])
+        return copy(_TRUTHS[key])

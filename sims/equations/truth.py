@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from statedep.estimators.estimands import AME, Estimand, by_name
+from statedep.estimators.estimands import AME, Estimand
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError
 from statedep.sims.equations.draws import Draw
@@ -18,6 +18,7 @@ from statedep.sims.equations.expressions import Equation, Period
 from statedep.sims.equations.program import ERRORS, INDEX, OUTCOME, REPORTED, Program
 from statedep.sims.equations.sample import Recorded, observed_periods, require_stable
 from statedep.sims.missing.pattern import Missing
+from statedep.sims.missing.truth import Seen, Truth
 from statedep.system.progress import notify
 
 ACCURACY = 2e-4
@@ -33,15 +34,16 @@ class Population:
 
     Attributes:
         lags: the longest lag of the outcome that reaches the index or the errors other than through a covariate.
+        follows_reports: they use reported outcomes, so that "the last outcome" may be either of two.
         usual: the observed periods, counting from 0, that have those lags and the usual equation.
     """
 
     def __init__(self, program: Program, covariates: Sequence[str], presample: int, t: int) -> None:
         self.program, self.covariates, self.times = program, covariates, range(1 - presample, t + 1)
         self.n = 2**13 if len(self.times) <= 100 else 2**11
-        self.lags = max(
-            (lag for step in self._steps(program.later) for name, lag in step.reads if name == OUTCOME), default=0
-        )
+        reads = [read for step in self._steps(program.later) for read in step.reads]
+        self.lags = max((lag for name, lag in reads if name in (OUTCOME, REPORTED)), default=0)
+        self.follows_reports = any(name == REPORTED for name, _ in reads)
         own = {
             first.name for first, later in zip(program.first, program.later, strict=True) if first.label != later.label
         }
@@ -49,7 +51,7 @@ class Population:
         require_stable(program, self.times)
         self.probe = observed_periods(program, self.times, self.n, 0)
 
-    def truth(self, missing: Missing | None) -> dict[str, float]:
+    def truth(self, missing: Missing | None) -> Truth:
         """Without `missing`, only the coefficients."""
         read = {name for step in self._steps(self.program.later) for name, lag in step.reads if not lag}
         for name in (name for name in self.covariates if name not in read):
@@ -57,9 +59,13 @@ class Population:
                 f"Warning: the index does not use the covariate '{name}' in its own period, so its coefficient and "
                 f"effects are 0 unless `truth` gives them. If that is meant, add 0 * {name} to the index."
             )
+        if self.follows_reports:
+            notify(
+                "Warning: with L(reported) in the index, `lag` and `ame` have no true values unless `truth` gives them."
+            )
         if not self.usual:
-            return {}
-        return by_name(dict(self._coefficients()) | ({} if missing is None else self._effects(missing)))
+            return Truth({})
+        return Truth(dict(self._coefficients()) | ({} if missing is None else self._effects(missing)))
 
     def _steps(self, equations: Sequence[Equation]) -> list[Equation]:
         """Those between the covariates and the index and errors, from the last back."""
@@ -80,7 +86,8 @@ class Population:
     def _coefficients(self) -> Iterator[tuple[Estimand, float]]:
         """Where every change in a variable moves the index in the same proportion, for all units and periods."""
         periods = [self.probe[t] for t in self.usual]
-        for order in range(1, 2 if self._remembers_outcomes() else max(self.lags, 3) + 1):
+        orders = 0 if self.follows_reports else 1 if self._remembers_outcomes() else max(self.lags, 3)
+        for order in range(1, orders + 1):
             states = [[self.again(_after(period, {order: y}))[INDEX] for y in (0.0, 1.0)] for period in periods]
             changes = np.array([np.broadcast_to(high - low, self.n) for low, high in states])
             yield from _slope(Estimand.lag(order), np.ones(changes.shape), changes)
@@ -113,10 +120,14 @@ class Population:
         while True:
             periods = observed_periods(self.program, self.times, self.n, len(batches)) if batches else self.probe
             batches.append(dict(self._means(periods, missing)))
+            if not batches[0]:
+                return {}
             if len(batches) >= LEAST_BATCHES and len(batches) % 4 == 0:
-                table = np.array([list(batch.values()) for batch in batches])
+                table = np.array([[batch.get(each, np.nan) for each in batches[0]] for batch in batches])
                 means, errors = table.mean(axis=0), table.std(axis=0, ddof=1) / np.sqrt(len(batches))
-                vague = 3.5 * errors > ACCURACY * np.maximum(np.abs(means), 1)
+                vague = (3.5 * errors > ACCURACY * np.maximum(np.abs(means), 1)) & [
+                    not each.depth for each in batches[0]
+                ]
                 worst = int((errors * vague).argmax())
                 if not vague.any() or len(batches) * self.n * len(self.times) > MOST_CELLS:
                     break
@@ -133,18 +144,15 @@ class Population:
         for t in self.usual:
             for estimand, by_unit in self._by_unit(periods[t]):
                 effects.setdefault(estimand, np.zeros(y.shape[::-1]))[t] = by_unit
+        seen = Seen(missing, y, np.ones(self.n), np.isin(np.arange(len(periods)), self.usual))
         for estimand, cells in effects.items():
-            lags = max(self.lags, estimand == AME)
-            if not (weights := missing.chance_seen(y, lags).T[self.usual]).any():
-                weights = Missing().chance_seen(y, lags).T[self.usual]  # as when every other wave is missing
-            if weights.any():
-                yield estimand, float((weights * cells[self.usual]).sum() / weights.sum())
-        yield from ((AME.at_period(t), float(effects[AME][t].mean())) for t in self.usual if t)
+            yield from seen.means(estimand, cells.T, max(self.lags, estimand == AME)).items()
 
     def _by_unit(self, period: Recorded) -> Iterator[tuple[Estimand, Any]]:
         """`ame` holds the earlier lags at 0, as the estimators' does."""
         zeros, chance = dict.fromkeys(range(1, self.lags + 1), 0.0), self._chance
-        yield AME, chance(_after(period, zeros | {1: 1.0})) - chance(_after(period, zeros)) if zeros else 0.0
+        if not self.follows_reports:
+            yield AME, chance(_after(period, zeros | {1: 1.0})) - chance(_after(period, zeros)) if zeros else 0.0
         yield from zip(map(Estimand.marginal_effect, self._continuous), self._derivatives(period), strict=False)
         for name in self._binary:
             low, high = (chance(_at(period, name, np.float64(value))) for value in (0, 1))

@@ -1,5 +1,6 @@
 """An experiment: cells, each a design with its estimators, as plain data beside the live objects."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -63,12 +64,14 @@ class Member:
 
     Attributes:
         pair: for a Hausman contrast, the names of the robust and the efficient estimator.
+        truth: its own true values, where it averages an effect over other periods than the design's.
     """
 
     name: str
     content: dict[str, Any]
     config: dict[str, Any] | None = None
     pair: tuple[str, ...] = ()
+    truth: dict[str, float] = field(default_factory=dict)
 
     @property
     def interval_level(self) -> float:
@@ -126,6 +129,10 @@ class Cell:
 
     def member(self, name: str) -> Member | None:
         return next((member for member in self.members if member.name == name), None)
+
+    def truth(self, member: Member, estimand: str) -> float:
+        """What the member's estimates are held against; NaN where that is not known."""
+        return member.truth.get(estimand, self.design.truth.get(estimand, math.nan))
 
     def describe(self) -> str:
         return " ".join(f"{key}={value}" for key, value in self.labels.items())

@@ -5,6 +5,7 @@ import inspect
 import math
 import zlib
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from statedep.estimators.terms.dropping import complete_periods, fit_what_remain
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 from statedep.sims.experiment.counts import with_units
+from statedep.sims.missing.truth import Truth
 
 _REPLICATION = "the stream and the index of the replication"
 
@@ -162,7 +164,9 @@ class OwnProcess:
         own = _attribute(self.inner, "truth", {})
         if callable(own):
             own = own(t) if inspect.signature(own).parameters else own()
-        return {str(name): float(value) for name, value in {**own, **self.given}.items()}
+        values = copy(own) if isinstance(own, Truth) else dict[str, float]()
+        values.update({str(name): float(value) for name, value in {**own, **self.given}.items()})
+        return values
 
     def population(self, t: int) -> Panel | None:
         population = _attribute(self.inner, "population")

@@ -3,14 +3,14 @@
 import io
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 from zipfile import BadZipFile
 
 import numpy as np
 
-from statedep.estimators.estimands import AME, Estimand, by_name
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit
 from statedep.estimators.gaps import Course, GapPlan
 from statedep.estimators.markov import chains
@@ -23,14 +23,15 @@ from statedep.panels.histories import MISSING, with_lags
 from statedep.panels.panel import Panel
 from statedep.panels.terms import Terms
 from statedep.sims.from_fit.regressors import covariates_behind, regressors
-from statedep.sims.latent.effects import Effects, weighted_mean
-from statedep.sims.latent.model import LatentModel
+from statedep.sims.latent.effects import Effects, Own
+from statedep.sims.latent.model import Drawn, LatentModel
 from statedep.sims.latent.parts import Initial
 from statedep.sims.latent.truth import coefficients
-from statedep.sims.latent.units import CELLS
+from statedep.sims.latent.units import CELLS, quasi_random
 from statedep.sims.markov.process import MarkovChains
 from statedep.sims.missing.pattern import Missing
 from statedep.sims.missing.process import NoPopulationError, Process
+from statedep.sims.missing.truth import Seen, Truth
 
 SAMPLE_OPTIONS = ("given_start", "starts", "mean_over", "dropped", "decided")
 """The keys of a process's config that say how it runs on its `sample`."""
@@ -129,7 +130,7 @@ class LikeData(Process):
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         rows = np.arange(n) if n == len(self.y) else rng.integers(len(self.y), size=n)
-        y = np.where(self._observed[rows], self._draw(rows, rng), MISSING)
+        y = np.where(self._observed[rows], self._draw(rows, rng)[0], MISSING)
         return EstimationSample.of(self._panel(y, rows, self._shown), "drop_collinear")
 
     def complete_population(self, t: int) -> Panel:
@@ -144,36 +145,31 @@ class LikeData(Process):
         self.missing.check(t)
         process = self.process
         if isinstance(process, MarkovChains):
-            return by_name(process.coefficients | self._average_effects())
+            return Truth(process.coefficients | self._average_effects())
         require(not process.time_effects, "A sample has the terms of its fit. For dummies, fit with --time-effects.")
         require(
             not process.initial.presample and not process.absorbing,
             "A sample fixes who is observed when: no presample, and not absorbing.",
         )
-        return by_name(coefficients(process, t) | ({} if process.errors.covariance else self._average_effects()))
+        return Truth(coefficients(process, t) | ({} if process.errors.covariance else self._average_effects()))
 
     def _average_effects(self) -> dict[Estimand, float]:
         """A covariate's effect depends on past outcomes, so each unit is drawn many times, always alike."""
-        process, units = self.process, self._units
+        process, units = replace(self.process, missing=self.missing), self._units
         copies = max(CELLS // self.y.size, 1) if process.covariates or self.missing.selective else 1
-        rows = np.tile(np.arange(len(self.y)), copies)
-        x, y, observed = self._regressors[rows], self._draw(rows, np.random.default_rng(0)), units.observed[rows]
+        rows = np.repeat(np.arange(len(self.y)), copies)
+        y, drawn = quasi_random(lambda n, rng: self._draw(np.resize(rows, n), rng), len(rows), self.y.shape[1])
+        x, observed = self._regressors[rows], units.observed[rows]
         variables = Terms(units.variables).map(lambda array: array[rows]).variables
-        if isinstance(process, MarkovChains):
-            effects: Iterable[tuple[Estimand, int, Floats]] = process.effects(x, y, observed, variables)
+        if drawn is None:
+            running = np.where(self._course.running[rows], y, MISSING)
+            effects: Iterable[tuple[Estimand, int, Floats]] = process.effects(x, running, observed, variables)
         else:
             static = process.static and process.initial == Initial() and not self.given_start
-            main = Effects(replace(process, initial=Initial()), x, y)
+            main = Effects(replace(process, initial=Initial()), x, y, partial(Own.of, drawn))
             effects = main.every(variables, 1 + len(process.dynamics.higher), static)
-        values: dict[Estimand, float] = {}
-        for effect, lags, by_cell in effects:
-            cells = with_lags(observed, lags) & units.known[rows]
-            seen = self.missing.chance_seen(np.where(observed, y, MISSING), lags)
-            weights = self.weights[rows, None] * cells * seen
-            values |= weighted_mean(effect, by_cell, weights)
-            for period in range(y.shape[1]) if effect == AME else ():
-                values |= weighted_mean(effect.at_period(period), by_cell[:, period], weights[:, period])
-        return values
+        seen = Seen(self.missing, np.where(observed, y, MISSING), self.weights[rows], units.known[rows], observed)
+        return {each: mean for effect, lags, cells in effects for each, mean in seen.means(effect, cells, lags).items()}
 
     def _panel(self, y: Outcomes, rows: Ints, covariates: list[str]) -> Panel:
         """These units with other outcomes, and only the named covariates."""
@@ -224,14 +220,14 @@ class LikeData(Process):
         given = depth if self.mean_over == "later" else 0
         return regressors(self._units, list(self.process.covariates), self._course, depth, given)
 
-    def _draw(self, rows: Ints, rng: np.random.Generator) -> Outcomes:
-        """These units' outcomes, also those inside gaps where the process runs on."""
+    def _draw(self, rows: Ints, rng: np.random.Generator) -> tuple[Outcomes, Drawn | None]:
+        """These units' outcomes, also those inside gaps where the process runs on; and a latent index's draws."""
         x, through = self._regressors[rows], Course(*(part[rows] for part in self._course))
         if isinstance(self.process, MarkovChains):
-            drawn = chains.draw(*self.process.given(x, self._units.observed[rows]), through.running, rng)
-        else:
-            drawn = self.process.histories(x, rng, through, self.y[rows])
-        return np.where(through.running, drawn, self.y[rows])
+            y = chains.draw(*self.process.given(x, self._units.observed[rows]), through.running, rng)
+            return np.where(through.running, y, self.y[rows]), None
+        drawn = self.process.draw(x, rng, through, self.y[rows])
+        return np.where(through.running, drawn.y, self.y[rows]), drawn
 
 
 def _depth(process: LatentModel | MarkovChains) -> int:

@@ -10,12 +10,12 @@ from statedep.estimators.estimands import AME, Estimand
 from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats
 from statedep.sims.latent.covariates import Covariate, variables
-from statedep.sims.latent.effects import Effects, weighted_mean
+from statedep.sims.latent.effects import Effects, Own
 from statedep.sims.latent.index_law import index_law
 from statedep.sims.latent.model import LatentModel
-from statedep.sims.latent.population import Units, every_unit
+from statedep.sims.latent.population import every_unit, posterior
 from statedep.sims.latent.units import quasi_random_units
-from statedep.sims.missing.pattern import Missing
+from statedep.sims.missing.truth import Seen
 
 
 class NoClosedFormError(Exception):
@@ -34,21 +34,16 @@ class Averages:
         self.slopes = model.schedule(t)[2][model.initial.presample :]
         covariates = model.covariates.values()
         self.stationary = model.same_equation and not any(c.trend or _depends_on_period(c) for c in covariates)
-        # Where dropout follows the outcome, those who stay have other covariates than the population.
-        self.selected = model.missing.selective and bool(model.covariates)
 
     def of_lag(self) -> dict[Estimand, float]:
         """`ame`, and the same in each period that has all its lags."""
         lags = self.model.dynamics.order
         if lags is None or lags >= self.t:
             return {}
-        try:
-            by_period = self._of_lag_by_period()
-            values = self._mean(AME, self._effects.of_lag() if self.selected else by_period, lags)
-        except NoClosedFormError:
-            by_cell = self._effects.of_lag()
-            by_period, values = self._units.shares @ by_cell, self._mean(AME, by_cell, lags)
-        return values | {AME.at_period(period): by_period[period] for period in range(lags, self.t)}
+        if not self.model.missing.selective:
+            with suppress(NoClosedFormError):
+                return self._mean(AME, self._of_lag_by_period(), lags)
+        return self._mean(AME, self._units[0].of_lag(), lags)
 
     def _of_lag_by_period(self) -> Floats:
         model = self.model
@@ -60,12 +55,12 @@ class Averages:
         """`ame_x` for each covariate, and `ate_x` for one that is 0 or 1."""
         model = self.model
         lags = 0 if model.static and not model.initial.points else model.dynamics.order or 1
-        if model.covariates and not (lags or self.selected):
+        if model.covariates and not (lags or model.missing.selective):
             with suppress(NoClosedFormError):
                 return self._of_covariates_without_a_past()
         values: dict[Estimand, float] = {}
         for variable in variables(model.covariates):
-            for effect, by_cell in self._effects.of_variable(variable).items():
+            for effect, by_cell in self._units[0].of_variable(variable).items():
                 values |= self._mean(effect, by_cell, lags)
         return values
 
@@ -98,24 +93,24 @@ class Averages:
 
     def _mean(self, estimand: Estimand, effects: Floats, lags: int) -> dict[Estimand, float]:
         """The mean of effects by period, or by unit and period."""
-        missing, any_history = self.model.missing, np.zeros((1, self.t), dtype=np.int8)
-        if not missing.chance_seen(any_history, lags).any() and not missing.selective:
-            missing = Missing()  # no row is seen with its lags, as when every other wave is missing
-        if effects.ndim == 1 and not missing.selective:
-            weights = missing.chance_seen(any_history, lags)
-        else:
-            y = self._units.y[:, self.model.initial.presample :]
-            weights = self._units.shares[:, None] * missing.chance_seen(y, lags)
-        return weighted_mean(estimand, effects, weights)
+        if effects.ndim > 1:
+            return self._units[1].means(estimand, effects, lags)
+        return Seen(self.model.missing, np.zeros((1, self.t), dtype=np.int8), np.ones(1)).means(estimand, effects, lags)
 
     @cached_property
-    def _units(self) -> Units:
+    def _units(self) -> tuple[Effects, Seen]:
+        """A list of histories does not tell the errors behind them, which matter where those are correlated."""
         model, t = self.model, self.t
-        return every_unit(model, t) or quasi_random_units(model.covariates, model.times(t), model.histories)
-
-    @cached_property
-    def _effects(self) -> Effects:
-        return Effects(self.model, self._units.x, self._units.y)
+        apart = model.static and not model.missing.selective
+        if (model.errors.independent or apart) and (listed := every_unit(model, t)):
+            x, y, shares = listed
+            effects = Effects(
+                model, x, y, lambda: Own(model.heterogeneity.quadrature()[0][:, None], posterior(model, x))
+            )
+        else:
+            x, drawn, shares = quasi_random_units(model.covariates, model.times(t), model.draw)
+            effects = Effects(model, x, drawn.y, lambda: Own.of(drawn))
+        return effects, Seen(model.missing, effects.y[:, model.initial.presample :], shares)
 
 
 def _depends_on_period(covariate: Covariate) -> bool:

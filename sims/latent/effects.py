@@ -1,7 +1,8 @@
-"""Effects on P(y = 1) in each period of given units, with the unit effect integrated over its population law."""
+"""Effects on P(y = 1) in each period of given units, at their own unit effects and their own pasts."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from statedep.estimators.estimands import AME, Estimand
 from statedep.estimators.numerics.links import Link, cdf, density
 from statedep.panels.arrays import Floats, Outcomes
 from statedep.panels.terms import Values, Variable, lag_term
-from statedep.sims.latent.model import LatentModel
+from statedep.sims.latent.model import Drawn, LatentModel
 
 STEP = 1 / 128
 """Of the grid that integrals over the effect are interpolated from, to about 1e-10."""
@@ -17,16 +18,31 @@ TAIL = 40.0
 """Beyond this index, both links are flat to machine precision."""
 
 
-def weighted_mean(estimand: Estimand, effects: Floats, weights: Floats) -> dict[Estimand, float]:
-    """The estimand with its value; nothing if no period has any weight."""
-    return {estimand: float((weights * effects).sum() / weights.sum())} if weights.any() else {}
+class Own(NamedTuple):
+    """Each unit's own effect: some `points` with their `chances`, both by points and units or for all units.
+
+    Attributes:
+        errors: periods by units. Where they are correlated, the earlier ones are part of a unit's past.
+    """
+
+    points: Floats
+    chances: Floats
+    errors: Floats | None = None
+
+    @classmethod
+    def of(cls, drawn: Drawn) -> "Own":
+        return cls(drawn.effect[None], np.ones((1, 1)), drawn.errors)
 
 
 class Effects:
-    """Every result is units by observed periods. `x` and `y` include the presample, and `y` has no gaps."""
+    """Every result is units by observed periods. `x` and `y` include the presample, and `y` has no gaps.
 
-    def __init__(self, model: LatentModel, x: Floats, y: Outcomes) -> None:
-        self.model, self.x, self.y = model, x, y
+    Where neither a result nor who is seen depends on outcomes, the effect's population law gives the same mean as
+    each unit's `own`, and more exactly.
+    """
+
+    def __init__(self, model: LatentModel, x: Floats, y: Outcomes, own: Callable[[], Own]) -> None:
+        self.model, self.x, self.y, self.own = model, x, y, cache(own)
         self.first, n = model.initial.presample, len(x)
         _, loadings, slopes = model.schedule(x.shape[1] - self.first)
         self.loadings, self.slopes = loadings[self.first :], slopes[self.first :]
@@ -36,14 +52,15 @@ class Effects:
     def of_lag(self) -> Floats:
         """The change as the last outcome goes from 0 to 1, earlier ones being 0."""
         lag = self.model.lag + self.x[:, self.first :] @ self.model.lag_slopes
-        return self._mean(cdf, self.level + lag) - self._mean(cdf, self.level)
+        mean = self._own_mean if self.model.missing.selective else self._mean
+        return mean(cdf, self.level + lag) - mean(cdf, self.level)
 
     def of_variable(self, variable: Variable) -> dict[Estimand, Floats]:
         """The derivative in it and, if it has two states, the change from one to the other."""
 
         def chance(state: Values) -> Floats:
             moves = {j: value - self.x[:, self.first :, j] for j, value in self._by_place(state).items()}
-            return self._mean(cdf, self._index + self._shift(moves))
+            return self._after_own_past(cdf, self._index + self._shift(moves))
 
         derivative = self._density * self._shift(self._by_place(variable.slopes))
         effects = {Estimand.marginal_effect(variable.name): derivative}
@@ -81,7 +98,22 @@ class Effects:
 
     @cached_property
     def _density(self) -> Floats:
-        return self._mean(density, self._index)
+        return self._after_own_past(density, self._index)
+
+    def _after_own_past(self, function: Callable[[Link, Floats], Floats], index: Floats) -> Floats:
+        apart = self.model.static and not self.model.missing.selective
+        return self._mean(function, index) if apart else self._own_mean(function, index)
+
+    def _own_mean(self, function: Callable[[Link, Floats], Floats], index: Floats) -> Floats:
+        """P(y = 1) or its derivative, given each unit's own effect and earlier errors."""
+        (points, chances, errors), law = self.own(), self.model.errors
+        total, sd = np.zeros(index.shape), np.ones(index.shape[1])
+        if errors is not None and not law.independent:
+            expected, sd = (part[self.first :].T for part in law.given_earlier(errors))
+            index = index + expected
+        for point, chance in zip(points, chances, strict=True):
+            total += chance[:, None] * function(law.link, (index + point[:, None] * self.loadings) / sd)
+        return total / sd if function is density else total
 
     def _mean(self, function: Callable[[Link, Floats], Floats], index: Floats) -> Floats:
         """The mean of function(index + loading · effect) over the effect."""

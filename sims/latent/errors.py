@@ -60,6 +60,11 @@ class Errors(Options):
             moment = step @ moment
         return np.asarray(toeplitz(autocovariances) / autocovariances[0])
 
+    def given_earlier(self, errors: Floats) -> tuple[Floats, Floats]:
+        """Each normal error's mean given the unit's earlier ones, periods by units, and its SD in each period."""
+        factor = np.asarray(np.linalg.cholesky(self.matrix(len(errors))), dtype=np.float64)
+        return np.tril(factor, -1) @ np.linalg.solve(factor, errors), factor.diagonal()
+
     def draw(self, n: int, periods: int, rng: np.random.Generator) -> Floats:
         """Errors, periods by units."""
         if self.link == "logit":

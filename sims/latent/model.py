@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,14 @@ def _first_order_outcomes(index: Floats, lag: float) -> Outcomes:
     for t in range(1, len(y)):
         y[t] ^= flips[t] & y[t - 1]
     return y.view(np.int8)
+
+
+class Drawn(NamedTuple):
+    """Outcomes by units and periods, each unit's effect, and the errors by periods and units."""
+
+    y: Outcomes
+    effect: Floats
+    errors: Floats
 
 
 @dataclass(frozen=True)
@@ -143,9 +151,9 @@ class LatentModel(Process):
             total += past[:, -1] * (x @ self.lag_slopes)
         return total
 
-    def histories(
+    def draw(
         self, x: Floats, rng: np.random.Generator, course: Course | None = None, given: Outcomes | None = None
-    ) -> Outcomes:
+    ) -> Drawn:
         """Draw the outcomes of every period, given its covariates. Both include the presample.
 
         With a `course`, each unit starts where that says, and takes some outcomes from those `given`.
@@ -153,15 +161,16 @@ class LatentModel(Process):
         n, periods = x.shape[:2]
         effects = self.heterogeneity.draw(n, rng)
         index = self.static_index(x, *effects) if course is None else self._staggered_index(x, *effects, course.opening)
-        index += self.errors.draw(n, periods, rng)
+        errors = self.errors.draw(n, periods, rng)
+        index += errors
         if course is None and self.dynamics.first_order and not self.interacts:
-            return _first_order_outcomes(index, self.lag).T
+            return Drawn(_first_order_outcomes(index, self.lag).T, effects[0], errors)
         y = np.empty((periods, n), dtype=np.int8)
         for t in range(periods):
             y[t] = index[t] + self.dynamic_index(y[:t].T, x[:, t]) > 0
             if course is not None and given is not None:
                 y[t] = course.running[:, t] & np.where(course.given[:, t], given[:, t] == 1, y[t])
-        return y.T
+        return Drawn(y.T, effects[0], errors)
 
     def _staggered_index(self, x: Floats, effect: Floats, component: Ints, opening: Bools) -> Floats:
         """`static_index`, with the initial condition in the `opening` periods."""
@@ -180,7 +189,7 @@ class LatentModel(Process):
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         x = draw_regressors(self.covariates, n, self.times(t), rng)
-        y = self.observe(self.histories(x, rng))
+        y = self.observe(self.draw(x, rng).y)
         return self.as_panel(y, x) if self.covariates or self.time_effects or self.absorbing else tally(y)
 
     def as_panel(self, y: Outcomes, x: Floats, counts: Floats | None = None) -> Panel:

@@ -1,6 +1,6 @@
 """The exact probability of every history of the latent-index model (Heckman, equation 3.7)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -97,18 +97,27 @@ def _law(covariate: Covariate, first: float, time: int) -> list[tuple[float, flo
 
 def every_unit(model: LatentModel, t: int) -> Units | None:
     """Every pair of a covariate path and a history. None where there are too many to list."""
-    times, periods = model.times(t), model.initial.presample + t
-    if _why_unlisted(model, periods):
+    if _why_unlisted(model, model.initial.presample + t):
         return None
-    pasts = [np.zeros((1, 0), dtype=np.int8), *map(all_histories, range(1, periods))]
-    chances = _independent if model.errors.independent else _correlated
-    x, y, shares = every_pair(model.covariates, times)
-    given = [chances(model, path, list(map(model.dynamic_index, pasts, path))) for path in x[:: 2**periods]]
-    return Units(x, y, shares * np.concatenate(given))
+    x, y, shares = every_pair(model.covariates, model.times(t))
+    if model.errors.independent:
+        return Units(x, y, shares * np.concatenate([part.sum(axis=1) for part in _by_path(_independent, model, x)]))
+    return Units(x, y, shares * np.concatenate(list(_by_path(_correlated, model, x))))
+
+
+def posterior(model: LatentModel, x: Floats) -> Floats:
+    """For the `x` of `every_unit` and independent errors, the chance of each quadrature node, nodes by units."""
+    joint = np.concatenate(list(_by_path(_independent, model, x))).T
+    return np.asarray(joint / np.maximum(joint.sum(axis=0), 1e-300))
+
+
+def _by_path(chances: Callable[..., Floats], model: LatentModel, x: Floats) -> Iterator[Floats]:
+    pasts = [np.zeros((1, 0), dtype=np.int8), *map(all_histories, range(1, x.shape[1]))]
+    return (chances(model, path, list(map(model.dynamic_index, pasts, path))) for path in x[:: 2 ** x.shape[1]])
 
 
 def _independent(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats:
-    """Products of one-period probabilities, integrated over the effect."""
+    """Products of one-period probabilities and of the effect's weights, histories by its nodes."""
     nodes, weights, component = model.heterogeneity.quadrature()
     static = model.static_index(np.broadcast_to(x, (len(nodes), *x.shape)), nodes, component)
     chance = weights[None, :]
@@ -116,7 +125,7 @@ def _independent(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats
         index = level + term[:, None]
         branches = np.stack([cdf(model.errors.link, -index), cdf(model.errors.link, index)], axis=1)
         chance = (chance[:, None] * branches).reshape(-1, len(nodes))
-    return np.asarray(chance.sum(axis=1))
+    return chance
 
 
 def _correlated(model: LatentModel, x: Floats, dynamic: list[Floats]) -> Floats:

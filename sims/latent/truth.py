@@ -21,7 +21,6 @@ from statedep.estimators.estimands import (
     RHO,
     SIGMA,
     Estimand,
-    by_name,
 )
 from statedep.estimators.numerics.links import cdf
 from statedep.estimators.predict import Predict
@@ -29,12 +28,13 @@ from statedep.panels.arrays import Floats
 from statedep.panels.terms import lag_term
 from statedep.sims.latent.averages import Averages
 from statedep.sims.latent.model import LatentModel
+from statedep.sims.missing.truth import Truth
 
-Truth = dict[Estimand, float]
+Values = dict[Estimand, float]
 HORIZONS = 12
 
 
-def truth(model: LatentModel, t: int) -> dict[str, float]:
+def truth(model: LatentModel, t: int) -> Truth:
     """Coefficients always; an average effect where the model defines it."""
     model.check(t)
     values = coefficients(model, t)
@@ -43,10 +43,10 @@ def truth(model: LatentModel, t: int) -> dict[str, float]:
         values |= averages.of_lag() | averages.of_covariates()
     if model.same_equation:
         values |= _stationary_effects(model, t)
-    return by_name(values)
+    return Truth(values)
 
 
-def coefficients(model: LatentModel, t: int) -> Truth:
+def coefficients(model: LatentModel, t: int) -> Values:
     dynamics, errors, effect = model.dynamics, model.errors, model.heterogeneity
     values = {LAG: model.lag}
     for name, covariate in model.covariates.items():
@@ -76,7 +76,7 @@ def coefficients(model: LatentModel, t: int) -> Truth:
     return values
 
 
-def _stationary_effects(model: LatentModel, t: int) -> Truth:
+def _stationary_effects(model: LatentModel, t: int) -> Values:
     """Effects that need the same equation in every period: those of Aguirregabiria and Carro."""
     link, dynamics = model.errors.link, model.dynamics
     nodes, weights, component = model.heterogeneity.quadrature()
@@ -103,7 +103,7 @@ def _stationary_effects(model: LatentModel, t: int) -> Truth:
     return values | {PI11: pi11, PI01: pi01, ATE11: pi11 - mean, ATE01: pi01 - mean}
 
 
-def _effects_at_constant_covariates(model: LatentModel, t: int, level: Floats, weights: Floats) -> Truth:
+def _effects_at_constant_covariates(model: LatentModel, t: int, level: Floats, weights: Floats) -> Values:
     """Aguirregabiria and Carro's AME(x), equation 15, for units whose x never moves."""
     link, covariates = model.errors.link, list(model.covariates.values())
     values = {}

@@ -2,37 +2,41 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from statedep.estimators.numerics.cubature import sobol
-from statedep.panels.arrays import Floats, Ints, Outcomes
+from statedep.panels.arrays import Floats, Ints
 from statedep.sims.latent.covariates import Regressor, draw_regressors
-from statedep.sims.latent.population import Units
 
 CELLS = 2**19
 """About how many unit-periods are drawn."""
 MAX_SOBOL = 256
 """Beyond this many dimensions, Sobol points are no better than random ones."""
+T = TypeVar("T")
+
+
+def quasi_random(draw: Callable[[int, np.random.Generator], T], n: int, periods: int) -> T:
+    """`draw(n, rng)` from Sobol points: the same on every call, and closer to the population than a random sample."""
+    trial = _Columns(np.empty((periods + 1, 0)))
+    draw(periods + 1, cast(np.random.Generator, trial))
+    points = sobol(min(trial.used, MAX_SOBOL), 2 ** math.ceil(math.log2(n)))[:n]
+    return draw(n, cast(np.random.Generator, _Columns(points)))
 
 
 def quasi_random_units(
-    covariates: Mapping[str, Regressor], times: Ints, outcomes: Callable[[Floats, np.random.Generator], Outcomes]
-) -> Units:
-    """Units drawn from Sobol points: the same on every call, and closer to the population than a random sample."""
+    covariates: Mapping[str, Regressor], times: Ints, outcomes: Callable[[Floats, np.random.Generator], T]
+) -> tuple[Floats, T, Floats]:
+    """Their covariates, what `outcomes` draws for those, and their shares."""
 
-    def draw(source: _Columns) -> Units:
-        rng, n = cast(np.random.Generator, source), len(source.points)
+    def draw(n: int, rng: np.random.Generator) -> tuple[Floats, T, Floats]:
         x = draw_regressors(covariates, n, times, rng)
-        return Units(x, outcomes(x, rng), np.full(n, 1 / n))
+        return x, outcomes(x, rng), np.full(n, 1 / n)
 
-    trial = _Columns(np.empty((len(times) + 1, 0)))
-    draw(trial)
     periods = max(int(times[-1]) + 1, len(times) / 4)  # a long presample must fit in memory too
-    n = 2 ** max(int(math.log2(CELLS / periods)), int(math.log2(len(times))) + 1)
-    return draw(_Columns(sobol(min(trial.used, MAX_SOBOL), n)))
+    return quasi_random(draw, 2 ** max(int(math.log2(CELLS / periods)), int(math.log2(len(times))) + 1), len(times))
 
 
 class _Columns:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from statedep.estimators.estimands import AME, LAMBDA, PI01, PI11, Estimand, Kind, by_name
+from statedep.estimators.estimands import AME, LAMBDA, PI01, PI11, Estimand, Kind
 from statedep.estimators.fit import Fit
 from statedep.estimators.markov import chains
 from statedep.estimators.markov.estimator import MAX_TYPES
@@ -19,10 +19,10 @@ from statedep.panels.panel import Panel
 from statedep.panels.terms import Values, Variable
 from statedep.sims.latent.covariates import Regressor, draw_regressors, variables, why_unlisted
 from statedep.sims.latent.distribution import require_masses
-from statedep.sims.latent.effects import weighted_mean
 from statedep.sims.latent.population import MAX_CELLS, Units, every_pair
 from statedep.sims.latent.units import quasi_random_units
 from statedep.sims.missing.process import NoPopulationError, Process
+from statedep.sims.missing.truth import Seen, Truth
 
 SPELLS = 20
 
@@ -133,10 +133,16 @@ class MarkovChains(Process):
     def effects(
         self, x: Floats, y: Outcomes, observed: Bools, variables: Iterable[Variable]
     ) -> Iterator[tuple[Estimand, int, Floats]]:
-        """Each effect by units and periods, over types at their shares, with the lags that a period needs for it."""
-        shares, table = self.given(x, observed)
+        """Each effect by units and periods, at each unit's own type, with the lags that a period needs for it."""
+        (prior, table), ones = self.given(x, observed), self._chances(x, y, observed)[1]
+        chances = np.where(y[:, :, None] == MISSING, 1.0, np.where(y[:, :, None] == 1, ones, 1 - ones))
+        shares = softmax(np.log(prior + 1e-300) + np.log(chances + 1e-300).sum(axis=1), axis=1)
         enter, stay = chains.moves(table[..., chains.initial_equations(self.order) :])
-        yield AME if self.order == 1 else LAMBDA, 1, np.einsum("itk,ik->it", stay - enter, shares)
+        dynamic = np.einsum("itk,ik->it", stay - enter, shares if self.missing.selective else prior)
+        if self.order == 1:
+            yield AME, 1, dynamic
+        if self.order == 2 or not self.covariates:
+            yield LAMBDA, 1, dynamic
 
         def chance(state: Values) -> Floats:
             moved = x.copy()
@@ -144,7 +150,7 @@ class MarkovChains(Process):
                 moved[:, :, j] = state.get(name, x[:, :, j])
             return np.asarray(np.einsum("itk,ik->it", self._chances(moved, y, observed)[1], shares))
 
-        ones, equation = self._chances(x, y, observed)[1], chains.equations(y, self.order)
+        equation = chains.equations(y, self.order)
         heights, by_cells = ones * (1 - ones) * shares[:, None], any(feature.cell for feature in self._slopes)
         slopes = {feature.name: values for feature, values in self._slopes.items() if not feature.constant}
         for variable in variables:
@@ -159,11 +165,12 @@ class MarkovChains(Process):
     def truth(self, t: int) -> dict[str, float]:
         self.missing.check(t)
         values = dict(self.coefficients)
-        if self.covariates:
+        if self.covariates or self.missing.selective:
             x, y, shares = self._every_unit(t) or quasi_random_units(self.covariates, np.arange(t), self.outcomes)
+            seen = Seen(self.missing, y, shares)
             for effect, lags, by_cell in self.effects(x, y, y != MISSING, variables(self.covariates)):
-                values |= weighted_mean(effect, by_cell, shares[:, None] * self.missing.chance_seen(y, lags))
-        return by_name(values)
+                values |= seen.means(effect, by_cell, lags)
+        return Truth(values)
 
     @cached_property
     def coefficients(self) -> dict[Estimand, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Bools, Floats, Ints, Outcomes, sum_by
-from statedep.panels.histories import MISSING, distinct_rows, with_lags
+from statedep.panels.histories import MISSING, distinct_rows
 from statedep.panels.panel import Panel
 
 MAX_PATTERNS = 2**17
@@ -62,21 +62,21 @@ class Missing(Options):
         if not self:
             return panel
         units = panel.expand()
-        seen = np.tile(self._fielded(panel.periods), (len(units.y), 1))
+        seen = np.tile(self.fielded(panel.periods), (len(units.y), 1))
         if self.rate:
             seen &= rng.random(seen.shape) >= self.rate
         if any(self.dropout):
-            seen &= rng.random((len(seen), 1)) < self._present(units.y)
+            seen &= rng.random((len(seen), 1)) < self.present(units.y)
         return _as_seen(units, seen)
 
     def spread(self, population: Panel) -> Panel | None:
         """Exact probabilities, shared out over the ways of being seen. None where there are too many."""
         if not self:
             return population
-        periods, present = population.periods, self._present(population.y)
+        periods, present = population.periods, self.present(population.y)
         last_chance = -np.diff(present, append=0.0)
         row, last = np.nonzero(last_chance > 0)
-        seen = (np.arange(periods) <= last[:, None]) & self._fielded(periods) & population.observed[row]
+        seen = (np.arange(periods) <= last[:, None]) & self.fielded(periods) & population.observed[row]
         codes = _cell_codes(population)
         row, seen, counts = _merged(codes, row, seen, population.counts[row] * last_chance[row, last])
         for period in range(periods) if self.rate else ():
@@ -89,15 +89,11 @@ class Missing(Options):
             return None
         return _as_seen(replace(population.take(row), counts=counts), seen)
 
-    def chance_seen(self, y: Outcomes, lags: int) -> Floats:
-        """For whole histories, the chance that each outcome is seen together with the `lags` before it."""
-        complete = with_lags(self._fielded(y.shape[1])[None], lags)
-        return np.asarray((1 - self.rate) ** (lags + 1) * self._present(y) * complete)
-
-    def _fielded(self, periods: int) -> Bools:
+    def fielded(self, periods: int) -> Bools:
+        """The periods that are not among the missing `waves`."""
         return ~np.isin(np.arange(1, periods + 1), self.waves)
 
-    def _present(self, y: Outcomes) -> Floats:
+    def present(self, y: Outcomes) -> Floats:
         """The chance of not having dropped out by each period. None leaves before its first outcome."""
         known = y != MISSING
         latest = np.take_along_axis(y, np.maximum.accumulate(known * np.arange(y.shape[1]), axis=1), axis=1)

@@ -1,6 +1,5 @@
 """A user's tables and measures: checked before a run, and the measures computed after it."""
 
-import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -88,7 +87,7 @@ def store_own_measures(run: Run, experiment: Experiment) -> None:
         for member in cell.estimators:
             fits = run.fits(cell, member)
             for estimand in stored_names(fits, "estimate"):
-                sample, truth = succeeded(cell, member, fits, estimand), cell.design.truth.get(estimand, math.nan)
+                sample, truth = succeeded(cell, member, fits, estimand), cell.truth(member, estimand)
                 for name, function in experiment.measures.items():
                     try:
                         rows.append((sample_key(sample, truth), name, *resampled(function, sample, truth)))

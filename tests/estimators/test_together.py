@@ -46,6 +46,10 @@ def test_no_result_depends_on_its_batch(estimator, designs, t, seed):
     draw = rng(seed)
     panels = [process("mixnor", missing=missing).simulate(n, t, draw) for n, missing in [*designs, (60, {})]]
     together = estimator.fit_together(Samples.gathered(panels))
+    if isinstance(estimator, ReMixture | Npmle) and not together:  # units that differ in length need their posteriors
+        assert any(missing for _, missing in designs)
+        estimator = replace(estimator, effects_at="population")
+        together = estimator.fit_together(Samples.gathered(panels))
     assert together or estimator.horizons > 1  # a sample with no stretch that long sends all back
     for number, fit in together.items():
         assert bits(fit) == bits(estimator.fit(panels[number]))

@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import erfcx
 
+from statedep.estimators.estimands import LATER_AME
 from statedep.estimators.fit import Fit
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.intercepts import Profile
@@ -133,13 +134,14 @@ def fit_intercepts(
     at = Expansion(profile, optimum.theta, bandwidth, se == "sandwich", periods)
     if bandwidth is not None:
         at = Expansion(profile, at.corrected_slopes(), bandwidth, se == "sandwich", periods)
-    movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], []
-    cells = Cells(panel, movers.repeat(movers.row), used.sum(axis=1, dtype=np.float64))
+    movers, slopes, parts, errors = design.movers, design.slopes(at.theta), [], {}
     evaluator = Evaluator(slopes.values, slopes.jacobian, at.respond)
-    for estimand, effect in evaluator.effects(design.moves(movers.cells) if effects else [], cells.weight):
-        parts.append(cells.average(estimand, at.corrected_effect(effect), effect.gradient))
-        errors.append(at.sample_error(effect, cells))
-    table = {"effect": [part.names[0] for part in parts], "se in this sample": errors}
+    for moves, cells in Cells(panel, used, lags, movers.cells).groups(design.moves(movers.cells) if effects else []):
+        for estimand, effect in evaluator.effects(moves, cells.weight):
+            parts.append(cells.average(estimand, at.corrected_effect(effect), effect.gradient))
+            if estimand != LATER_AME:
+                errors[estimand.name] = at.sample_error(effect, cells)
+    table = {"effect": list(errors), "se in this sample": list(errors.values())}
     scores = sum_by(movers.row, movers.total(at.centred * at.residual).T, len(panel.y))
     information = profile.centre(profile.curvature)[1] if se == "hessian" else at.information
     fit = infer(panel, join(panel, slopes, *parts), scores, -information, se)

@@ -9,7 +9,7 @@ import numpy as np
 
 from statedep.estimators.base import require_binary, require_periods
 from statedep.estimators.checks import jointly
-from statedep.estimators.estimands import AME, LAG
+from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit, FitError, Status, critical_value
 from statedep.estimators.fixed.cml import FeCml
 from statedep.estimators.fixed.groups import Groups, explained
@@ -59,6 +59,9 @@ class FeMoments(FixedEffects):
     @property
     def makes_intervals(self) -> bool:
         return True
+
+    def depth(self, effect: Estimand) -> int:
+        return 2 * self.lags
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the fixed-effects logit")

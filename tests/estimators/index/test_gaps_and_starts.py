@@ -103,7 +103,7 @@ def test_twelve_nodes_give_wooldridges_printed_union_probit(union):
 
 def test_the_union_probit_with_later_means_agrees_with_lme4(union):
     panel = Panel.read(union, id="nr", time="year", formula="union ~ married", time_effects=True)
-    fit = ReNormal(link="probit", means="all").fit(panel)
+    fit = ReNormal(link="probit", means="all", effects_at="population").fit(panel)
     glmer = {"lag": 0.893531, "first_married": -0.115235, "mean_married": 0.087522, "sigma": 1.107304}
     assert_recovers(fit, glmer | {"ame": 0.173380, "ate_married": 0.026993}, [*glmer, "ame", "ate_married"], 2e-6)
     assert (fit.loglik, fit.se["lag"]) == pytest.approx((-1291.439011, 0.092515), abs=2e-6)

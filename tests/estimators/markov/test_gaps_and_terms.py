@@ -109,12 +109,16 @@ def test_effects_against_their_definitions(order, form):
     found = fitted.estimands(theta)
     np.testing.assert_allclose(found.jacobian, differences(lambda at: fitted.estimands(at).values, theta), atol=1e-7)
 
-    def mean_chance(x):
+    def by_type(x):
         regressors = feature_values(model.counts.features, x) @ model.counts.original
         moved = replace(fitted, model=replace(model, counts=replace(model.counts, regressors=regressors)))
         table = moved.chances(theta, fitted.ranking)
-        own = np.take_along_axis(table, chains.equations(panel.y, order)[:, :, None, None], axis=3)[:, order:, :, 0]
-        return np.mean((own * fitted.shares(theta)[:, None]).sum(axis=2))
+        return np.take_along_axis(table, chains.equations(panel.y, order)[:, :, None, None], axis=3)[..., 0]
+
+    joint = fitted.shares(theta) * np.where(panel.y[:, :, None], by_type(panel.x), 1 - by_type(panel.x)).prod(axis=1)
+
+    def mean_chance(x):
+        return np.mean((by_type(x)[:, order:] * joint[:, None]).sum(axis=2) / joint.sum(axis=1, keepdims=True))
 
     values = dict(zip(found.names, found.values, strict=True))
     assert values["ate_x"] == pytest.approx(mean_chance(panel.x * 0 + 1) - mean_chance(panel.x * 0))

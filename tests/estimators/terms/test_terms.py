@@ -178,9 +178,9 @@ def test_clustered_logits_agree_with_r(entry, formula, size):
     }
     # R's errors take the regressors as fixed. Ours add the error from averaging over them, which is taken out here.
     likelihood = estimator.estimate(panel.select([n for n in panel.covariates if n in fit.estimates])).likelihood()
-    fixed = np.sqrt(
-        sandwich_covariance(panel, fit.influence - likelihood.estimands(likelihood.theta).direct).diagonal()
-    )
+    found = likelihood.estimands(likelihood.theta)
+    direct = found.direct[:, [found.names.index(name) for name in fit.estimates]]
+    fixed = np.sqrt(sandwich_covariance(panel, fit.influence - direct).diagonal())
     for theirs, ours in effects.items():
         expected = r["ape"]["estimates"][theirs], r["ape"]["se"][theirs]
         assert (fit.estimates[ours], fixed[fit.position(ours)]) == pytest.approx(expected, abs=1e-6)

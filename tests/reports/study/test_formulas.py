@@ -88,7 +88,9 @@ def test_over_five_percent_of_failures_mark_a_row():
 def test_a_winner_needs_twenty_pairs_and_the_one_percent_level(size, z, claimed):
     gaps = stats.zscore(rng().standard_normal(size), ddof=1) + z / np.sqrt(size)
     estimates = {"far": 1 + np.sqrt(9 + gaps), "near": np.full(size, -2.0)}
-    assert contenders(estimates, 1.0) == (["near"] if claimed else ["near", "far"])
+    assert contenders({name: values - 1.0 for name, values in estimates.items()}) == (
+        ["near"] if claimed else ["near", "far"]
+    )
 
 
 def test_coverage_is_off_where_a_binomial_tail_is_under_half_a_percent():

@@ -31,12 +31,10 @@ QUICK = {"dgp": "nouh", "estimators": [share, shifted], "jobs": 1, "limits": Fal
 
 def test_a_winner_needs_more_than_the_paired_error():
     noise, generator = rng().standard_normal(200), rng(1)
-    assert contenders({"near": noise, "far": 1.02 * noise}, 0.0) == ["near"]
-    claims = [
-        len(contenders(dict(zip("ab", generator.standard_normal((2, 200)), strict=True)), 0.0)) for _ in range(500)
-    ]
+    assert contenders({"near": noise, "far": 1.02 * noise}) == ["near"]
+    claims = [len(contenders(dict(zip("ab", generator.standard_normal((2, 200)), strict=True)))) for _ in range(500)]
     assert claims.count(1) <= 12
-    assert contenders({"near": noise[:5], "far": noise[:5] + 9}, 0.0) == ["near", "far"]
+    assert contenders({"near": noise[:5], "far": noise[:5] + 9}) == ["near", "far"]
 
 
 def test_coverage_is_off_only_beyond_its_error():

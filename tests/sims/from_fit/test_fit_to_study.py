@@ -117,7 +117,10 @@ def test_refitting_samples_from_a_fit_gives_that_fit_back(dgp, estimator, names)
         config_dir="fit", dgp="model", estimators={"model": estimator}, replications=20, plots=False, jobs=1
     )
     rows = study.summary.set_index("estimand").loc[names]
-    assert list(rows["truth"]) == pytest.approx([fit.estimates[name] for name in names], abs=1e-6)
+    for name in names:
+        # Where units differ in length, the fit weighs their posterior effects, and the process draws new ones.
+        tolerance = fit.se[name] / 10 if fit.estimands[name].is_effect else 1e-6
+        assert rows["truth"][name] == pytest.approx(fit.estimates[name], abs=tolerance), name
     assert (rows["bias"].abs() < 4 * rows["bias_mcse"]).all(), rows[["bias", "bias_mcse"]]
     sample = study.replay(0).panel.expand()
     np.testing.assert_array_equal(sample.observed, panel.expand().observed)

@@ -58,8 +58,10 @@ def test_a_large_sample_from_the_process_gives_the_fit_back(missing, estimator, 
     refit = dgp.align(estimator.fit(dgp.simulate(6000, 6, rng(1))))
     compared = [name for name in fit.estimates if not name.startswith(("initial_", "share_"))]
     for name in compared:
-        # The fit averages a covariate's effect over the data's lagged outcomes, and the process over its own.
-        tolerance = 0.01 if name.startswith(("ame_", "ate_")) else 1e-6
+        # The fit averages over the data's lagged outcomes and posterior effects, and the process over its own.
+        tolerance = (
+            0.01 if name.startswith(("ame_", "ate_")) else fit.se[name] / 10 if missing and name == "ame" else 1e-6
+        )
         assert truth[name] == pytest.approx(fit.estimates[name], abs=tolerance), name
         assert abs(refit.estimates[name] - truth[name]) <= 4 * refit.se[name], name
 

@@ -23,12 +23,14 @@ COVARIATES = {
 @pytest.mark.parametrize("kind", COVARIATES)
 def test_effects_agree_with_a_plain_average_over_a_sample(kind):
     dgp = LatentIndex(lag=0.8, trend=-0.2, heterogeneity={"sds": 1.0}, covariates={"x": COVARIATES[kind]})
-    sample, covariate, n = dgp.simulate(100_000, 4, rng()), dgp.covariates["x"], 100_000
-    x, last = sample.x[:, :, 0], sample.lagged
+    covariate, n = dgp.covariates["x"], 100_000
+    x, last = dgp.simulate(n, 4, rng()).x[:, :, 0], np.zeros((n, 4))
     chosen = [period - (period > 0) for period in covariate.selection_periods] or slice(None)
     effect = covariate.selection * x[:, chosen].mean(axis=1) + covariate.selection_square * x[:, 0] ** 2
     level = (effect + rng(1).normal(size=n))[:, None] - 0.2 * np.arange(4)
     slope, tilt = covariate.slope[0], covariate.lag or 0
+    for t, error in enumerate(rng(2).logistic(size=(3, n))):
+        last[:, t + 1] = level[:, t] + slope * x[:, t] + (0.8 + tilt * x[:, t]) * last[:, t] + error > 0
 
     def chance(x, last):
         return expit(level + slope * x + (0.8 + tilt * x) * last)[:, 1:]

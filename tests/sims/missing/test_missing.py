@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import statedep
+from statedep.estimators.estimands import Estimand
 from statedep.estimators.fixed import FeCml
 from statedep.estimators.mixture import Pooled
 from statedep.panels.histories import pattern
@@ -14,6 +15,7 @@ from statedep.sims.config.parts import make_process
 from statedep.sims.experiment.identity import content
 from statedep.sims.latent import LatentIndex
 from statedep.sims.markov import MarkovChains
+from statedep.sims.missing.truth import Seen
 
 
 def chances(dgp, t):
@@ -34,9 +36,12 @@ def test_exact_probabilities_of_two_periods():
 def test_the_cells_that_true_effects_weigh_are_those_of_the_population(rate, waves, after_0, after_1, lags):
     dgp = process("finmix", missing={"rate": rate, "waves": list(waves), "dropout": [after_0, after_1]})
     complete, population = process("finmix").population(4), dgp.population(4)
-    seen = [population.observed[:, s - lags : s + 1].all(axis=1) @ population.counts for s in range(lags, 4)]
+    seen = np.array([population.observed[:, s - lags : s + 1].all(axis=1) @ population.counts for s in range(lags, 4)])
+    effect, values = Estimand.marginal_effect("x"), np.array([1.0, 10, 100, 1000])
+    weights = seen if seen.any() else np.ones(4 - lags)
     assert population.n_units == pytest.approx(1)
-    assert (complete.counts @ dgp.missing.chance_seen(complete.y, lags))[lags:] == pytest.approx(seen)
+    means = Seen(dgp.missing, complete.y, complete.counts).means(effect, values, lags)
+    assert means[effect] == pytest.approx(np.average(values[lags:], weights=weights))
 
 
 def test_hiding_leaves_the_other_rows_as_they_were_drawn():
