@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from statedep.estimators.base import have_moves, require_binary, require_periods
-from statedep.estimators.estimands import Estimand
+from statedep.estimators.estimands import AME, Estimand
 from statedep.estimators.fit import Fit, Outcome, single_fit
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
 from statedep.estimators.fixed.matching import fit_matching
@@ -51,7 +51,7 @@ class FeCml(FixedEffects):
         require(self.bandwidth > 0, "'bandwidth' must be positive.")
 
     def depth(self, effect: Estimand) -> int:
-        return 2 * self.lags
+        return 2 * self.lags if effect == AME else self.lags
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the conditional logit")

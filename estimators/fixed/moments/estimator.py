@@ -61,7 +61,7 @@ class FeMoments(FixedEffects):
         return True
 
     def depth(self, effect: Estimand) -> int:
-        return 2 * self.lags
+        return 2 * self.lags if effect == AME else self.lags
 
     def check(self, panel: Panel) -> None:
         require_binary(panel, "the fixed-effects logit")

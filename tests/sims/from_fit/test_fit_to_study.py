@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -117,10 +118,9 @@ def test_refitting_samples_from_a_fit_gives_that_fit_back(dgp, estimator, names)
         config_dir="fit", dgp="model", estimators={"model": estimator}, replications=20, plots=False, jobs=1
     )
     rows = study.summary.set_index("estimand").loc[names]
-    for name in names:
-        # Where units differ in length, the fit weighs their posterior effects, and the process draws new ones.
-        tolerance = fit.se[name] / 10 if fit.estimands[name].is_effect else 1e-6
-        assert rows["truth"][name] == pytest.approx(fit.estimates[name], abs=tolerance), name
+    # Where units differ in length, the fit weighs their posterior effects, and the process draws new ones.
+    afresh = fit if isinstance(estimator, Pooled) else replace(estimator, effects_at="population").fit(panel)
+    assert list(rows["truth"]) == pytest.approx([afresh.estimates[name] for name in names], abs=1e-6)
     assert (rows["bias"].abs() < 4 * rows["bias_mcse"]).all(), rows[["bias", "bias_mcse"]]
     sample = study.replay(0).panel.expand()
     np.testing.assert_array_equal(sample.observed, panel.expand().observed)
