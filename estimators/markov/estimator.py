@@ -181,7 +181,10 @@ class MarkovMixture(MarkovOptions):
             facts["from_start"] = 1
         if ladder.has_paths:
             details["saturated_loglik"] = ladder.saturated
-        fitted, held = Fitted(panel, model, optimum.theta, self.spells), held_parameters(model, optimum)
+        fitted, held = (
+            Fitted(panel, model, optimum.theta, self.spells, self.effects_at),
+            held_parameters(model, optimum),
+        )
         try:
             require_maximum(optimum, ())
             if model.shares_at(optimum.theta)[:, :types].max(axis=0).min() < 1e-7:
@@ -240,7 +243,7 @@ class MarkovHard(MarkovOptions):
             raise FitError(Status.NOT_IDENTIFIED, "A type has no units, or none that visit one of the states.")
         lower, upper = model.limits
         held = (theta <= lower + 1e-3) | (theta >= upper - 1e-3)
-        fitted = Fitted(panel, model, theta, self.spells)
+        fitted = Fitted(panel, model, theta, self.spells, self.effects_at)
         fit = to_fit(fitted, optimum, held, self.se, hard=True, facts={"starts_at_best": reached})
         alone = reached == 1 and self.starts > 1 and model.classes > 1
         return fit.remarked("Only one start reached this assignment; more 'starts' may find a better." if alone else "")
