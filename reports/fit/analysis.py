@@ -164,9 +164,11 @@ class Analysis:
     def _estimates(self, form: tables.Form) -> list[Table]:
         return [tables.estimates_table(self.fits, self.panel, form)] if self.results else []
 
+    def _checks(self) -> list[Table]:
+        return checks_tables(self.verdict.estimator, self.verdict.checks) if self.verdict else []
+
     def _tests_tables(self) -> list[Table]:
-        checks = checks_tables(self.verdict.estimator, self.verdict.checks) if self.verdict else []
-        return [*checks, *tests_tables(self.tests)]
+        return [*self._checks(), *tests_tables(self.tests)]
 
     def _all_tables(self) -> list[Table]:
         return [*self._estimates("estimates"), *self._tests_tables(), *tables.detail_tables(self.fits)]
@@ -198,7 +200,7 @@ class Analysis:
         results, tests = self._estimates("results"), tests_tables(specification.relied_on(self.tests))
         main = tables.detail_tables(self.fits, _MAIN_DETAILS)
         wanted = tables.detail_tables(self.fits) if len(self.fits) == 1 else main
-        choices = [*tests, *wanted], [*tests, *main], main if results else tests
+        choices = [*self._checks(), *tests, *wanted], [*tests, *wanted], [*tests, *main], main if results else tests
         return first_that_fits(([*results, *verdicts, *notes, *further, _MORE] for further in choices), width=math.inf)
 
     def __repr__(self) -> str:
