@@ -1,5 +1,6 @@
 """Running tasks on a Dask cluster, whose workers may come and go."""
 
+import logging
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
@@ -56,8 +57,23 @@ def cluster(address: str, jobs: int) -> Iterator[Callable[[Sequence[Task]], Resu
                 raise
             raise StatedepError(f"The Dask scheduler at '{address}' was lost. {_GO_ON}") from error
 
-    with client:
+    with _no_tracebacks_once_lost(client), client:
         yield run
+
+
+@contextmanager
+def _no_tracebacks_once_lost(client: Any) -> Iterator[None]:
+    """A client that is closed while it tries to reconnect logs some, which would bury our message."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return client.status == "running" or not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)
 
 
 class _Backlog:

@@ -1,5 +1,6 @@
 """Dask: workers that come late, are of another version or lose their scheduler."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -88,7 +89,7 @@ def test_a_worker_of_another_version_is_named(scheduler, start_worker, cli, file
     assert (code, "has a different version of statedep" in error) == (3, True), error
 
 
-def test_a_run_that_loses_its_scheduler_says_so_and_resumes(scheduler, start_worker, cli, monkeypatch):
+def test_a_run_that_loses_its_scheduler_says_so_and_resumes(scheduler, start_worker, cli, monkeypatch, caplog):
     add = Writer.add
 
     def add_and_close(self, design, tables):
@@ -98,8 +99,10 @@ def test_a_run_that_loses_its_scheduler_says_so_and_resumes(scheduler, start_wor
     start_worker()
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "add", add_and_close)
+        patch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
         code, _, error = cli("run", *WORDS, f"dask={scheduler.scheduler_address}", "--out", "study")
-    assert (code, "was lost" in error, "Traceback" in error) == (3, True, False), error
+    assert (code, "was lost" in error) == (3, True), error
+    assert not [record for record in caplog.records if record.name == "distributed.client" and record.exc_info]
     stored = statedep.compare(whole := statedep.run(*WORDS, jobs=1), "study", complete=True)
     assert stored.verdict == "incomplete"
     assert statedep.compare(whole, statedep.run(*WORDS, jobs=1, out="study"), complete=True).verdict == "identical"
