@@ -58,6 +58,12 @@ tables:
        .171  .000  .048  .107    .178  .060  .061  .116    .852  .968 1.057 1.279    .016  .940  .788  .559
        .116  .005  .034  .060    .120  .037  .043  .068    .890 1.015 1.029 1.185    .028  .953  .798  .676
        .077  .001  .022  .031    .081  .025  .030  .038    .914 1.034 1.010 1.126    .066  .956  .839  .819
+    remarks:
+      - at: {estimator: fernandez_val, estimand: lag, dgp.parameters.lag: 1.5, t: 9}
+        differs: &variant >-
+          The cause is not known. Our correction equals that of R's bife, and agrees with the paper from T = 12 on, so
+          the paper may use a variant that differs in higher-order terms.
+      - {at: {estimator: fernandez_val, estimand: x, dgp.parameters.lag: 1.5, t: 7}, differs: *variant}
 
   Table 5:
     title: A static probit with a trending regressor, N = 100
@@ -104,3 +110,12 @@ tables:
        .229 -.086  .002  .091    .237  .111  .041  .106    .862 1.041 1.058 1.310    .006  .782  .963  .843
        .142 -.043  .005  .037    .148  .059  .033  .054    .905 1.150 1.016 1.185    .033  .877  .955  .928
        .090 -.019  .003  .014    .095  .034  .026  .033    .941 1.150 1.010 1.085    .102  .938  .953  .954
+    remarks:
+      - {at: {estimator: fernandez_val, estimand: lag, dgp.lag: 2, t: [7, 9]}, differs: *variant}
+      - at: {estimator: fernandez_val, estimand: x, t: 7}
+        differs: *variant
+        note: Neither iterating the correction nor leaving out its factor T / (T - 1) gives the paper's bias.
+      - at: {estimator: jackknife_likelihood, estimand: x, dgp.lag: 0.5, t: 19, measure: bias}
+        differs: The cause is not known. Our estimate equals a brute-force maximum of the paper's equation 2.8.
+      - at: {estimator: jackknife_likelihood, estimand: lag, dgp.lag: 2, t: 7, measure: coverage}
+        differs: It is just past the threshold, and may be chance.
