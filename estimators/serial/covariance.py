@@ -41,6 +41,20 @@ class Covariance:
         """Which of the parameters are the effect's loadings."""
         return np.array([label in (SIGMA, _INITIAL_SIGMA) for label in self.labels], dtype=np.bool_)
 
+    def starts(self, dynamic: bool) -> list[Floats]:
+        """Without serial correlation; and in a dynamic model with some of either sign. A sigma of 0 is stationary."""
+        found = []
+        for rho in (0.0, 0.6, -0.4) if dynamic and self.structure not in ("independent", "random") else (0.0,):
+            theta = np.where(self.sigmas, 0.7, np.arctanh(rho) * np.array([label == RHO for label in self.labels]))
+            if self.structure == "unrestricted":
+                steps = np.arange(self.periods)
+                factor = np.linalg.cholesky(rho ** np.abs(steps[:, None] - steps))
+                theta[: self.periods * (self.periods - 1) // 2] = (factor.T / factor.diagonal())[
+                    np.triu_indices(self.periods, 1)
+                ]
+            found.append(theta)
+        return found
+
     def matrix(self, theta: Floats) -> Floats:
         if self.structure == "unrestricted":
             pairs = self.periods * (self.periods - 1) // 2

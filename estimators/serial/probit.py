@@ -1,6 +1,7 @@
 """Maximum likelihood of Heckman's dynamic probit (1981, equation 3.8)."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress
 from typing import Literal
 
@@ -8,13 +9,23 @@ import numpy as np
 from scipy.special import expit
 
 from statedep.estimators.base import Estimator, require_binary, require_periods
-from statedep.estimators.estimands import CUMULATIVE, DECAY, GEOMETRIC, INITIAL, INTERCEPT, RENEWAL, Estimand, listed
-from statedep.estimators.fit import Fit, FitError, Status
+from statedep.estimators.estimands import (
+    CUMULATIVE,
+    DECAY,
+    GEOMETRIC,
+    INITIAL,
+    INTERCEPT,
+    LAG,
+    RENEWAL,
+    Estimand,
+    listed,
+)
+from statedep.estimators.fit import Z95, Fit, FitError, Status
 from statedep.estimators.gaps import across_gaps, process_starts
 from statedep.estimators.index import IndexSpec, build_index
-from statedep.estimators.inference import Estimates, StandardErrors, differentiate, join
+from statedep.estimators.inference import Estimates, StandardErrors, differentiate, join, sandwich_covariance
 from statedep.estimators.intervals import likelihood
-from statedep.estimators.mixture.normal import ReNormal
+from statedep.estimators.mixture.normal import MAX_INITIAL_SIGMA, ReNormal, without_initial_scale
 from statedep.estimators.model import IndexModel
 from statedep.estimators.numerics.cubature import sobol
 from statedep.estimators.numerics.links import cdf_derivatives
@@ -33,6 +44,10 @@ from statedep.panels.panel import AnyPanel, Panel
 MAX_PERIODS = {"unrestricted": 10, "ar1": 60, "combined": 60}
 EDGE = 6.0
 """Where the parameters behind rho, decay and the correlations stop: a boundary."""
+_SAME = 0.05
+"""Searches that end this near each other have found the same maximum."""
+_BETWEEN_MAXIMA = 5.99
+"""The 5% critical value of the likelihood ratio between maxima, which differ in state dependence and in correlation."""
 _CERTAIN = 30.0
 """The index of an outcome that a dropped regressor predicts perfectly."""
 
@@ -110,7 +125,7 @@ class Probit(Estimator):
             normal = ReNormal(lags=1 if self.lags else 0, link="probit", initial=self.initial, se=self.se)
             return normal.integrate(panel, self.spec._replace(gaps="continue"))
         model = Likelihood(self, panel)
-        return model.result(model.search())
+        return with_rivals(model, *model.search())
 
     def fitted_model(self, fit: Fit, panel: Panel) -> IndexModel | None:
         if self.errors == "unrestricted" and not panel.observed[:, 0].all():
@@ -140,6 +155,7 @@ class Likelihood:
         self.sigmas = np.pad(self.covariance.sigmas, (self.errors.start, 0))
         self.bound = np.where(self.sigmas, 50.0, EDGE)
         self.bound[: self.linear] = np.inf
+        self.bound[np.flatnonzero(self.sigmas)[1:]] = MAX_INITIAL_SIGMA / 2
         draws = 1 if options.errors == "independent" else options.draws or (512 if len(panel.y) <= 256 else 128)
         self.points = sobol(panel.periods - 1, draws)
         self._factors: dict[bytes, tuple[Floats, Floats]] = {}
@@ -177,17 +193,38 @@ class Likelihood:
         hessian = np.array([self.panel.mass @ self.scores(point, draws)[1] - gradient for point in moved])
         return value, gradient, (hessian + hessian.T) / 2e-6
 
-    def search(self) -> Optimum:
-        """Outer-product steps on few draws get near, Newton steps there get nearer, and all draws finish."""
-        start, bound = np.where(self.sigmas, 0.7, 0.0), self.bound  # a sigma of 0 is a stationary point
+    def search(self) -> list[Optimum]:
+        """The maxima that the starts lead to, the highest first.
+
+        State dependence and serial correlation can each explain persistence, so each has a start.
+        """
+        starts = self.covariance.starts(bool(self.options.lags or self.options.spec.history))
+        found = self.climb([np.append(np.zeros(self.errors.start), errors) for errors in starts], self.bound)
+        return sorted(found, key=lambda end: (not end.converged, -end.value))
+
+    def climb(self, points: list[Floats], bound: Floats, floor: float = -np.inf) -> list[Optimum]:
+        """Outer-product steps on few draws get near, Newton steps there get nearer, and all draws finish.
+
+        Searches that meet go on as one, and one that ends a stage below the `floor` is given up.
+        """
 
         def outer_product(theta: Floats) -> Derivatives:
             value, scores = self.scores(theta, 16)
             return value, self.panel.mass @ scores, -(scores.T * self.panel.mass) @ scores
 
-        theta = maximise(outer_product, start, -bound, bound, 1e-4).theta
-        theta = maximise(lambda theta: self.objective(theta, 16), theta, -bound, bound, 1e-6).theta
-        return maximise(self.objective, theta, -bound, bound, 1e-8)
+        found: list[Optimum] = []
+        for objective, tolerance in (
+            (outer_product, 1e-4),
+            (partial(self.objective, draws=16), 1e-6),
+            (self.objective, 1e-8),
+        ):
+            found = []
+            for point in points:
+                end = maximise(objective, point, -bound, bound, tolerance)
+                if not end.value < floor and all(np.abs(end.theta - other.theta).max() > _SAME for other in found):
+                    found.append(end)
+            points = [end.theta for end in found]
+        return found
 
     def coefficients(self, theta: Floats) -> Floats:
         size = len(self.index.columns)
@@ -230,16 +267,43 @@ class Likelihood:
         require_maximum(optimum._replace(step=optimum.step / 20), self.labels[: self.linear], optional)
         held = (self.bound == EDGE) & ((np.abs(theta) >= EDGE) | (np.abs(optimum.step) > 0.1))
         if effect.any():
-            if np.abs(theta[effect]).max() >= 50:
+            if abs(theta[effect][0]) >= 50:
                 raise FitError(Status.SEPARATION, "Separation: sigma runs to infinity.")
-            held |= effect & (abs(theta[effect][0]) < 0.02)
+            held |= effect & ((abs(theta[effect][0]) < 0.02) | (np.abs(theta) >= self.bound))
         edge = listed(compress(self.labels, held))
         profiled = likelihood.Likelihood(theta, self.objective, self.estimands, -self.bound, self.bound)
         scores = self.scores(theta)[1]
         fit = profiled.fit(panel, optimum, scores, self.options.se, held=held, n_informative=panel.n_units)
         fit = replace(fit, n_observations=float(panel.counts @ panel.explainable.sum(axis=1)))
+        fit = without_initial_scale(fit) if (effect & (np.abs(theta) >= self.bound)).any() else fit
         message = f"On a boundary, and taken as known in the standard errors: {edge}."
         return replace(fit, status=Status.BOUNDARY, message=message) if edge else fit
+
+
+def with_rivals(model: Likelihood, best: Optimum, *others: Optimum) -> Fit:
+    """The fit, with a caution on each estimate that is clearly different at a point which the data do not reject.
+
+    Those are the other maxima, and the best fit with no lag, to which a ridge can lead that Wald's interval misses.
+    """
+    fit, panel, scores = model.result(best), model.panel, model.scores(best.theta)[1][:, : model.linear]
+    # With weights or clusters, the likelihood ratio is spread wider by about the design effect.
+    spread = max(float(np.mean(sandwich_covariance(panel, scores).diagonal() / (panel.mass @ scores**2))), 1.0)
+    rivals = [(other, _BETWEEN_MAXIMA, "a second maximum") for other in reversed(others)]
+    significant = fit.has(LAG) and abs(fit.estimates[LAG.name]) > Z95 * fit.se[LAG.name]
+    if significant and len(starts := model.covariance.starts(True)) > 1:
+        bound, start = np.append(0.0, model.bound[1:]), np.r_[0.0, best.theta[1 : model.errors.start], starts[1]]
+        floor = model.scores(best.theta, 16)[0] - 10 * spread - 2e-3 * abs(best.value)
+        rivals += [(other, Z95**2, "a fit") for other in model.climb([start], bound, floor)]
+    for rival, critical, what in rivals:
+        if rival.converged and 2 * (best.value - rival.value) < critical * spread:
+            there = model.estimands(rival.theta)
+            values = {
+                name: value for name, value in zip(there.names, there.values, strict=True) if name in fit.estimates
+            }
+            far = [name for name, value in values.items() if abs(value - fit.estimates[name]) > Z95 * fit.se[name]]
+            reason = f"The data do not reject {what} where {there.names[0]} is {there.values[0] + 0.0:.3g}."
+            fit = fit.cautioned(dict.fromkeys(far, reason))
+    return fit
 
 
 def _from_first_period(panel: EstimationSample) -> EstimationSample:

@@ -6,6 +6,8 @@ from helpers import rng
 
 from statedep import Panel
 from statedep.estimators.mixture import ReNormal
+from statedep.estimators.serial.covariance import Covariance
+from statedep.estimators.serial.probit import Probit
 
 
 def test_a_first_outcome_that_the_effect_decides_costs_no_other_estimate():
@@ -22,3 +24,22 @@ def test_a_first_outcome_that_the_effect_decides_costs_no_other_estimate():
             assert fit.estimates[name] == pytest.approx(1, abs=3 * fit.se[name])
         assert ("initial_x" in fit.cautions, "lag" in fit.cautions) == (fit.status == "boundary", False)
     assert "boundary" in statuses
+
+
+def serially_correlated(seed):
+    """No state dependence, a unit effect, and AR(1) errors with a coefficient of 0.5."""
+    draws, steps = rng(seed), np.arange(5)
+    errors = draws.multivariate_normal(
+        np.zeros(5), 0.6 + 0.5 ** np.abs(steps[:, None] - steps), 1500, method="cholesky"
+    )
+    return Panel.from_array((errors > 0.2).astype(int))
+
+
+def test_the_probit_finds_the_higher_maximum_and_marks_a_close_one(monkeypatch):
+    probit, panels = Probit(errors="combined", initial="free", draws=64), list(map(serially_correlated, range(8)))
+    fits, starts = [probit.fit(panel) for panel in panels], Covariance.starts
+    monkeypatch.setattr(Covariance, "starts", lambda self, dynamic: starts(self, False))
+    gains = np.array([fit.loglik - probit.fit(panel).loglik for fit, panel in zip(fits, panels, strict=True)])
+    assert gains.min() > -1e-6 and gains.max() > 0.5
+    assert any("do not reject" in fit.cautions.get("lag", "") for fit in fits)
+    assert all("lag" in fit.cautions or abs(fit.estimates["lag"]) < 3 * fit.se["lag"] for fit in fits)
