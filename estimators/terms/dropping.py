@@ -138,10 +138,21 @@ def _prediction(lost: list[Estimand], predicted: Bools | None, panel: Estimation
 
 def _new_bases(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> list[str]:
     """The dummies that were dropped in place of a base whose outcomes are all predicted."""
-    if predicted is None or predicted.ndim == 1:
+    if predicted is None:
         return []
-    remaining = np.asarray(panel.x[panel.has_lag & ~predicted].any(axis=0))
+    cells = _informative(predicted, panel)
+    x = np.where(cells[:, :, None], panel.x, np.nan)
+    least = np.fmin.reduce(x, axis=1, keepdims=True) if predicted.ndim == 1 else 0.0  # with fixed effects, it must vary
+    remaining = np.asarray((np.abs(x - least) > 0).any(axis=(0, 1)))
     return [name for name in compress(panel.covariates, remaining) if Estimand.slope(name) in lost]
+
+
+def _informative(predicted: Bools, panel: EstimationSample) -> Bools:
+    """The outcomes that are left. Where whole units are predicted, as with fixed effects, those of units that move."""
+    if predicted.ndim > 1:
+        return panel.has_lag & ~predicted
+    ones = (panel.has_lag & (panel.y == 1)).sum(axis=1)
+    return np.asarray(panel.has_lag & (~predicted & (ones > 0) & (ones < panel.has_lag.sum(axis=1)))[:, None])
 
 
 def _rebased(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> dict[str, str]:
@@ -149,7 +160,7 @@ def _rebased(lost: list[Estimand], predicted: Bools | None, panel: EstimationSam
     cautions: dict[str, str] = {}
     for base in _new_bases(lost, predicted, panel):
         assert predicted is not None
-        x = panel.x[panel.has_lag & ~predicted]
+        x = panel.x[_informative(predicted, panel)]
         own = x[:, panel.covariates.index(base)]
         caution = f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
         cautions |= dict.fromkeys(compress(panel.covariates, np.isin(x, (0, 1)).all(axis=0) & (own @ x == 0)), caution)

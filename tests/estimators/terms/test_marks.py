@@ -127,3 +127,14 @@ def test_a_level_that_predicts_perfectly_takes_only_its_outcomes_whatever_its_na
     assert base.estimates["status=b"] == pytest.approx(-last.estimates["status=c"], abs=1e-5)
     assert "Against status=c" in base.cautions["status=b"]
     assert abs(last.estimates["status=c"]) < 3 * last.se["status=c"]
+
+
+@pytest.mark.parametrize("lone", ["a", "z"])
+def test_a_base_that_predicts_perfectly_only_within_units_is_named(lone):
+    frame = simulated(300, 6).sort_values(["id", "t"], ignore_index=True)
+    frame["status"] = rng(1).choice(["b", "c"], len(frame))
+    frame.loc[frame["id"] < 2, "y"] = [1, 1, 0, 1, 0, 1] + [1] * 6
+    frame.loc[[2, 8], "status"] = lone
+    fit = FeCorrected().fit(read(frame, "y ~ x + status"), "drop")
+    assert "1 unit(s) predicted perfectly" in fit.message
+    assert any("Against status=c" in reason for reason in fit.cautions.values()) == (lone == "a")
