@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
 
-.PHONY: replicate test test-oldest check-papers lint benchmark baseline
+.PHONY: replicate test test-oldest check-papers check-truth lint benchmark baseline
 
 replicate: $(VENV)/.statedep
 	$(BIN)/statedep replicate $(ARGS)
@@ -18,6 +18,9 @@ test-oldest:
 
 check-papers: $(VENV)/.statedep
 	$(BIN)/python tests/check_papers.py $(ARGS)
+
+check-truth: $(VENV)/.statedep
+	$(BIN)/python tests/check_truth.py $(ARGS)
 
 lint: $(VENV)/.statedep-dev
 	$(BIN)/ruff check .
