@@ -8,6 +8,7 @@ import numpy as np
 
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import Fit, FitError
+from statedep.estimators.terms.estimable import with_estimable_effects
 from statedep.estimators.terms.rank import Collinear
 from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Bools
@@ -25,6 +26,7 @@ def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callabl
     remarks: list[str] = []
     rebased: dict[str, str] = {}
     informative: Bools | None = None
+    whole = panel
     while True:
         used, rows = recovered(panel), informative
         if panel.recorded or panel.later is not None:
@@ -47,6 +49,7 @@ def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callabl
                 panel = panel.without([each.covariate for each in lost], predicted, lost)
                 continue
             fit = Fit(status=failure.status, message=str(failure))
+        fit = with_estimable_effects(fit, whole, panel, informative)
         if not remarks:
             return fit
         main = {name: each.variable for name, each in fit.estimands.items() if each.covariate or each.is_effect}

@@ -12,7 +12,7 @@ import numpy as np
 from statedep.panels.arrays import Bools, Floats
 from statedep.panels.errors import InputError
 from statedep.panels.limits import MAX_LEVELS, MAX_REGRESSORS
-from statedep.panels.reading.expressions import CATEGORY, Changed, Grids, function_of, level_named, literal
+from statedep.panels.reading.expressions import CATEGORY, STEPS, Changed, Grids, function_of, level_named, literal
 from statedep.panels.reading.formula import LAG, Factor, Term
 from statedep.panels.reading.table import as_text
 from statedep.panels.terms import Terms, Variable
@@ -44,6 +44,10 @@ class Regressors:
         self._categories: dict[str, Category] = {}
         self._category_of = {f.text: self._category(f, bases) for term in terms for f in term.factors}
         self._reads = {f.text: self._variables_of(f) for term in terms for f in term.factors}
+        self._rests_on = {
+            factor: {*reads, *(name for node in reads.values() for name in _columns_in(node))}
+            for factor, reads in self._reads.items()
+        }
         self._own = {factor.text: self._factor(factor, {}) for term in terms for factor in term.factors}
         self.columns: dict[str, Floats] = {}
         self.lagged: list[str] = []
@@ -62,7 +66,10 @@ class Regressors:
         nodes = {text: node for reads in self._reads.values() for text, node in reads.items()}
         variables: list[Variable] = []
         for text, node in nodes.items():
-            if text not in self._categories:
+            others = {name for other in nodes.keys() - {text} for name in _columns_in(nodes[other])}
+            if shared := [name for name in _columns_in(node) if name in others and name != text]:
+                self.notes.append(f"'{text}' has no average effect: it cannot change while '{shared[0]}' stays.")
+            elif text not in self._categories:
                 variables += self._number(text, node)
             elif text != without:
                 variables += self._levels(text)
@@ -132,7 +139,7 @@ class Regressors:
     def _products(self, term: Term, changed: Changed) -> dict[str, Any]:
         parts = []
         for factor in term.factors:
-            moved = changed.keys() & self._reads[factor.text].keys()
+            moved = changed.keys() & self._rests_on[factor.text]
             columns = list((self._factor(factor, changed) if moved else self._own[factor.text]).items())
             has_base = self._category_of[factor.text] and len(columns) > 1 and self._has_margin(term, factor)
             parts.append(columns[1:] if has_base else columns)
@@ -154,9 +161,9 @@ class Regressors:
         earlier = self._terms[: self._terms.index(term)]
         return margin <= {LAG} or any(margin <= texts(other) for other in earlier)
 
-    def _at(self, text: str, value: Any) -> dict[str, Any]:
-        """The columns that depend on a variable, with it at this value."""
-        involved = [term for term in self._terms if any(text in self._reads[f.text] for f in term.factors)]
+    def _at(self, text: str, value: Any, terms: Sequence[Term] = ()) -> dict[str, Any]:
+        """The columns that depend on a variable, or those of some `terms`, with it at this value."""
+        involved = terms or [term for term in self._terms if any(text in self._rests_on[f.text] for f in term.factors)]
         return {name: values for term in involved for name, values in self._products(term, {text: value}).items()}
 
     def _levels(self, text: str) -> Iterator[Variable]:
@@ -180,8 +187,43 @@ class Regressors:
         slopes = {name: values for name, values in slopes.items() if np.any(values)}
         if any(np.abs(values).max() > _TINY**-0.4 for values in slopes.values()):
             self.notes.append(f"'{text}' has no average effect: a term's derivative is infinite at some of its values.")
+        elif slopes and self._jumps(text, node):
+            self.notes.append(
+                f"'{text}' has no average effect: a term jumps with it. C({text}) would compare its values."
+            )
         elif slopes:
             yield Variable(text, slopes, {}, {})
+
+    def _jumps(self, text: str, node: ast.expr) -> bool:
+        """Whether a column does, which a derivative would miss. One with only a kink, as (x > 0) * x, does not.
+
+        The way between two cells' values is halved, keeping the half that changes more. Only a jump does not shrink.
+        """
+        factors = [f for term in self._terms for f in term.factors if text in self._rests_on[f.text]]
+        if any(self._category_of[factor.text] for factor in factors):
+            return True
+        stepped = {f.text for f in factors if any(type(part) in STEPS for part in ast.walk(f.node))}
+        terms = [term for term in self._terms if stepped & {factor.text for factor in term.factors}]
+        if not terms:
+            return False
+
+        def at(values: Floats) -> Floats:
+            return np.array([np.broadcast_to(each, values.shape) for each in self._at(text, values, terms).values()])
+
+        low = np.broadcast_to(self._grids.value(node, {}), self._used.shape)
+        high = np.random.default_rng(0).choice(low[self._used & np.isfinite(low)], low.shape)
+        bottom, top = at(low), at(high)
+        scale = np.maximum(np.nan_to_num(np.abs(top - bottom), posinf=0.0).max(axis=(1, 2), keepdims=True), 1e-300)
+
+        def change(first: Floats, second: Floats) -> Floats:
+            return np.asarray(np.nan_to_num(np.abs(second - first) / scale, posinf=0.0).max(axis=0))
+
+        for _ in range(30):
+            between = at(middle := (low + high) / 2)
+            lower = change(bottom, between) > change(between, top)
+            low, bottom = np.where(lower, low, middle), np.where(lower, bottom, between)
+            high, top = np.where(lower, middle, high), np.where(lower, between, top)
+        return bool(change(bottom, top)[self._used].max() > 1e-4)
 
     def _all_stored(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         return {name: self._stored(values) for name, values in columns.items()}
@@ -192,6 +234,15 @@ class Regressors:
         if not finite.size or finite.min() == finite.max():
             return float(finite[0]) if finite.size else 0.0
         return np.where(np.isfinite(values), values, 0.0)
+
+
+def _columns_in(node: ast.AST) -> Iterator[str]:
+    """The texts of the columns, and of the lags, that an expression is a function of."""
+    if isinstance(node, ast.Name | ast.Call) and function_of(node) in (None, "L"):
+        yield ast.unparse(node)
+    else:
+        for child in node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node):
+            yield from _columns_in(child)
 
 
 def _product(values: Sequence[Any], sparse: bool) -> Any:

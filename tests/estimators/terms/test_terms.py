@@ -107,7 +107,9 @@ def test_what_cannot_be_identified_is_dropped_by_name_on_real_data_only(data, es
     assert "of 1 unit(s) predicted perfectly" in fit.message
     for name in ("lag", "x", "ame"):
         assert (fit.estimates[name], fit.se[name]) == pytest.approx((rest.estimates[name], rest.se[name]), abs=2e-5)
-    assert ("Against group=c" in fit.cautions.get("ate_group=b", "")) == (lone == "_")
+    assert (
+        ("Against group=c" in fit.cautions.get("group=b", "")) == ("ate_group=b" not in fit.estimates) == (lone == "_")
+    )
     assert "ame_twice" not in fit.estimates
     assert estimator.fit(replace(panel, real=False)).status == "not_identified"
     assert estimator.fit(replace(panel, real=False).select(["x", *panel.covariates[2:]])).status == "separation"

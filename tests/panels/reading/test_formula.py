@@ -44,7 +44,7 @@ def variable(panel, name):
 
 
 def test_terms_and_their_derivatives(data):
-    formula = "y ~ x*`a b` + I(x^2/4) + np.log(hh.income) + region + region:x + lag*x + I(x > 0)"
+    formula = "y ~ x*`a b` + I(x^2/4) + np.log(hh.income) + region + region:x + lag*x + I(site > 1)"
     panel = Panel.read(data, formula=formula, **NAMES)
     x, west, last = data["x"], data["region"] == "west", data.groupby("id")["y"].shift().fillna(0)
     expected = {
@@ -53,7 +53,7 @@ def test_terms_and_their_derivatives(data):
         "np.log(hh.income)": np.log(data["hh.income"]),
         "region=west:x": west * x,
         "lag:x": last * x,
-        "I(x > 0)": x > 0,
+        "I(site > 1)": data["site"] > 1,
     }
     for name, values in expected.items():
         np.testing.assert_allclose(columns(panel)[name], values, err_msg=name)
@@ -64,7 +64,7 @@ def test_terms_and_their_derivatives(data):
     level = variable(panel, "region=west")
     assert (level.high["region=west"], level.high["region=south"], level.low["region=west:x"]) == (1, 0, 0)
     np.testing.assert_allclose(level.high["region=west:x"].ravel(), x)
-    assert variable(panel, "x > 0").high == {"I(x > 0)": 1}
+    assert variable(panel, "site > 1").high == {"I(site > 1)": 1}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,78 @@
+"""Average effects that would rest on a coefficient that was dropped, as those through an empty cell do."""
+
+import numpy as np
+
+from statedep.estimators.estimands import Estimand, Kind
+from statedep.estimators.fit import Fit
+from statedep.estimators.terms.effects import moves
+from statedep.panels.arrays import Bools, Floats, Ints, sum_by
+from statedep.panels.estimation import EstimationSample
+from statedep.panels.histories import earlier, with_lags
+from statedep.panels.panel import Panel
+
+EXACT = 1e-4
+"""A smaller share of a column's spread counts as none."""
+
+
+def with_estimable_effects(fit: Fit, whole: Panel, left: EstimationSample, rows: Bools | None) -> Fit:
+    """The fit to what is `left` of a panel, and to its `rows`, without the effects that the data cannot tell.
+
+    In the data, a dropped column is a combination of the kept ones. An effect is estimable if that still holds in
+    the states that it compares. Otherwise its value would depend on which column went, and so on the categories' bases.
+    """
+    effects = {name: each for name, each in fit.estimands.items() if each.is_effect}
+    if not (effects and whole.terms):
+        return fit
+    # Fixed effects absorb columns without dropping them from the panel. A Markov mixture has no plain slopes.
+    slopes = {each.variable for each in fit.estimands.values() if each.kind in (Kind.LAG, Kind.SLOPE)}
+    fitted = slopes or set(left.covariates)
+    if not (lost := _lost(whole, fitted)):
+        return fit
+    panel, dynamic = whole.with_all_outcomes(), any(each.kind == Kind.DYNAMIC_EFFECT for each in effects.values())
+    lags = max([int(dynamic), *(each.order for each in fit.estimands.values() if each.kind == Kind.LAG)])
+    cells = with_lags(panel.observed, lags) & panel.known & (True if rows is None else rows[:, None])
+    if left.perfectly_predicted is not None:
+        cells &= ~left.perfectly_predicted
+    row, period = np.nonzero(cells)
+    labels = [*map(Estimand.lag, range(1, lags + 1)), *map(Estimand.slope, panel.covariates)]
+    past = [earlier(panel.y == 1, order)[cells] for order in range(1, lags + 1)]
+    kept = np.array([True] * lags + [name in fitted for name in panel.covariates])
+    columns = np.column_stack([*past, panel.x[cells]])
+    relations = np.array([_relation(columns, kept, lags + panel.covariates.index(name), row) for name in lost]).T
+    variables = set()
+    for move in moves(panel, row, period, labels):
+        own = relations[move.columns]
+        for change in (move.high,) if move.low is None else (move.low, move.high):
+            if np.any(np.abs(change @ own) > EXACT * np.abs(change).max(axis=0) @ np.abs(own)):
+                variables.add(move.estimand.variable)
+    gone = [name for name, each in effects.items() if each.variable in variables]
+    if not gone:
+        return fit
+    named = ", ".join(dict.fromkeys(effects[name].variable or "lag" for name in gone))
+    remark = f"No average effect of {named}: it would need a combination of values that the data do not inform."
+    return fit.only([name for name in fit.estimates if name not in gone]).remarked(remark)
+
+
+def _lost(whole: Panel, fitted: set[str]) -> list[str]:
+    """The dropped columns, but for time effects, and for variables that went whole and so left a smaller model."""
+    lost = [name for name in whole.covariates if name not in fitted and name not in whole.period_dummies]
+    columns = ({*variable.slopes, *variable.low, *variable.high} for variable in whole.variables) if lost else ()
+    entire = {name for own in columns if own.isdisjoint(fitted) for name in own}
+    return [name for name in lost if name not in entire]
+
+
+def _relation(columns: Floats, kept: Bools, lost: int, row: Ints) -> Floats:
+    """Weights under which the `lost` column and the kept ones add up to a constant, or else to one for each unit.
+
+    Where there are none, it went for another reason, and only it has a weight.
+    """
+    weights, spread = np.eye(len(kept))[lost], columns.std(axis=0)
+    scale = np.where(spread > 0, spread, 1.0)
+    for groups in (np.zeros_like(row), row):
+        means = sum_by(groups, columns) / np.maximum(np.bincount(groups), 1)[:, None]
+        centred = (columns - means[groups]) / scale
+        shares = np.linalg.lstsq(centred[:, kept], centred[:, lost], 1e-9)[0]
+        if np.std(centred[:, lost] - centred[:, kept] @ shares) < EXACT:
+            weights[kept] = -shares * (np.abs(shares) > EXACT) * scale[lost] / scale[kept]
+            break
+    return weights
