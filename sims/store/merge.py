@@ -51,13 +51,11 @@ def merged(folders: Sequence[Path], directory: Path) -> Iterator[Run]:
         _copy_tables(run, sources)
         for path in sorted(path for part in parts for path in part.damaged):
             notify(f"Warning: {path} is damaged, and was left out. Copy it again, or run that part again.")
-        if any(UNCHECKED in digest for digest in run.sources.values()):
-            notify("Warning: your code looks up names or modules as it runs, so an edit between parts may go unseen.")
         yield run
 
 
 def lacking_notes(run: Run) -> list[str]:
-    """What a report must say that a merged run lacks."""
+    """What a report must say of a merged run: what it lacks, and what could not be checked."""
     present, lacking = set(), set()
     for cell in run.cells:
         owners = owner(cell, np.arange(LIMIT if cell.limits else 0, cell.replications), run.merged_from)
@@ -79,6 +77,8 @@ def lacking_notes(run: Run) -> list[str]:
             "Warning: the figures that the papers compute outside the simulation have no value yet. They come with "
             "part 1, once it has finished."
         )
+    if any(UNCHECKED in digest for digest in run.sources.values()):
+        notes.append("Warning: your code looks up names or modules as it runs, so an edit between parts may go unseen.")
     computed = run.table(*OWN_MEASURES)
     if blank := [name for name in run.measures if computed is None or name not in set(computed["measure"])]:
         notes.append(

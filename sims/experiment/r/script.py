@@ -13,7 +13,7 @@ _TOKEN = re.compile(
     r"""[rR](["'])(-*)(?:\(.*?\)|\[.*?\]|\{.*?\})\2\1|(["'`])(?:\\.|[^\\])*?\3|%[^%\n]*%|#[^\n]*|[\w.]+|:::?|\n|\S""",
     re.DOTALL,
 )
-_LOADERS = {"source", "sys.source", "sourceCpp", "load_all"}
+_LOADERS = {"source", "sys.source", "sourceCpp", "load_all", "parse", "dget", "load"}
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,6 @@ def _sourced(text: str) -> list[str | None]:
             name, after = tokens[place + (4 if tokens[place + 2 : place + 4] == ["file", "="] else 2) :][:2]
             plain = token == "source" and tokens[place - 1] != "::" and name[:1] in "\"'" and after in (",", ")")
             names.append(name[1:-1] if plain else None)
-        elif token in _LOADERS and tokens[place - 1] == "," and tokens[place + 1] in (",", ")"):  # as in lapply
+        elif (token in _LOADERS and tokens[place - 1] == "," and tokens[place + 1] in (",", ")")) or (token[:1] in "\"'`" and token[1:-1] in _LOADERS):  # as in lapply
             names.append(None)
     return names

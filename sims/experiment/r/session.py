@@ -55,7 +55,7 @@ class _Session:
         self._unsent: dict[str, str] | None = dict(script.texts)
         try:
             self.process = subprocess.Popen(
-                [os.path.abspath(program), str(Path(__file__).with_name("serve.R"))],
+                [os.path.abspath(program), "--no-init-file", str(Path(__file__).with_name("serve.R"))],
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is for results
                 cwd=script.folder if os.path.isdir(script.folder) else None,

@@ -186,6 +186,15 @@ def test_which_text_counts_as_code():
         assert script(text).is_whole and len(script(text).texts) == 2
     for text in ("source(path)", "lapply(files, source)", 'base::source("b.R")', 'setwd("x"); source("b.R")'):
         assert not script(text).is_whole
+    for text in ('eval(parse("b.R"))', 'f <- dget("b.R")', 'do.call("source", list("b.R"))'):
+        assert not script(text).is_whole
+
+
+@needs_r
+def test_a_profile_that_other_machines_lack_is_not_read():
+    write({".Rprofile": "options(shift = 5)\n"})
+    (estimator,) = cases('result(getOption("shift", 1))')
+    assert estimator.fit(PANEL).estimates == {"lag": 1}
 
 
 @needs_r
