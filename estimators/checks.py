@@ -10,6 +10,7 @@ LEVEL = 0.05
 
 class Assumption(StrEnum):
     INDEPENDENT_ERRORS = "serially_independent_errors"
+    COMMON_LAG = "common_state_dependence"
     NO_FURTHER_LAG = "no_further_lag"
     STRICT_EXOGENEITY = "strict_exogeneity"
     SPECIFICATION = "specification"

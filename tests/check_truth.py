@@ -54,7 +54,7 @@ DESIGNS = {
     "16 periods": Design(t=16),
     "feedback": Design(x="L(y) + normal(-0.5, 1)", breaks=Assumption.STRICT_EXOGENEITY),
     "second lag": Design(index="0 * L(y) + L(y, 2)", breaks=Assumption.NO_FURTHER_LAG),
-    "random lag": Design(index="(1 + 1.5 * z) * L(y)", breaks=Assumption.SPECIFICATION),
+    "random lag": Design(index="(1 + 1.5 * z) * L(y)", breaks=Assumption.COMMON_LAG),
     "serial correlation": Design(
         index="0 * L(y)", errors="0.5 * L(errors) + normal(0, 1.5)", breaks=Assumption.INDEPENDENT_ERRORS
     ),
@@ -102,7 +102,7 @@ def cover(analysis, design, estimator, estimand):
         return "marked"
     if verdict and verdict.failed_checks:
         return "in doubt"
-    if verdict and estimator in verdict.rejected:
+    if verdict and estimator in (*verdict.rejected, *verdict.omit_heterogeneity):
         return "rejected"
     return "stated" if verdict and design.breaks in verdict.unchecked else "silent"
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from statedep.estimators.estimands import INTERCEPT, MAIN, Kind
+from statedep.estimators.estimands import INTERCEPT, MAIN, Estimand, Kind
 from statedep.estimators.fit import Fit
-from statedep.estimators.index.initial import first_outcomes, unit_means
+from statedep.estimators.index.initial import first_outcomes, traits, unit_means
 from statedep.estimators.terms.cautions import materially_biased
 from statedep.panels.panel import Panel
 
@@ -12,8 +12,11 @@ REASON = (
     "Likely biased: the first outcome, taken as given, carries part of the effect of a covariate that persists. "
     "re_heckman, or initial=free, avoids that."
 )
-_CLEAR = 2.5
-"""The likely bias is itself estimated, and counts only beyond this many of its own standard errors."""
+_CLEAR = 2.0
+"""The likely bias is itself estimated, and counts only beyond this many of its own standard errors.
+
+A trait whose own slope is that clear needs no such evidence.
+"""
 
 
 def flag_wooldridge(fit: Fit, panel: Panel, lags: int) -> Fit:
@@ -43,7 +46,13 @@ def flag_wooldridge(fit: Fit, panel: Panel, lags: int) -> Fit:
     projected = z @ np.linalg.lstsq(z, np.column_stack([carried, shifts]), 1e-8)[0]
     likely = -carried @ projected[:, 1:]
     errors = np.sqrt((carried - projected[:, 0]) ** 2 / np.maximum(panel.counts, 1e-300) @ projected[:, 1:] ** 2)
-    clear = dict(zip(fit.estimates, likely * (np.abs(likely) > _CLEAR * errors), strict=True))
+    matters = [
+        name
+        for name in traits(panel)
+        if fit.has(Estimand.slope(name)) and abs(fit.estimates[name]) > _CLEAR * fit.se[name]
+    ]
+    counts = (np.abs(likely) > _CLEAR * errors) | np.isin(list(fit.estimates), matters)
+    clear = dict(zip(fit.estimates, likely * counts, strict=True))
     own = {
         name: each
         for name, each in fit.estimands.items()

@@ -15,6 +15,7 @@ from statedep.reports.render.text import number, p_text
 
 _ASSUMPTIONS = {
     Assumption.INDEPENDENT_ERRORS: "serially independent errors",
+    Assumption.COMMON_LAG: "equal state dependence for all units",
     Assumption.NO_FURTHER_LAG: "lag order",
     Assumption.STRICT_EXOGENEITY: "strict exogeneity",
     Assumption.SPECIFICATION: "specification",

@@ -9,8 +9,9 @@ import pandas as pd
 
 from statedep.estimators.capabilities import Capabilities
 from statedep.estimators.checks import LEVEL, Assumption, Check
-from statedep.estimators.estimands import RHO, Estimand, Kind
-from statedep.estimators.fit import Fit
+from statedep.estimators.estimands import RHO, SIGMA, Estimand, Kind
+from statedep.estimators.fit import Z95, Fit
+from statedep.estimators.model import IndexModel, MarkovModel
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 from statedep.reports.fit.specification import check_name, relied_on
@@ -38,6 +39,7 @@ class Verdict:
         checks: those that the panel allows.
         unchecked: the assumptions that none of them tests.
         rejected, not_rejected: the other estimators, by their Hausman tests against it.
+        omit_heterogeneity: those not rejected that have no unit effect, although another fit finds one.
     """
 
     estimator: str
@@ -48,6 +50,7 @@ class Verdict:
     unchecked: tuple[Assumption, ...]
     rejected: tuple[str, ...]
     not_rejected: tuple[str, ...]
+    omit_heterogeneity: tuple[str, ...]
 
     @property
     def failed_checks(self) -> tuple[Check, ...]:
@@ -86,6 +89,7 @@ class Evidence(NamedTuple):
             found = Dependence.IN_DOUBT
         assumed = {
             Assumption.INDEPENDENT_ERRORS: not _has_correlated_errors(fit),
+            Assumption.COMMON_LAG: not isinstance(fit.model, MarkovModel),
             Assumption.NO_FURTHER_LAG: True,
             Assumption.STRICT_EXOGENEITY: any(
                 each.kind == Kind.SLOPE and each.variable not in (*self.panel.period_dummies, *self.panel.lag_terms)
@@ -98,7 +102,11 @@ class Evidence(NamedTuple):
         models = self._models()
         rejected = tuple(name for name, test in models.items() if test.rejects)
         kept = tuple(name for name in models if name not in rejected)
-        return Verdict(self.benchmark, found, low, high, fit.checks, unchecked, rejected, kept)
+        varied = any(
+            each.has(SIGMA) and each.by_estimand[SIGMA] > Z95 * each.se[SIGMA.name] for each in self.fits.values()
+        )
+        omit = tuple(name for name in self.fits if varied and name not in rejected and _is_pooled(self.fits[name]))
+        return Verdict(self.benchmark, found, low, high, fit.checks, unchecked, rejected, kept, omit)
 
     def findings(self) -> Iterator[tuple[str, str]]:
         """Sentences, each after the estimator that it is filed under."""
@@ -110,6 +118,11 @@ class Evidence(NamedTuple):
             yield self.benchmark, f"{self.benchmark} has no estimate, so no model is tested against it."
         if models := self._models():
             yield self.benchmark, self._on_hausman(models)
+        if verdict and (names := listed(verdict.omit_heterogeneity)):
+            yield (
+                self.benchmark,
+                f"Random effects find unobserved heterogeneity, which {names} takes for state dependence.",
+            )
         dynamic = [name for name, each in self.fits.items() if _lags(each)]
         if verdict:
             yield self.benchmark, _on_assumptions(verdict)
@@ -213,6 +226,13 @@ def _lags(fit: Fit) -> list[str]:
     while name := names.get(Estimand.lag(len(found) + 1)):
         found.append(name)
     return found
+
+
+def _is_pooled(fit: Fit) -> bool:
+    """Whether it is a dynamic model with no unit effect and independent errors."""
+    if not isinstance(model := fit.model, IndexModel) or _has_correlated_errors(fit):
+        return False
+    return model.lags > 0 and SIGMA not in model.coefficients and (model.mixing is None or len(model.mixing.points) < 2)
 
 
 def _has_correlated_errors(fit: Fit) -> bool:

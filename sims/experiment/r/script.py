@@ -81,8 +81,8 @@ def _sourced(text: str) -> list[str | None]:
             name, after = tokens[place + (4 if tokens[place + 2 : place + 4] == ["file", "="] else 2) :][:2]
             plain = token == "source" and tokens[place - 1] != "::" and name[:1] in "\"'" and after in (",", ")")
             names.append(name[1:-1] if plain else None)
-        elif (token in _LOADERS and tokens[place - 1] == "," and tokens[place + 1] in (",", ")")) or (
-            token[:1] in "\"'`" and token[1:-1] in _LOADERS
-        ):  # as in lapply
-            names.append(None)
+        elif token in _LOADERS and tokens[place - 1] == "," and tokens[place + 1] in (",", ")"):
+            names.append(None)  # as in lapply
+        if token[:1] in "\"'`" and token[1:-1] in _LOADERS:
+            names.append(None)  # as in do.call
     return names

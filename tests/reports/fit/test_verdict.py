@@ -97,13 +97,13 @@ def test_a_true_model_passes_and_states_what_it_assumes():
     verdict = analysis.verdict
     assert (verdict.estimator, verdict.state_dependence) == ("fe_moments", "positive")
     assert [check.covariate for check in verdict.checks] == [None, "x", None]
-    assert verdict.unchecked == (Assumption.INDEPENDENT_ERRORS,)
+    assert verdict.unchecked == (Assumption.INDEPENDENT_ERRORS, Assumption.COMMON_LAG)
     assert "pooled" in verdict.rejected
     report = json.loads(analysis.to_json())
     assert [name for name, entry in report.items() if entry["verdict"]] == ["fe_moments"]
     assert [sentence for entry in report.values() for sentence in entry["findings"]] == analysis.findings
     stored = report["fe_moments"]["verdict"]
-    assert stored["unchecked"] == ["serially_independent_errors"]
+    assert stored["unchecked"] == ["serially_independent_errors", "common_state_dependence"]
     assert [(check["p_value"], check["failed"]) for check in stored["checks"]] == [
         (check.p_value, False) for check in verdict.checks
     ]
@@ -137,7 +137,7 @@ def test_a_trend_that_is_left_out_fails_the_specification():
 
 def test_what_a_short_panel_cannot_check_is_said():
     verdict = statedep.fit(simulated(t=4, slope=0.0), outcome="y", estimators=["fe_cml"], **NAMES).verdict
-    assert verdict.unchecked == (Assumption.INDEPENDENT_ERRORS, Assumption.NO_FURTHER_LAG)
+    assert verdict.unchecked == (Assumption.INDEPENDENT_ERRORS, Assumption.COMMON_LAG, Assumption.NO_FURTHER_LAG)
 
 
 @pytest.mark.parametrize("estimator", ["fe_cml", "pooled"])
