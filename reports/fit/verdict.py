@@ -118,7 +118,7 @@ class Evidence(NamedTuple):
             yield self.benchmark, f"{self.benchmark} has no estimate, so no model is tested against it."
         if models := self._models():
             yield self.benchmark, self._on_hausman(models)
-        if verdict and (names := listed(verdict.omit_heterogeneity)):
+        if verdict and (names := listed([*verdict.omit_heterogeneity])):
             yield (
                 self.benchmark,
                 f"Random effects find unobserved heterogeneity, which {names} takes for state dependence.",

@@ -56,7 +56,9 @@ def coefficients(model: LatentModel, t: int) -> Values:
         values |= {} if covariate.lag is None else {Estimand.slope(lag_term(name)): covariate.lag}
     if not any(covariate.selects for covariate in model.covariates.values()):
         values[SIGMA] = abs(model.loadings[0]) * effect.sd
-        values[INTERCEPT] = model.intercept[0] + model.loadings[0] * effect.mean
+        # Beside time effects, an estimator's intercept is that of the first period that it explains.
+        if not model.time_effects or model.static or len(set(model.intercept[:4])) == 1:
+            values[INTERCEPT] = model.intercept[0] + model.loadings[0] * effect.mean
     if model.loadings[0]:
         loadings = np.resize(model.loadings, t) / model.loadings[0]
         values |= {LOADING.at_period(s): loadings[s] for s in range(1, t)}
