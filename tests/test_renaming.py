@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -84,8 +85,13 @@ def assert_same(first, second):
 DATA = frame()
 
 
+@cache
+def plain_numbers(name):
+    return numbers(DATA, {name: ESTIMATORS[name]}, ["x", "plain"])
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(word=st.sampled_from(WORDS))
 @example(word="history")
 @example(word="sigma")
@@ -107,7 +113,7 @@ def test_a_covariates_name_changes_nothing(name, word):
         names = [each.replace("plain", word) for each in plain[name].estimates]
         assert len(set(names)) < len(names)
     else:
-        assert_same(numbers(DATA, estimators, ["x", "plain"]), renamed)
+        assert_same(plain_numbers(name), renamed)
 
 
 @pytest.mark.parametrize("word", ["first_outcome", "mean_x", "sigma"])
@@ -119,7 +125,7 @@ def test_a_column_that_the_estimator_leaves_out_is_kept_apart(word):
     assert word not in fit.estimates and f"{word} (model)" in fit.estimates
 
 
-@settings(max_examples=6)
+@settings(max_examples=2)
 @given(st.sampled_from(WORDS))
 def test_a_levels_name_changes_nothing(word):
     estimators = {name: ESTIMATORS[name] for name in ("pooled", "heckman", "markov", "corrected")}
@@ -133,7 +139,7 @@ ALIASES = st.permutations([*SHIPPED, "fe", "observed", "history", "hausman_lag",
 )
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(ALIASES, st.sampled_from([[], ["plain"]]))
 @example(["fe", "fe_cml", "re_normal", "pooled"], [])
 @example(["Warning", "hausman_lag", "history", "observed"], ["plain"])

@@ -1,8 +1,10 @@
 """A config file and those that its `defaults` list names, composed by Hydra."""
 
+import copy
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,8 +21,15 @@ from statedep.panels.errors import InputError
 
 def composed(place: str, texts: Mapping[str, str]) -> dict[str, Any]:
     """The config at `group/name`, with interpolations unresolved. `texts` are the user's files, by their places."""
+    may_vary = any("${" in text for text in texts.values())  # the environment can choose among the defaults
+    return copy.deepcopy((_composed.__wrapped__ if may_vary else _composed)(place, tuple(texts.items())))
+
+
+@lru_cache(maxsize=256)
+def _composed(place: str, texts: tuple[tuple[str, str], ...]) -> dict[str, Any]:
+    """Hydra takes a tenth of a second, which would be most of a small run that a program repeats."""
     try:
-        with _hydra(texts):
+        with _hydra(dict(texts)):
             config: Any = OmegaConf.to_container(
                 compose(place, ["hydra.searchpath=[pkg://statedep.conf]"] if texts else [])
             )

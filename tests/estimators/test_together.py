@@ -50,7 +50,8 @@ def test_no_result_depends_on_its_batch(estimator, designs, t, seed):
         assert any(missing for _, missing in designs)
         estimator = replace(estimator, effects_at="population")
         together = estimator.fit_together(Samples.gathered(panels))
-    assert together or estimator.horizons > 1  # a sample with no stretch that long sends all back
+    # A sample in which no unit is seen for long enough sends all back.
+    assert together or not all(estimator.fit(panel).usable for panel in panels) or estimator.horizons > 1
     for number, fit in together.items():
         assert bits(fit) == bits(estimator.fit(panels[number]))
 

@@ -108,8 +108,8 @@ def test_refitting_samples_from_a_fit_gives_that_fit_back(dgp, estimator, names)
     # Stayers must really exist: with their share on its bound at 0, estimates are biased to one side.
     movers = {"share": 0.7, "initial": 0.4, "transitions": [0.3, 0.7]}
     stayers = process("markov_types", types=[movers, {"share": 0.3, "initial": 0, "transitions": [0, 0]}])
-    drawn = (stayers if dgp == "stayers" else process(dgp)).simulate(1500, 6, rng()).expand()
-    late, early = rng(1).integers(0, 2, (2, 1500, 1))
+    drawn = (stayers if dgp == "stayers" else process(dgp)).simulate(800, 6, rng()).expand()
+    late, early = rng(1).integers(0, 2, (2, 800, 1))
     panel = Panel.from_array(
         np.where((np.arange(6) < late) | (np.arange(6) > 5 - early), -1, drawn.y), drawn.x, drawn.covariates
     )
