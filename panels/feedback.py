@@ -94,7 +94,7 @@ def _advice(name: str, order: int, factor: str | None) -> str:
     """`factor` is the column that multiplies the outcome: None if there is none, and empty if it is not known."""
     what = "the last outcome" if order == 1 else f"the outcome {order} periods before"
     if factor is not None:
-        what += f" times '{factor}'" if factor else " times another variable, say z"
+        what += f" times '{factor}'" if factor else " times another variable, say z, or else is made of the outcomes"
     start = f"The covariate '{name}' is {what}, which an estimator would take as exogenous. Leave it out"
     if order > 1:
         estimator = "re_normal" if order <= 3 else "probit"

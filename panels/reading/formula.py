@@ -75,6 +75,8 @@ def parse_formula(formula: str) -> Model:
         raise
     except Exception as error:  # formulaic lets Python's own errors through, too
         cause = str(error).partition("\n")[0] or type(error).__name__
+        if isinstance(error, SyntaxError):
+            cause = f"{error.msg}. Conditions take ==, !=, <, >, & and |; to negate one, write (a > 1) == 0."
         raise InputError(f"Cannot read the formula '{formula[:200]}': {cause}") from None
     if len(products) == len(right):
         raise InputError("Every model has an intercept or unit effects: leave '- 1' and '0 +' out of the formula.")
