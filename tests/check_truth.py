@@ -54,6 +54,7 @@ DESIGNS = {
     "16 periods": Design(t=16),
     "feedback": Design(x="L(y) + normal(-0.5, 1)", breaks=Assumption.STRICT_EXOGENEITY),
     "second lag": Design(index="0 * L(y) + L(y, 2)", breaks=Assumption.NO_FURTHER_LAG),
+    "second lag, 4 periods": Design(index="0 * L(y) + L(y, 2)", t=4, breaks=Assumption.NO_FURTHER_LAG),
     "random lag": Design(index="(1 + 1.5 * z) * L(y)", breaks=Assumption.COMMON_LAG),
     "serial correlation": Design(
         index="0 * L(y)", errors="0.5 * L(errors) + normal(0, 1.5)", breaks=Assumption.INDEPENDENT_ERRORS

@@ -10,7 +10,7 @@ from statedep.panels.panel import Panel
 
 REASON = (
     "Likely biased: the first outcome, taken as given, carries part of the effect of a covariate that persists. "
-    "re_heckman, or initial=free, avoids that."
+    "Name it in 'means' if it varies, or fit re_heckman if it is independent of the unit effect."
 )
 _CLEAR = 2.0
 """The likely bias is itself estimated, and counts only beyond this many of its own standard errors.

@@ -11,6 +11,7 @@ from statedep.estimators.capabilities import Capabilities
 from statedep.estimators.checks import LEVEL, Assumption, Check
 from statedep.estimators.estimands import RHO, SIGMA, Estimand, Kind
 from statedep.estimators.fit import Z95, Fit
+from statedep.estimators.index.initial import averaged
 from statedep.estimators.model import IndexModel, MarkovModel
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
@@ -135,8 +136,10 @@ class Evidence(NamedTuple):
                 yield str(estimator), f"Of the tests of {estimator}, these reject at 5%: {listed(named, 4)}."
 
     def _valid_tests(self) -> pd.DataFrame:
-        tests = relied_on(self.tests)
-        return tests[(tests["caution"] == "") & tests["p_value"].notna()]
+        """A mark on the benchmark voids a Hausman test. One on the other side may be just what the test finds."""
+        tests, fit = relied_on(self.tests), self.fits.get(self.benchmark)
+        void = (tests["variance"] != "") & tests["subject"].isin(list(fit.cautions) if fit else [])
+        return tests[~void & tests["p_value"].notna()]
 
     def _models(self) -> dict[str, _Hausman]:
         """By tested model. Another estimator of the benchmark's own model is none."""
@@ -201,7 +204,12 @@ class Evidence(NamedTuple):
         sentence = (
             f"Against {kind} ({self.benchmark}), the Hausman test at 5% rejects {listed(rejected) or 'no model'}."
         )
-        return sentence + (f" It does not reject {listed(kept)}, which may also be for want of power." if kept else "")
+        if kept:
+            sentence += f" It does not reject {listed(kept)}, which may also be for want of power."
+        random = [name for name in models if name not in kept and _takes_effect_as_independent(self.fits[name])]
+        if random and averaged(self.panel, ("all",)):
+            sentence += f" If the unit effect is correlated with a covariate, set estimators.{random[0]}.means=[all]."
+        return sentence
 
 
 def _on_assumptions(verdict: Verdict) -> str:
@@ -233,6 +241,12 @@ def _is_pooled(fit: Fit) -> bool:
     if not isinstance(model := fit.model, IndexModel) or _has_correlated_errors(fit):
         return False
     return model.lags > 0 and SIGMA not in model.coefficients and (model.mixing is None or len(model.mixing.points) < 2)
+
+
+def _takes_effect_as_independent(fit: Fit) -> bool:
+    """Whether it has random effects, and no unit means of covariates among its regressors."""
+    is_random = isinstance(fit.model, IndexModel) and (fit.has(SIGMA) or fit.model.mixing is not None)
+    return is_random and not _is_pooled(fit) and all(each.kind != Kind.UNIT_MEAN for each in fit.estimands.values())
 
 
 def _has_correlated_errors(fit: Fit) -> bool:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from statedep.estimators.base import require_binary, require_periods
-from statedep.estimators.checks import jointly
+from statedep.estimators.checks import Assumption, jointly
 from statedep.estimators.estimands import AME, LAG, Estimand
 from statedep.estimators.fit import Fit, FitError, Status, critical_value
 from statedep.estimators.fixed.cml import FeCml
@@ -106,7 +106,7 @@ class Moments:
 
     def __init__(self, design: Within, window: int, bridged: Ints, tick: Callable[[], None]) -> None:
         self.design, self.working, self.tick = design, fit_working(design), tick
-        self.leads = leads(design)
+        self.leads, self.longest = leads(design), min(window, int(Groups.runs(design.used).sizes.max()))
         self.windows = Windows(design, self.working, window, list(self.leads.values()))
         self.bridges = Bridges(design, self.working, bridged) if bridged.size else None
 
@@ -143,12 +143,14 @@ class Moments:
         effects = [ame_by_period(panel, found.effects, covered, rises, 0, each)] if covered.any() else []
         errors = influence @ slopes[theta.size + panel.periods :].T
         triplets = check_triplets(design, theta, influence) if design.lags == 1 else []
-        checks = jointly([*check_scores(panel, found.omitted, errors, list(self.leads)), *triplets])
+        checks = [*check_scores(panel, found.omitted, errors, list(self.leads)), *triplets]
         tests = specification_test(checks, design.lags)
+        if self.longest <= design.lags + 2:  # the fewest outcomes that identify the model hide one lag more
+            checks = [check for check in checks if check.assumption != Assumption.NO_FURTHER_LAG]
         informs = np.abs(influence).max(axis=1) > 1e-9 * np.abs(influence).max()
         estimands, units = join(panel, design.slopes(theta), *effects), float(panel.counts @ informs)
         fit = infer(panel, estimands, influence, -np.eye(theta.size), "sandwich", n_informative=units, tests=tests)
-        fit = replace(fit, checks=checks)
+        fit = replace(fit, checks=jointly(checks))
         if not effects:
             fit = fit.remarked(f"There is no ame: that takes {2 * design.lags + 1} periods in a row.")
         elif level and fit.se[AME.name] > 0:

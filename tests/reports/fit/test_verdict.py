@@ -17,6 +17,7 @@ from statedep.estimators.checks import Assumption, Check, jointly
 from statedep.estimators.fixed import FeMoments
 from statedep.estimators.fixed.moments.specification import _second_lag_scores
 from statedep.panels.histories import all_histories
+from statedep.sims.equations import Equations
 
 NAMES = {"id": "id", "time": "t"}
 
@@ -135,9 +136,30 @@ def test_a_trend_that_is_left_out_fails_the_specification():
     assert "--time-effects" in analysis.findings[1]
 
 
-def test_what_a_short_panel_cannot_check_is_said():
-    verdict = statedep.fit(simulated(t=4, slope=0.0), outcome="y", estimators=["fe_cml"], **NAMES).verdict
-    assert verdict.unchecked == (Assumption.INDEPENDENT_ERRORS, Assumption.COMMON_LAG, Assumption.NO_FURTHER_LAG)
+@pytest.mark.parametrize(
+    ("t", "formula", "estimator"),
+    [(4, "y ~ 1", "fe_cml"), (4, "y ~ x", "fe_moments"), (6, "y ~ x", {"use": "fe_moments", "lags": 2})],
+)
+def test_what_a_short_panel_cannot_check_is_said(t, formula, estimator):
+    verdict = statedep.fit(simulated(t=t), formula=formula, estimators={"fe": estimator}, **NAMES).verdict
+    assert verdict.unchecked[:3] == (Assumption.INDEPENDENT_ERRORS, Assumption.COMMON_LAG, Assumption.NO_FURTHER_LAG)
+
+
+def test_a_marked_model_is_still_rejected_and_the_advice_mends_it():
+    process = Equations(
+        unit={"alpha": "normal(0, 1)"},
+        period={"x": "0.6 * alpha + normal(0, 1)"},
+        index="alpha + L(y) + x",
+        errors="logistic(0, 1)",
+        covariates=("x",),
+        presample=10,
+    )
+    panel, estimators = process.simulate(2000, 6, rng()), ["fe_moments", "re_normal"]
+    analysis = statedep.fit(panel, estimators=estimators)
+    assert "'means'" in analysis["re_normal"].cautions["lag"]
+    assert analysis.verdict.rejected == ("re_normal",)
+    assert "means=[all]" in analysis.findings[1]
+    assert not statedep.fit(panel, "estimators.re_normal.means=[all]", estimators=estimators).verdict.rejected
 
 
 @pytest.mark.parametrize("estimator", ["fe_cml", "pooled"])
