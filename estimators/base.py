@@ -14,7 +14,7 @@ from statedep.estimators.intervals.choice import NO_LIKELIHOOD, Interval, with_i
 from statedep.estimators.intervals.doubts import with_doubts
 from statedep.estimators.model import Model
 from statedep.estimators.options import Options, require
-from statedep.estimators.terms.cautions import flag_few_clusters, flag_impossible
+from statedep.estimators.terms.cautions import flag_few_clusters, flag_impossible, flag_incidental_periods
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
@@ -95,7 +95,10 @@ class Estimator(Options, Capabilities):
         """
         sample = self.admit(EstimationSample.of(panel, unidentified))
         fit = fit_what_remains(sample, self.recovered, self.estimate).with_later_apart()
-        fit = flag_few_clusters(flag_impossible(fit, sample), sample)
+        fit = flag_impossible(fit, sample)
+        fit = flag_few_clusters(
+            flag_incidental_periods(fit, sample) if self.robust_to_effects is False else fit, sample
+        )
         fit = fit if fit.level == self.interval_level else replace(fit, level=self.interval_level)
         fit = with_intervals(self, with_doubts(fit), sample)
         # The likelihood holds the data and cannot be pickled.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from statedep.estimators.estimands import AME, LAG, Estimand
+from statedep.estimators.estimands import AME, LAG, MAIN, Estimand, Kind
 from statedep.estimators.fit import Fit
 from statedep.panels.arrays import Floats, sum_by
 from statedep.panels.panel import Panel
@@ -30,6 +30,23 @@ def flag_impossible(fit: Fit, panel: Panel) -> Fit:
 def materially_biased(fit: Fit, likely: Mapping[str, float]) -> list[str]:
     """The estimates whose `likely` bias is material beside their standard error."""
     return [name for name, bias in likely.items() if abs(bias) > MATERIAL_BIAS * fit.se[name]]
+
+
+def flag_incidental_periods(fit: Fit, panel: Panel) -> Fit:
+    """The fit, with a caution on each coefficient that time effects, each from few units, are likely to inflate.
+
+    To first order, maximum likelihood overstates a coefficient by the share of time effects among the outcomes
+    (Fernández-Val and Weidner 2016). Average effects have next to no such bias.
+    """
+    kinds = (Kind.LAG, Kind.SLOPE, Kind.TIME_EFFECT)
+    own = {name: each for name, each in fit.estimands.items() if each.kind in kinds and each.equation == MAIN}
+    shifts = {name for name, each in own.items() if each.kind == kinds[2] or each.variable in panel.period_dummies}
+    if not shifts:
+        return fit
+    share = len(shifts) / (panel.counts @ panel.observed[:, 1:].sum(axis=1))
+    likely = {name: share * fit.estimates[name] for name in own if name not in shifts}
+    reason = "Likely too far from 0: each time effect rests on few units. fe_corrected corrects for that."
+    return fit.cautioned(dict.fromkeys(materially_biased(fit, likely), reason))
 
 
 def flag_few_clusters(fit: Fit, panel: Panel) -> Fit:

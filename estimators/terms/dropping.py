@@ -41,7 +41,7 @@ def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callabl
             if lost:
                 remarks.append(remark)
                 predicted = failure.predicted if isinstance(failure, Separated) else None
-                rebased |= _rebased(lost, predicted, used)
+                rebased |= _rebased(lost, predicted, used) | _without_base(failure, lost, used)
                 if predicted is not None and rows is not None:
                     predicted = _in_all_rows(predicted, rows)
                 if predicted is not None and predicted.ndim == 1:
@@ -136,7 +136,7 @@ def _prediction(lost: list[Estimand], predicted: Bools | None, panel: Estimation
     outcomes, units = panel.counts @ predicted.sum(axis=1), panel.counts @ predicted.any(axis=1)
     remark = f"{dropped}, with the {outcomes:,.0f} outcome(s) of {units:,.0f} unit(s) predicted perfectly."
     bases = _new_bases(lost, predicted, panel)
-    return f"{remark} In the rest, {_listed(bases)} is part of the base." if bases else remark
+    return f"{remark} Those are the base's, so {_listed(bases)} takes its place." if bases else remark
 
 
 def _new_bases(lost: list[Estimand], predicted: Bools | None, panel: EstimationSample) -> list[str]:
@@ -168,6 +168,19 @@ def _rebased(lost: list[Estimand], predicted: Bools | None, panel: EstimationSam
         caution = f"Against {base}: the outcomes of the base are predicted perfectly. Choose one with --base."
         cautions |= dict.fromkeys(compress(panel.covariates, np.isin(x, (0, 1)).all(axis=0) & (own @ x == 0)), caution)
     return cautions
+
+
+def _without_base(failure: FitError, lost: list[Estimand], panel: EstimationSample) -> dict[str, str]:
+    """A caution for the levels that a dropped one is collinear with, as all are once their base informs nothing."""
+    if not isinstance(failure, Collinear):
+        return {}
+    levels = {each.name: each.low for each in panel.variables if each.name not in panel.period_dummies}
+    return {
+        other.covariate: f"Against {label}: the data do not inform a contrast with the base. Choose one with --base."
+        for label, others in failure.dependent(sorted(failure.labels, key=lost.__contains__)).items()
+        for other in others
+        if other.covariate in levels.get(label.covariate, ()) and label.covariate in levels.get(other.covariate, ())
+    }
 
 
 def _listed(labels: Sequence[object]) -> str:

@@ -106,11 +106,11 @@ def rounding_of(panel: Panel, labels: Sequence[Estimand]) -> Floats:
 
 def _rounding(values: Floats) -> float:
     """Whole numbers are exact. Others are trusted to their last decimal, and to the single precision of many files."""
-    shifted = values * 10.0 ** np.arange(7)[:, None]
-    whole = np.abs(shifted - shifted.round()).max(axis=1) < 1e-6
-    if whole[0]:
+    if np.abs(values - values.round()).max() < 1e-6:
         return 0.0
-    error = max(1.2e-7 * np.sqrt(np.mean(values**2)), 0.6 * 0.1 ** whole.argmax() * whole.any())
+    steps = (values - values[0]) * 10.0 ** np.arange(7)[:, None]  # differences keep their decimals under centring
+    whole = np.abs(steps - steps.round()).max(axis=1) < 1e-6
+    error = max(1.2e-7 * np.sqrt(np.mean(values**2)), 0.6 * 0.1 ** whole.argmax() * (whole.any() and not whole[0]))
     return float(min(error, _MOST_ROUNDING * values.std()))
 
 

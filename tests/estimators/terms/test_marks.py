@@ -90,7 +90,15 @@ def test_one_treated_unit_that_is_its_own_cluster_is_marked():
     assert set(Pooled().fit(read(frame, "y ~ x + policy", cluster="id")).cautions) >= {"policy"}
 
 
-@pytest.mark.parametrize("stored", [np.float32, lambda age: age.round(5), lambda age: np.float32(age) / np.float64(7)])
+@pytest.mark.parametrize(
+    "stored",
+    [
+        np.float32,
+        lambda age: age.round(5),
+        lambda age: age.round(5) - np.pi,
+        lambda age: np.float32(age) / np.float64(7),
+    ],
+)
 def test_a_column_of_which_only_rounding_is_left_is_dropped(stored):
     frame = simulated(400, 6)
     first = rng(1).uniform(20, 60, 400)[frame["id"]]
@@ -138,3 +146,23 @@ def test_a_base_that_predicts_perfectly_only_within_units_is_named(lone):
     fit = FeCorrected().fit(read(frame, "y ~ x + status"), "drop")
     assert "1 unit(s) predicted perfectly" in fit.message
     assert any("Against status=c" in reason for reason in fit.cautions.values()) == (lone == "a")
+
+
+@pytest.mark.parametrize("estimator", [ReNormal(), FeCorrected()], ids=lambda estimator: type(estimator).__name__)
+@pytest.mark.parametrize("cause", ["predicts, with gaps", "only in the first period"])
+def test_a_contrast_with_a_base_that_informs_nothing_is_marked(estimator, cause):
+    frame = simulated(400, 6)
+    frame["status"] = rng(1).choice(["a", "b", "c"], len(frame))
+    if cause == "predicts, with gaps":
+        frame = frame.assign(y=frame["y"].where(frame["status"] != "a", 1))[rng(2).random(len(frame)) > 0.1]
+    else:
+        frame.loc[(frame["status"] == "a") & (frame["t"] > frame["t"].min()), "status"] = "b"
+    fit = estimator.fit(read(frame, "y ~ x + status"), "drop")
+    assert "Against status=c" in fit.cautions["status=b"]
+
+
+@pytest.mark.parametrize("estimator", [Pooled(), ReNormal()], ids=["pooled", "normal"])
+@pytest.mark.parametrize(("n", "t"), [(12, 60), (200, 8)])
+def test_time_effects_of_few_units_mark_the_other_likelihoods(estimator, n, t):
+    fit = estimator.fit(read(simulated(n, t, shocks=0.3), time_effects=True), "drop")
+    assert ("each time effect rests on few units" in fit.cautions.get("x", "")) == (n == 12)
