@@ -51,7 +51,10 @@ def test_no_result_depends_on_its_batch(estimator, designs, t, seed):
         estimator = replace(estimator, effects_at="population")
         together = estimator.fit_together(Samples.gathered(panels))
     # A sample in which no unit is seen for long enough sends all back.
-    assert together or not all(estimator.fit(panel).usable for panel in panels) or estimator.horizons > 1
+    if isinstance(estimator, FeCml):
+        assert together or estimator.horizons > 1
+    else:
+        assert together or any(panel.observed.sum(axis=1).max() < 2 + estimator.lags for panel in panels)
     for number, fit in together.items():
         assert bits(fit) == bits(estimator.fit(panels[number]))
 

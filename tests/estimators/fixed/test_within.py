@@ -19,6 +19,7 @@ from statedep.estimators.fixed.pseudo import pseudo_histories
 from statedep.estimators.fixed.recursion import loglik_given_ones
 from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.links import cdf
+from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import all_histories
 from statedep.sims.latent import LatentIndex
 
@@ -90,10 +91,11 @@ def test_the_limits_of_the_corrections_from_a_stationary_start(link, options, ex
     assert "lag" in fit.cautions
 
 
-def test_a_long_panel_of_few_units_needs_no_warning():
+@pytest.mark.parametrize(("n", "t", "marked"), [(80, 80, False), (300, 60, True)])
+def test_a_long_panel_is_marked_only_with_many_units(n, t, marked):
     dgp = process("two_lags", heterogeneity={"means": 0, "masses": 1}, covariates={"x": {"selection_square": 0}})
-    fit, truth = FeCorrected(lags=2).fit(dgp.simulate(80, 80, rng())), dgp.truth(80)
-    assert not fit.message and not fit.cautions
+    fit, truth = FeCorrected(lags=2).fit(dgp.simulate(n, t, rng())), dgp.truth(t)
+    assert not fit.message and bool(fit.cautions) == marked
     for name in ("lag", "lag2", "x", "ame"):
         assert abs(fit.estimates[name] - truth[name]) < 3 * fit.se[name], name
 
@@ -142,8 +144,10 @@ def test_real_data_lose_only_the_regressors_that_cannot_be_fitted(estimator):
     fit = estimator.fit(replace(whole, real=True))
     assert all(name in fit.message for name in ("twin", "rare", "trait"))
     rest = estimator.fit(Panel.from_array(y[1:], panel.x[1:])).estimates
-    # The first unit has no move left, but it still counts in the working model behind fe_moments' instruments.
-    assert_recovers(fit, rest, rest.keys() & {"lag", "x"}, 1e-3 if isinstance(estimator, FeMoments) else 1e-6)
+    if isinstance(estimator, FeMoments):  # the first unit has no move left, but counts in the working model
+        assert_recovers(fit, rest, {"lag", "x"}, 1e-3)
+        rest = estimator.fit(EstimationSample.of(Panel.from_array(y, panel.x)).without([], rare == 1)).estimates
+    assert_recovers(fit, rest, rest.keys() & {"lag", "x"}, 1e-6)
     assert len(fit.influence) == 200
 
 

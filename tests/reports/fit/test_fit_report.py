@@ -86,6 +86,7 @@ def test_the_observed_shares_of_histories_count_sampling_weights(union, undrawn)
 
 def test_sentences_name_the_rejected_models(union):
     analysis = statedep.fit(union, estimators=["fe_cml", "re_normal", "pooled"], **COLUMNS)
+    assert analysis.findings[0].startswith("State dependence is in doubt: the model of fe_cml fails the check of spec")
     (second,) = (sentence for sentence in analysis.findings if "Hausman" in sentence)
     assert (analysis.verdict.rejected, analysis.verdict.not_rejected) == (("pooled",), ("re_normal",))
     assert "rejects pooled (on " in second

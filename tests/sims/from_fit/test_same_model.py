@@ -1,5 +1,6 @@
 """A process from a fit simulates the fitted model: its terms, its gaps, and what it dropped."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +58,14 @@ def test_a_large_sample_from_the_process_gives_the_fit_back(missing, estimator, 
     fit, truth = analysis["model"], dgp.truth(6)
     refit = dgp.align(estimator.fit(dgp.simulate(6000, 6, rng(1))))
     compared = [name for name in fit.estimates if not name.startswith(("initial_", "share_"))]
+    expected = dict(fit.estimates)
+    if missing and isinstance(estimator, ReNormal):  # the fit weighs posterior effects, and the process draws new ones
+        assert truth["ame"] == pytest.approx(expected["ame"], abs=fit.se["ame"] / 10)
+        expected["ame"] = replace(estimator, effects_at="population").fit(analysis.panel).estimates["ame"]
     for name in compared:
-        # The fit averages over the data's lagged outcomes and posterior effects, and the process over its own.
-        tolerance = (
-            0.01 if name.startswith(("ame_", "ate_")) else fit.se[name] / 10 if missing and name == "ame" else 1e-6
-        )
-        assert truth[name] == pytest.approx(fit.estimates[name], abs=tolerance), name
+        # The fit averages a covariate's effect over the data's lagged outcomes, and the process over its own.
+        tolerance = 0.01 if name.startswith(("ame_", "ate_")) else 1e-6
+        assert truth[name] == pytest.approx(expected[name], abs=tolerance), name
         assert abs(refit.estimates[name] - truth[name]) <= 4 * refit.se[name], name
 
 
