@@ -27,7 +27,8 @@ def flag_wooldridge(fit: Fit, panel: Panel, lags: int) -> Fit:
     equality that moves an estimate by Σ ψ s u, with ψ its influence and s the intercept's score.
     """
     starts = {each: values for each, values in first_outcomes(panel, lags).items() if fit.has(each)}
-    if fit.influence is None or not starts or not fit.has(INTERCEPT):
+    plain = [name for name in panel.covariates if name not in panel.lag_terms and name not in panel.period_dummies]
+    if fit.influence is None or not (starts and plain and fit.has(INTERCEPT)):
         return fit
     parameters = [fit.position(name) for name, each in fit.estimands.items() if not each.is_effect]
     root = np.sqrt(panel.mass)[:, None]
@@ -36,9 +37,6 @@ def flag_wooldridge(fit: Fit, panel: Panel, lags: int) -> Fit:
     scores = np.linalg.pinv(influence[:, parameters] / scale[parameters], 1e-8) / scale[parameters, None]
     shifts = fit.influence * scores[parameters.index(fit.position(INTERCEPT.name))][:, None]
 
-    plain = [name for name in panel.covariates if name not in panel.lag_terms and name not in panel.period_dummies]
-    if not plain:
-        return fit
     z = np.column_stack([*unit_means(panel, plain, lags).values()])
     z = (z - np.average(z, axis=0, weights=panel.mass)) / np.maximum(z.std(axis=0), 1e-300) * root
     carried = sum(fit.estimates[each.name] * values for each, values in starts.items())

@@ -40,7 +40,9 @@ def flag_incidental_periods(fit: Fit, panel: Panel) -> Fit:
     """
     kinds = (Kind.LAG, Kind.SLOPE, Kind.TIME_EFFECT)
     own = {name: each for name, each in fit.estimands.items() if each.kind in kinds and each.equation == MAIN}
-    shifts = {name for name, each in own.items() if each.kind == kinds[2] or each.variable in panel.period_dummies}
+    shifts = {
+        name for name, each in own.items() if each.kind == Kind.TIME_EFFECT or each.variable in panel.period_dummies
+    }
     if not shifts:
         return fit
     share = len(shifts) / (panel.counts @ panel.observed[:, 1:].sum(axis=1))

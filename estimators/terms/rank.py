@@ -97,7 +97,8 @@ def rounding_of(panel: Panel, labels: Sequence[Estimand]) -> Floats:
     """How far rounding may have moved the values that each of these coefficients multiplies."""
 
     def by_covariate() -> dict[str, float]:
-        x = panel.x[:: max(len(panel.x) // 200, 1)][(panel.observed & panel.known)[:: max(len(panel.x) // 200, 1)]]
+        rows = slice(None, None, max(len(panel.x) // 200, 1))
+        x = panel.x[rows][panel.observed[rows] & panel.known[rows]]
         return {name: _rounding(values) for name, values in zip(panel.covariates, x.T, strict=True) if len(x)}
 
     found = panel.remember(rounding_of, by_covariate) if panel.covariates else {}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -69,16 +70,16 @@ def show_config(*overrides: str, config_dir: Place | None = None) -> str:
 
 
 def experiment_from(overrides: Sequence[str], config_dir: Place | None, settings: Mapping[str, Any]) -> Experiment:
-    catalog = Catalog(config_dir)
-    return build(catalog, _points(catalog, parse(overrides) + from_keywords(settings)))
+    return _grid(Catalog(config_dir), parse(overrides) + from_keywords(settings))
+
+
+def _grid(catalog: Catalog, parsed: Sequence[Override]) -> Experiment:
+    return build(catalog, _points(catalog, parsed))
 
 
 def _with_tables(catalog: Catalog, parsed: Sequence[Override]) -> Experiment:
     """The experiment, with any tables that its file declares."""
-
-    def grid(given: Sequence[Override]) -> Experiment:
-        return build(catalog, _points(catalog, given))
-
+    grid = partial(_grid, catalog)
     experiment = grid(parsed)
     name = next((str(override.values[0]) for override in reversed(parsed) if override.key == "experiment"), "")
     tables = experiment_tables(catalog, name)

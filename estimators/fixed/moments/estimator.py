@@ -136,14 +136,11 @@ class Moments:
         """With a `level`, `ame` gets an interval of its own."""
         (theta, influence, slopes, rival), design, panel = solution, self.design, self.design.panel
         found, covered = self.sums(theta), self.windows.covers.reshape(panel.y.shape) > 0
-        rises, each = (
-            slopes[theta.size : theta.size + panel.periods],
-            bool(panel.covariates) and panel.periods <= MOST_PERIODS,
-        )
+        rises, of_omitted = np.split(slopes[theta.size :], [panel.periods])
+        each = bool(panel.covariates) and panel.periods <= MOST_PERIODS
         effects = [ame_by_period(panel, found.effects, covered, rises, 0, each)] if covered.any() else []
-        errors = influence @ slopes[theta.size + panel.periods :].T
         triplets = check_triplets(design, theta, influence) if design.lags == 1 else []
-        checks = [*check_scores(panel, found.omitted, errors, list(self.leads)), *triplets]
+        checks = [*check_scores(panel, found.omitted, influence @ of_omitted.T, list(self.leads)), *triplets]
         tests = specification_test(checks, design.lags)
         if self.longest <= design.lags + 2:  # the fewest outcomes that identify the model hide one lag more
             checks = [check for check in checks if check.assumption != Assumption.NO_FURTHER_LAG]
