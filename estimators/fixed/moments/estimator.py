@@ -39,6 +39,10 @@ MOST_PERIODS = 20
 """The effect is also reported by period, if there are no more than this."""
 LAST_STEP = 1e-6
 """A search seldom goes on after a step this short."""
+_ROUGH = (
+    "The moment conditions are rough in this sample and may have several roots close together. Rounding, such as "
+    "from the order of the units, can then move the estimates by a fraction of a standard error."
+)
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,7 @@ class Solution(NamedTuple):
     influence: Floats
     slopes: Floats
     rival: Floats | None
+    rough: bool = False
 
 
 class Moments:
@@ -165,7 +170,7 @@ class Moments:
         rival = equations.rival(root, _suspects(design, root.theta) if may_have_multiple_roots(design) else [])
         slopes = wide_slopes(self.totals, root.theta, equations.steps(root.scores))
         influence = -root.scores @ np.linalg.inv(slopes[: root.theta.size]).T
-        return Solution(root.theta, influence, slopes, None if rival is None else rival.theta)
+        return Solution(root.theta, influence, slopes, None if rival is None else rival.theta, equations.rough)
 
     def solve_gmm(self) -> Solution:
         theta, influence, rival = solve_gmm(self.design, self.working.theta)
@@ -173,7 +178,7 @@ class Moments:
 
     def fit(self, solution: Solution, level: float | None) -> Fit:
         """With a `level`, `ame` gets an interval of its own."""
-        (theta, influence, slopes, rival), design, panel = solution, self.design, self.design.panel
+        (theta, influence, slopes, rival, rough), design, panel = solution, self.design, self.design.panel
         found, covered = self.sums(theta), self.windows.covers.reshape(panel.y.shape) > 0
         rises, of_omitted = np.split(slopes[theta.size :], [panel.periods])
         each = bool(panel.covariates) and panel.periods <= MOST_PERIODS
@@ -193,6 +198,8 @@ class Moments:
             fit = replace(fit, level=level)
             interval = self._ame_interval(fit, solution, effects[0].jacobian[0], (panel.mass @ covered).sum())
             fit = replace(fit, intervals={AME.name: interval})
+        if rough:
+            fit = fit.remarked(WarningNote(_ROUGH))
         if rival is not None:
             caution = f"The moment conditions have a second root, with a lag of {(design.basis @ rival)[0]:.3g}."
             return replace(fit, cautions=dict.fromkeys(fit.estimates, caution)).remarked(WarningNote(caution))

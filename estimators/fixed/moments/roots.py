@@ -19,6 +19,8 @@ NEAR = 0.03
 """Rough equations count as solved within this many standard errors."""
 FADED = 1e-4
 """Equations that keep less than this share of their variance at the start are vanishing, not solved."""
+ROUGH = 8
+"""A search with this many setbacks has wandered among spikes, where each step multiplies its rounding errors."""
 SPARSE = 0.1
 """A dummy is sparse if it varies for no more than this share of the units that move."""
 
@@ -45,11 +47,12 @@ class Equations:
 
     Attributes:
         frame: its columns are steps in which the functions have unit variance at the start.
+        setbacks: how many steps of the searches for the root have come no nearer.
     """
 
     def __init__(self, design: Within, function: Callable[[Floats], Floats], start: Floats) -> None:
         self.design, self.function, self.share = design, function, design.panel.mass / design.panel.mass.sum()
-        self.units = max(design.panel.n_units, 100.0)
+        self.units, self.setbacks = max(design.panel.n_units, 100.0), 0
         scores = function(start)
         if not np.abs(scores[:, 0]).max() > 1e-7:
             raise FitError(Status.NO_INFORMATION, "No unit's history informs the moments of the lag.")
@@ -107,9 +110,16 @@ class Equations:
         for point in self._broyden(best, slope, 30 + len(slope)):
             idle = 0 if point.size < best.size / 2 else idle + 1
             best = point if point.size < best.size else best
-            if idle >= 3 and best.size * self.units**0.5 < NEAR / 100:  # rounding or roughness stops the progress
+            if best.size * self.units**0.5 >= NEAR / 100:
+                self.setbacks += best is not point
+            elif idle >= 3:  # rounding or roughness stops the progress
                 break
         return best
+
+    @property
+    def rough(self) -> bool:
+        """Whether rounding may have chosen the root. It takes several terms in the lags to make spikes."""
+        return self.setbacks >= ROUGH and bool(self.design.order[1:].any())
 
     def _slope(self, point: Point) -> Floats:
         slopes = wide_slopes(lambda theta: self.share @ self.function(theta), point.theta, self.frame / self.units**0.5)

@@ -211,6 +211,17 @@ def test_a_second_root_is_reported(method):
     assert isinstance(fit.message, WarningNote)
 
 
+def test_a_root_that_the_order_of_the_units_can_move_is_reported():
+    dgp = LatentIndex(lag=0.5, covariates={"x": {"slope": 0.8, "lag": 0.3}}, heterogeneity={"sds": 1.2})
+    rough, smooth = (dgp.simulate(100, 7, rng(seed)) for seed in (55, 1))
+    for order in (np.arange(100), rng(1).permutation(100)):
+        assert isinstance(message := FeMoments(lags=2).fit(rough.take(order)).message, WarningNote)
+        assert "order of the units" in message
+    first, second = (FeMoments(lags=2).fit(panel) for panel in (smooth, smooth.take(order)))
+    assert not first.message
+    assert first.estimates == pytest.approx(second.estimates, abs=1e-5)
+
+
 def fit_dropping(panel):
     return FeMoments().fit(replace(EstimationSample.of(panel), unidentified="drop"))
 
