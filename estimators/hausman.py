@@ -33,32 +33,46 @@ def contrasts(samples: Samples, robust: Sequence[Fit], efficient: Sequence[Fit],
     That covariance cannot be negative, and does not assume that either estimator is efficient.
     """
     found: dict[int, Fit] = {}
-    alike: dict[tuple[tuple[str, ...], bool], dict[int, dict[str, tuple[Fit, Fit]]]] = {}
+    alike: dict[tuple[Any, ...], list[int]] = {}
     for number, (first, second) in enumerate(zip(robust, efficient, strict=True)):
         if first.usable and second.usable:
-            sides = {name: pair for name in estimands if (pair := compared(first, second, name))}
-            has_influence = first.influence is not None and second.influence is not None
-            alike.setdefault((tuple(sides), has_influence), {})[number] = sides
+            alike.setdefault((_layout(first), _layout(second)), []).append(number)
         else:
             failed = second if first.usable else first
             found[number] = Fit(status=failed.status, message=failed.message)
-    for (names, has_influence), group in alike.items():
-        covariances: Any = [None] * len(group)
-        if has_influence and names:
-            ours, theirs = (
-                np.column_stack([_influence([sides[name][side] for sides in group.values()], name) for name in names])
-                for side in (0, 1)
-            )
-            covariances = sandwich_covariances(samples.take(list(group)), ours - theirs)
-        for (number, sides), covariance in zip(group.items(), covariances, strict=True):
-            gaps, facts = {}, dict[str, float]()
-            for name, (one, other) in sides.items():
-                gaps[name] = one.estimates[name] - other.estimates[name]
-                for side, fit, whole in zip(SIDES, (one, other), (robust[number], efficient[number]), strict=True):
-                    if fit is not whole:
-                        facts |= {f"{side}/estimate/{name}": fit.estimates[name], f"{side}/se/{name}": fit.se[name]}
-            found[number] = Fit(gaps, covariance, facts=facts)
+    for numbers in alike.values():
+        sides = [robust[number] for number in numbers], [efficient[number] for number in numbers]
+        found.update(zip(numbers, _alike_contrasts(samples.take(numbers), sides, estimands), strict=True))
     return [found[number] for number in range(len(samples))]
+
+
+def _layout(fit: Fit) -> tuple[Any, ...]:
+    """Equal for fits that estimate the same things. Those that were fitted together share their `estimands`."""
+    return *fit.estimates, id(fit.estimands or None), fit.influence is None, fit.later and _layout(fit.later)
+
+
+def _alike_contrasts(samples: Samples, sides: Sequence[Sequence[Any]], estimands: Sequence[str]) -> list[Fit]:
+    """`sides` are the robust and the efficient fits, each of one layout."""
+    first, second = (fits[0] for fits in sides)
+    has_influence = first.influence is not None and second.influence is not None
+    gaps: list[dict[str, float]] = [{} for _ in sides[0]]
+    facts: list[dict[str, float]] = [{} for _ in sides[0]]
+    influences = []
+    for name in dict.fromkeys(estimands):
+        if not (pair := compared(first, second, name)):
+            continue
+        ours, theirs = (
+            fits if one is fits[0] else [fit.later for fit in fits] for one, fits in zip(pair, sides, strict=True)
+        )
+        for gap, one, other in zip(gaps, ours, theirs, strict=True):
+            gap[name] = one.estimates[name] - other.estimates[name]
+        for side, fits, whole in zip(SIDES, (ours, theirs), sides, strict=True):
+            for fact, fit in zip(facts, fits, strict=True) if fits is not whole else ():
+                fact |= {f"{side}/estimate/{name}": fit.estimates[name], f"{side}/se/{name}": fit.se[name]}
+        if has_influence:
+            influences.append(_influence(ours, name) - _influence(theirs, name))
+    covariances: Any = sandwich_covariances(samples, np.column_stack(influences)) if influences else [None] * len(gaps)
+    return [Fit(gap, covariance, facts=fact) for gap, covariance, fact in zip(gaps, covariances, facts, strict=True)]
 
 
 def compared(robust: Fit, efficient: Fit, name: str) -> tuple[Fit, Fit] | None:
@@ -76,7 +90,7 @@ def compared(robust: Fit, efficient: Fit, name: str) -> tuple[Fit, Fit] | None:
 
 def _influence(fits: Sequence[Fit], name: str) -> Floats:
     """The influence on this estimand, for all the fits' rows."""
-    return np.concatenate([fit.influence[:, fit.position(name)] for fit in fits if fit.influence is not None])
+    return np.concatenate([fit.influence for fit in fits if fit.influence is not None])[:, fits[0].position(name)]
 
 
 class Statistic(NamedTuple):

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from statedep.estimators.gaps import Course
 from statedep.estimators.numerics.compiled import plain_kernel
@@ -20,6 +21,7 @@ from statedep.sims.latent.distribution import Distribution
 from statedep.sims.latent.errors import Errors
 from statedep.sims.latent.parts import Dynamics, Initial
 from statedep.sims.latent.tally import tally
+from statedep.sims.latent.types import Types
 from statedep.sims.missing.process import Process
 
 
@@ -182,8 +184,24 @@ class LatentModel(Process):
 
     def complete_sample(self, n: int, t: int, rng: np.random.Generator) -> Panel:
         x = draw_regressors(self.covariates, n, self.times(t), rng)
-        y = self.observe(self.draw(x, rng).y)
+        if t not in self._types:
+            self._types[t] = self._as_types(t)
+        types = self._types[t]
+        y = self.observe(types.draw(n, rng) if types else self.draw(x, rng).y)
         return self.as_panel(y, x) if self.covariates or self.time_effects or self.absorbing else tally(y)
+
+    @cached_property
+    def _types(self) -> dict[int, Types | None]:
+        return {}
+
+    def _as_types(self, t: int) -> Types | None:
+        means, sds, masses = self.heterogeneity.components
+        ours = type(self).draw is LatentModel.draw and type(self.heterogeneity) is Distribution
+        few = not (self.covariates or sds.any()) and len(means) <= 8
+        if not (ours and few and self.errors == Errors() and self.dynamics.first_order):
+            return None
+        index = self.static_index(np.empty((len(means), len(self.times(t)), 0)), means, np.arange(len(means)))
+        return Types(np.cumsum(masses[:-1]), expit(-np.add.outer(index, (0.0, self.lag))))
 
     def as_panel(self, y: Outcomes, x: Floats, counts: Floats | None = None) -> Panel:
         """Observed outcomes with their covariates, terms `lag:NAME` and dummies. `x` includes the presample."""

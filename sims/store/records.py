@@ -37,11 +37,13 @@ def as_table(
         "seconds": pa.array(seconds, pa.float64()),
         "loglik": pa.array([fit.loglik for fit in fits], pa.float64()),
     }
-    alike: dict[tuple[tuple[str, ...], ...], list[int]] = {}
+    alike: dict[tuple[str | int, ...], list[int]] = {}
+    cautioned: dict[str, Any] = {}
     for row, fit in enumerate(fits):
         if fit.usable:
-            layout = tuple(fit.estimates), tuple(fit.intervals), tuple(fit.tests), tuple(fit.facts)
-            alike.setdefault(layout, []).append(row)
+            alike.setdefault((*fit.estimates, 0, *fit.intervals, 0, *fit.tests, 0, *fit.facts), []).append(row)
+            if fit.cautions:
+                cautioned |= fit.cautions
     numbers: dict[str, tuple[Floats, Bools]] = {}
     for places in alike.values():
         rows = np.array(places)
@@ -51,7 +53,7 @@ def as_table(
             values, absent = numbers[name]
             values[rows], absent[rows] = found, False
     columns |= {name: pa.array(values, mask=absent) for name, (values, absent) in numbers.items()}
-    for name in dict.fromkeys(name for fit in fits if fit.usable for name in fit.cautions):
+    for name in cautioned:
         reasons = [str(fit.cautions[name]) if fit.usable and name in fit.cautions else None for fit in fits]
         columns[f"caution/{name}"] = pa.array(reasons, pa.string())
     return pa.table(columns)
