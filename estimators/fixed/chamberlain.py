@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from statedep.estimators.base import require_moves
 from statedep.estimators.estimands import AME, ATE01, ATE11, LAG, PI01, PI11, Estimand
-from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status, with_likelihood
+from statedep.estimators.fit import Fit, FitError, Outcome, SpecTest, Status
 from statedep.estimators.fixed.strata import alternation, loglik, search, stratum_weights, summarise
 from statedep.estimators.inference import Estimates, StandardErrors, infer_all, join, wald
 from statedep.estimators.intervals.likelihood import Likelihood
@@ -34,37 +33,46 @@ class Stretches:
 
     Attributes:
         row, place: each stretch's row among all those of the samples, and its stratum.
-        strata, owners: the strata of one sample after those of another, and the sample of each.
+        strata, owners, edges: the strata of one sample after another's, the sample of each, and where those begin.
     """
 
     def __init__(self, data: Panel | Samples, window: int | None = None) -> None:
         self.samples = samples = Samples.of(data)
-        row, start, length = samples.table.stretches
-        cut = length if window is None else np.minimum(length, window)
-        statistics, pairs, keys = summarise(samples.table.y, row, start, cut)
-        # A sample's row has the stretches of its row in the table.
-        number = np.bincount(row, minlength=len(samples.table.y))[samples.rows]
-        self.row = np.repeat(np.arange(len(number)), number)
-        first = np.searchsorted(row, samples.rows) - (np.cumsum(number) - number)
-        stretch = first[self.row] + np.arange(len(self.row))
-        self.length, self.pairs = length[stretch], pairs[stretch]
+        self.row, start, self.length = samples.table.stretches
+        cut = self.length if window is None else np.minimum(self.length, window)
+        statistics, self.pairs, keys = summarise(samples.table.y, self.row, start, cut)
+        kinds, self.place = group(keys)
+        self.strata: Ints = np.empty((len(kinds), 4), dtype=np.int64)
+        self.strata[self.place] = statistics
+        self.owners, self.edges = np.zeros(len(kinds), dtype=np.int64), np.array([0, len(kinds)])
+        if samples.counts is not samples.table.counts:
+            self._share_out()
+        self._shares = dict[int, tuple[Floats, Floats]]()
 
-        kinds, kind = group(keys)
-        found, self.place = group(samples.owners[self.row] * len(kinds) + kind[stretch])
-        self.owners = found // len(kinds)
-        self.strata: Ints = np.empty((len(found), 4), dtype=np.int64)
-        self.strata[self.place] = statistics[stretch]
+    def _share_out(self) -> None:
+        """A sample's row has the stretches of its row in the table."""
+        samples, kinds = self.samples, len(self.strata)
+        number = np.bincount(self.row, minlength=len(samples.table.y))[samples.rows]
+        first = np.searchsorted(self.row, samples.rows) - (np.cumsum(number) - number)
+        self.row = np.repeat(np.arange(len(number)), number)
+        stretch = first[self.row] + np.arange(len(self.row))
+        self.length, self.pairs = self.length[stretch], self.pairs[stretch]
+        found, self.place = group(samples.owners[self.row] * kinds + self.place[stretch])
+        self.owners, self.strata = found // kinds, self.strata[found % kinds]
+        self.edges = np.searchsorted(self.owners, np.arange(len(samples) + 1))
 
     def by_row(self, values: Floats | Bools) -> Floats:
         """The sums over each row's stretches."""
         return sum_by(self.row, values, len(self.samples.rows))
 
-    def likelihoods(self) -> list[tuple[Ints, Floats, Floats]]:
-        """Each sample's data for `loglik`."""
-        mass = self.samples.mass[self.row]
-        masses, pairs = sum_by(self.place, mass), sum_by(self.place, mass * self.pairs)
-        edges = np.searchsorted(self.owners, np.arange(len(self.samples) + 1)).tolist()
-        return [(self.strata[first:stop], masses[first:stop], pairs[first:stop]) for first, stop in pairwise(edges)]
+    def _shares_of(self, long: Bools, least: int) -> tuple[Floats, Floats]:
+        """In a mean over the `long` stretches: the share of each for a unit of mass, and that of each stratum."""
+        samples, number = self.samples, self.by_row(long)
+        size = samples.totals(samples.mass * (number > 0))
+        if not size.all():
+            raise FitError(Status.NO_INFORMATION, f"No unit is observed for {least} periods in a row.")
+        share = long / (np.maximum(number, 1) * size[samples.owners])[self.row]
+        return share[:, None], sum_by(self.place, samples.mass[self.row] * share)[:, None]
 
     def mean(
         self, weights: Floats, slopes: Floats, least: int, members: Bools | None = None
@@ -73,18 +81,15 @@ class Stretches:
 
         It is over the units with a stretch of `least` periods, and within a unit over such stretches.
         """
-        samples = self.samples
-        long = self.length >= least if members is None else (self.length >= least) & members[self.row]
-        number = self.by_row(long)
-        counted = np.minimum(number, 1)
-        size = samples.totals(samples.mass * counted)[:, None]
-        if not size.all():
-            raise FitError(Status.NO_INFORMATION, f"No unit is observed for {least} periods in a row.")
-        share = (long / np.maximum(number, 1)[self.row])[:, None]
-        totals, rises = (self.by_row(by_stratum[self.place] * share) for by_stratum in (weights, slopes))
-        values, slope = (samples.totals(samples.mass[:, None] * by_row) / size for by_row in (totals, rises))
-        direct = (totals - counted[:, None] * values[samples.owners]) / size[samples.owners]
-        return values, slope[:, :, None], direct
+        if members is not None:
+            share, by_stratum = self._shares_of((self.length >= least) & members[self.row], least)
+        else:  # a profile asks again and again
+            share, by_stratum = self._shares[least] = self._shares.get(least) or self._shares_of(
+                self.length >= least, least
+            )
+        values = np.add.reduceat(weights * by_stratum, self.edges[:-1])
+        slope = np.add.reduceat(slopes * by_stratum, self.edges[:-1])
+        return values, slope[:, :, None], self.by_row((weights - values[self.owners])[self.place] * share)
 
     def horizon_effect(self, lag: Floats | float, horizon: int, members: Bools | None = None) -> Estimates:
         """(exp(lag) - 1)^n times the chance, given the stratum, that the first 2n + 1 outcomes alternate.
@@ -110,39 +115,45 @@ class Stretches:
 
 
 def _shaped_like(lag: Floats | float, estimands: Estimates) -> Estimates:
-    if np.ndim(lag):
+    if isinstance(lag, np.ndarray):
         return estimands
-    return estimands._replace(values=estimands.values[0], jacobian=estimands.jacobian[0])
+    return Estimates(estimands.estimands, estimands.values[0], estimands.jacobian[0], estimands.direct)
 
 
 def fit_chamberlain(samples: Samples, se: StandardErrors, horizons: int, overidentification: bool) -> list[Outcome]:
     """Aguirregabiria and Carro's likelihood (equation 27) over stretches of periods, and their averages (45)."""
     require_moves(samples.table)
     stretches = Stretches(samples)
-    data = stretches.likelihoods()
-    optima = [Optimum(*search(sample)) for sample in data]
-    failures = [_failure(optimum) for optimum in optima]
+    mass = samples.mass[stretches.row]
+    data = stretches.strata, sum_by(stretches.place, mass), sum_by(stretches.place, mass * stretches.pairs)
+    found = search(data, stretches.edges)
+    lags, values, hessians, steps, converged = (
+        found[:, :1],
+        found[:, 1].tolist(),
+        found[:, 2:3, None],
+        found[:, 3:4],
+        found[:, 4].tolist(),
+    )
+    failures = list(map(_failure, map(Optimum, lags, values, hessians, steps, converged)))
     if all(failures):
         return [failure for failure in failures if failure]
-    lags = np.array([0.0 if failure else optimum.theta[0] for optimum, failure in zip(optima, failures, strict=True)])
+    lags = np.where([failure is None for failure in failures], lags[:, 0], 0.0)
     moments, estimands = stretches.at(lags, horizons)
     scores = stretches.by_row(stretches.pairs - moments[stretches.place, 0])[:, None]
     informative = samples.totals(samples.counts * (stretches.by_row(moments[stretches.place, 1]) > 0)).tolist()
-    fields = [
-        {"loglik": optimum.value, "n_informative": units} for optimum, units in zip(optima, informative, strict=True)
-    ]
-    hessians = np.array([optimum.hessian for optimum in optima])
-    fits = infer_all(samples, estimands, scores, hessians, se, None, fields)
+
+    def likelihood() -> Likelihood:
+        return Likelihood(lags, partial(loglik, data=data), lambda theta: stretches.at(theta[0], horizons)[1])
+
+    shared = {"likelihood": likelihood} if len(samples) == 1 else {}  # profiles are made one sample at a time
+    fields = [{"loglik": value, "n_informative": n, **shared} for value, n in zip(values, informative, strict=True)]
+    fits = infer_all(samples, estimands, scores, hessians.copy(), se, None, fields)
     outcomes = [failure or fit for failure, fit in zip(failures, fits, strict=True)]
     for b, outcome in enumerate(outcomes):
         if overidentification and isinstance(outcome, Fit):
             test = _window_test(samples[b], lags[b], scores[samples.spans[b]] / -hessians[b])
             outcomes[b] = replace(outcome, tests={"overidentification": test})
-
-    def likelihood() -> Likelihood:
-        return Likelihood(lags, partial(loglik, data=data[0]), lambda theta: stretches.at(theta[0], horizons)[1])
-
-    return with_likelihood(outcomes, likelihood)
+    return outcomes
 
 
 def _failure(optimum: Optimum) -> FitError | None:

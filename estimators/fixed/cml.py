@@ -9,8 +9,6 @@ from statedep.estimators.base import have_moves, require_binary, require_periods
 from statedep.estimators.estimands import AME, Estimand
 from statedep.estimators.fit import Fit, Outcome, single_fit
 from statedep.estimators.fixed.chamberlain import fit_chamberlain
-from statedep.estimators.fixed.matching import fit_matching
-from statedep.estimators.fixed.static import fit_static
 from statedep.estimators.fixed.within import FixedEffects, varies_within
 from statedep.estimators.inference import StandardErrors
 from statedep.estimators.options import require
@@ -117,9 +115,13 @@ class FeCml(FixedEffects):
 
     def estimate_within(self, panel: EstimationSample) -> Fit:
         if not self.lags:
+            from statedep.estimators.fixed.static import fit_static  # imported only by the fits that need it
+
             return fit_static(panel, self.se, self.interval_level)
         if panel.perfectly_predicted is not None:  # not even as a neighbour does such an outcome follow the model
             panel = replace(panel, y=np.where(panel.perfectly_predicted, -1, panel.y).astype(panel.y.dtype))
         if panel.covariates:
+            from statedep.estimators.fixed.matching import fit_matching
+
             return fit_matching(panel, self.exact, self.bandwidth)
         return single_fit(self.estimate_all(Samples.of(panel)))

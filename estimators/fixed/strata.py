@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from statedep.estimators.numerics.compiled import inner_kernel, kernel, plain_kernel
-from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Derivatives, Search, newton
+from statedep.estimators.numerics.maximise import ITERATIONS, TOLERANCE, Derivatives, newton
 from statedep.panels.arrays import Floats, Ints, Outcomes
 
 _LOG_FACTORIALS = np.array([math.lgamma(number + 1) for number in range(64)])
@@ -61,14 +61,16 @@ def pair_moments(length: int, first: int, last: int, ones: int, lag: float) -> t
     if fewest > most or zeros < 0:
         return -math.inf, 0.0, 0.0
     log_total = log_count(length, first, last, ones, ones - fewest) + lag * (ones - fewest)
-    mean, variance, new, factor = float(ones - fewest), 0.0, 1.0, math.exp(-max(lag, -600.0))
+    mean, variance, new, growth, factor = float(ones - fewest), 0.0, 1.0, 1.0, math.exp(-max(lag, -600.0))
     log_total += min(lag + 600.0, 0.0) * (fewest - most)
     for spells in range(fewest, most):  # each term is a simple multiple of the one before
         odds = new * factor * ((ones - spells) * (zeros - spells - shift) / (spells * (spells + shift)))
         old, gap = 1.0 / (1.0 + odds), ones - spells - 1 - mean
         new = odds * old
-        log_total, mean, variance = log_total + math.log1p(odds), mean + new * gap, old * (variance + new * gap * gap)
-    return log_total, mean, variance
+        growth, mean, variance = growth * (1.0 + odds), mean + new * gap, old * (variance + new * gap * gap)
+        if growth > 1e30:
+            log_total, growth = log_total + math.log(growth), 1.0
+    return log_total + math.log(growth), mean, variance
 
 
 @kernel
@@ -86,22 +88,29 @@ def loglik(theta: Floats, data: tuple[Ints, Floats, Floats]) -> Derivatives:
 
 
 @kernel
-def search(data: tuple[Ints, Floats, Floats]) -> Search:
-    return newton(loglik, np.zeros(1), data, np.full(1, -math.inf), np.full(1, math.inf), TOLERANCE, ITERATIONS)
+def search(data: tuple[Ints, Floats, Floats], edges: Ints) -> Floats:
+    """For the strata between each two `edges`, a row with the fields of an `Optimum`."""
+    found, lower, upper = np.zeros((len(edges) - 1, 5)), np.full(1, -math.inf), np.full(1, math.inf)
+    for b in range(len(found)):
+        first, stop = edges[b], edges[b + 1]
+        own = data[0][first:stop], data[1][first:stop], data[2][first:stop]
+        theta, value, hessian, step, converged = newton(loglik, np.zeros(1), own, lower, upper, TOLERANCE, ITERATIONS)
+        found[b, 0], found[b, 1], found[b, 2] = theta[0], value, hessian[0, 0]
+        found[b, 3], found[b, 4] = step[0], converged
+    return found
 
 
 @inner_kernel
 def _opening_probability(
-    statistic: Ints, lag: float, skipped: int, ones: int, pairs: int, then: int
+    statistic: Ints, lag: float, log_total: float, mean: float, skipped: int, ones: int, pairs: int, then: int
 ) -> tuple[float, float]:
-    """The chance of an opening given the stratum, and its derivative in lag.
+    """The chance of an opening given the stratum, with those of its `pair_moments`, and its derivative in lag.
 
     The opening is `skipped` outcomes with `ones` ones and then the outcome `then`, with `pairs` pairs in all.
     """
-    length, first, last, total = statistic[0], statistic[1], statistic[2], statistic[3]
+    length, last, total = statistic[0], statistic[2], statistic[3]
     if length <= skipped:
         return 0.0, 0.0
-    log_total, mean, _ = pair_moments(length, first, last, total, lag)
     log_rest, rest_mean, _ = pair_moments(length - skipped, then, last, total - ones, lag)
     chance = math.exp(lag * pairs + log_rest - log_total)
     return chance, chance * (pairs + rest_mean - mean)
@@ -112,7 +121,11 @@ def alternation(strata: Ints, lags: Floats, horizon: int) -> tuple[Floats, Float
     """By stratum: the chance that the first 2 · horizon + 1 outcomes alternate, and its derivative."""
     chance, slope = np.zeros((len(strata), 1)), np.zeros((len(strata), 1))
     for s in range(len(strata)):
-        chance[s, 0], slope[s, 0] = _opening_probability(strata[s], lags[s], 2 * horizon, horizon, 0, strata[s, 1])
+        lag, first = lags[s], strata[s, 1]
+        log_total, mean, _ = pair_moments(strata[s, 0], first, strata[s, 2], strata[s, 3], lag)
+        chance[s, 0], slope[s, 0] = _opening_probability(
+            strata[s], lag, log_total, mean, 2 * horizon, horizon, 0, first
+        )
     return chance, slope
 
 
@@ -134,10 +147,12 @@ def _stratum_weights(strata: Ints, lags: Floats) -> tuple[Floats, Floats, Floats
     for s in range(size):
         length, first, last, ones = strata[s, 0], strata[s, 1], strata[s, 2], strata[s, 3]
         lag, factor = lags[s], math.exp(lags[s])
-        _, moments[s, 0], moments[s, 1] = pair_moments(length, first, last, ones, lag)
+        log_total, mean, variance = pair_moments(length, first, last, ones, lag)
+        moments[s, 0], moments[s, 1] = mean, variance
         for code in range(4):
             second, third = code // 2, code % 2
-            chance, slope = _opening_probability(strata[s], lag, 2, first + second, second * (first + third), third)
+            pairs = second * (first + third)
+            chance, slope = _opening_probability(strata[s], lag, log_total, mean, 2, first + second, pairs, third)
             alternates = 1.0 if first != second and second != third else 0.0
             stays = 1.0 if second == 1 and first + third > 0 else 0.0
             for column, plain, scaled in ((1, -alternates, alternates), (2, stays, alternates * second)):

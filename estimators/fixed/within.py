@@ -176,20 +176,21 @@ class FixedEffects(Estimator):
     def estimate(self, panel: EstimationSample) -> Fit:
         """Without the covariates that vary within no unit. That is no fault of a sample: a study goes on."""
         used = explained(panel, self.lags)
-        varies = varies_within(panel, used) if panel.covariates else []
         if panel.recorded and used.sum(axis=1).max() < 2:  # every covariate would pass for absorbed
             changes = np.fmax.reduce(panel.recorded.x, axis=1) > np.fmin.reduce(panel.recorded.x, axis=1)
             if np.any(changes.any(axis=0) & np.isnan(panel.recorded.x).any(axis=(0, 1))):
                 raise too_few_periods(panel, "two outcomes to explain")
-        still = compress(panel.covariates, np.logical_not(varies))
+        still = compress(panel.covariates, np.logical_not(varies_within(panel, used))) if panel.covariates else ()
         absorbed = [name for name in still if name not in panel.lag_terms and name not in panel.period_dummies]
         remark = f"The fixed effects absorb {', '.join(absorbed)}." if absorbed else ""
-        panel = panel.select([name for name in panel.covariates if name not in absorbed])
+        if absorbed:
+            panel = panel.select([name for name in panel.covariates if name not in absorbed])
+            used = explained(panel, self.lags)
         if self.lags:
             require_moves(panel)
         elif not panel.covariates:
             raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
-        size = float(panel.counts @ explained(panel, self.lags).sum(axis=1))
+        size = float(panel.counts @ used.sum(axis=1))
         try:
             fit = replace(self.estimate_within(panel), n_observations=size)
         except Separated as failure:
