@@ -126,10 +126,10 @@ class Estimator(Options, Capabilities):
         fit = flag_few_clusters(
             flag_incidental_periods(fit, sample) if self.robust_to_effects is False else fit, sample
         )
-        fit = fit if fit.level == self.interval_level else replace(fit, level=self.interval_level)
+        fit = fit if fit.level == self.interval_level else fit.updated(level=self.interval_level)
         fit = with_intervals(self, with_doubts(fit), sample)
         # The likelihood holds the data and cannot be pickled.
-        fit = replace(fit, likelihood=None, model=self.fitted_model(fit, sample) if fit.usable else None)
+        fit = fit.updated(likelihood=None, model=self.fitted_model(fit, sample) if fit.usable else None)
         return (fit.apart_from(panel) if panel.covariates else fit).of_panel(sample)
 
     def depth(self, effect: Estimand) -> int:
@@ -158,7 +158,7 @@ class Estimator(Options, Capabilities):
         fits = {}
         for number, found in zip(numbers, outcomes, strict=True):
             fit = Fit(status=found.status, message=str(found)) if isinstance(found, FitError) else found
-            fits[number] = flag_impossible(replace(fit, likelihood=None) if fit.likelihood else fit, table)
+            fits[number] = flag_impossible(fit.updated(likelihood=None) if fit.likelihood else fit, table)
             if table.clusters is not None:
                 fits[number] = flag_few_clusters(fits[number], samples[number])
             fits[number] = with_doubts(fits[number])
@@ -213,7 +213,7 @@ def require_moves(panel: Panel) -> None:
             "The states may be absorbing, or the rows sorted by outcome.",
         )
     up, down = panel.transitions[0, 1] > 0, panel.transitions[1, 0] > 0
-    if not panel.has_lag.any():
+    if not (up or down or panel.has_lag.any()):
         raise too_few_periods(panel, "two periods in a row")
     if not (up or down):
         raise FitError(Status.NO_INFORMATION, "No unit switches between consecutive periods.")

@@ -114,6 +114,7 @@ class Estimand:
         return Estimand(f"{_numbered('first', order)}_{covariate}", Kind.FIRST_VALUE, covariate, order=order)
 
     @staticmethod
+    @cache
     def first_outcome(order: int) -> Estimand:
         return Estimand(_numbered("first_outcome", order), Kind.FIRST_OUTCOME, order=order)
 
@@ -172,7 +173,9 @@ class Estimand:
         return replace(self, equation=equation)
 
     def over(self, periods: Iterable[int]) -> Estimand:
-        return replace(self, periods=tuple(map(int, periods)))
+        estimand = object.__new__(Estimand)  # the name stays, and `replace` would take longer than a small effect
+        vars(estimand).update(vars(self), periods=tuple(map(int, periods)))
+        return estimand
 
     @property
     def second_name(self) -> str:

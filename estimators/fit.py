@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from statistics import NormalDist
@@ -189,6 +189,15 @@ class Fit(StatsmodelsNames):
         """Whether it has estimates: its status is `ok` or `boundary`."""
         return self.status in USABLE
 
+    def updated(self, **changes: Any) -> Fit:
+        """As `dataclasses.replace`, in a fifth of the time. A study makes millions of these copies."""
+        copy, state = object.__new__(type(self)), vars(self) | changes
+        for name in state.keys() - self.__dataclass_fields__.keys():  # what was cached for the old values
+            assert name not in changes, name
+            del state[name]
+        object.__setattr__(copy, "__dict__", state)
+        return copy
+
     def has(self, estimand: Estimand) -> bool:
         """Whether it estimates this, and not only something of the same name."""
         found = self.estimands.get(estimand.name)
@@ -248,28 +257,28 @@ class Fit(StatsmodelsNames):
                 f"that has interval_level={level:g}.",
                 stacklevel=3,
             )
-        return replace(self, level=level, intervals={}, interval="wald")
+        return self.updated(level=level, intervals={}, interval="wald")
 
     def remarked(self, remark: str) -> Fit:
         """The fit with one more sentence in its message."""
         kind = WarningNote if isinstance(self.message, WarningNote) or isinstance(remark, WarningNote) else str
-        return replace(self, message=kind(f"{self.message} {remark}".strip())) if remark else self
+        return self.updated(message=kind(f"{self.message} {remark}".strip())) if remark else self
 
     def cautioned(self, cautions: Mapping[str, str]) -> Fit:
         """The fit with these cautions too, by name. They replace earlier ones on the same estimates."""
-        return replace(self, cautions={**self.cautions, **cautions}) if cautions else self
+        return self.updated(cautions={**self.cautions, **cautions}) if cautions else self
 
     def typed(self, panel: Panel) -> Fit:
         """The fit with an estimand for every estimate. Where a user's code gave only a name, that is looked up."""
         if self.estimands.keys() == self.estimates.keys():
             return self
         known = {**vocabulary(panel), **self.estimands}
-        return replace(self, estimands={name: known.get(name) or Estimand(name) for name in self.estimates})
+        return self.updated(estimands={name: known.get(name) or Estimand(name) for name in self.estimates})
 
     def of_panel(self, panel: Panel) -> Fit:
         """The fit with what a table says of the panel that it was given."""
         dummies = tuple(panel.period_dummies) if panel.covariates else ()
-        return replace(self, n_units=panel.n_units, n_clusters=panel.n_clusters or None, period_dummies=dummies)
+        return self.updated(n_units=panel.n_units, n_clusters=panel.n_clusters or None, period_dummies=dummies)
 
     @property
     def time_effects(self) -> list[str]:
@@ -286,7 +295,7 @@ class Fit(StatsmodelsNames):
             part: {names.get(name, name): value for name, value in getattr(self, part).items()}
             for part in ("estimates", "intervals", "cautions", "estimands")
         }
-        return replace(self, **by_name, later=self.later and self.later.renamed(names))
+        return self.updated(**by_name, later=self.later and self.later.renamed(names))
 
     def only(self, names: Sequence[str]) -> Fit:
         """The fit with only these estimates."""
@@ -297,7 +306,7 @@ class Fit(StatsmodelsNames):
         }
         covariance = None if self.covariance is None else self.covariance[np.ix_(places, places)]
         influence = None if self.influence is None else self.influence.take(places, axis=1)
-        return replace(self, **parts, covariance=covariance, influence=influence)
+        return self.updated(**parts, covariance=covariance, influence=influence)
 
     def with_later_apart(self) -> Fit:
         """The fit with `LATER_AME` moved from its estimates to `later`."""
@@ -307,7 +316,7 @@ class Fit(StatsmodelsNames):
         later = Fit(
             {ame.name: alone.estimates[LATER_AME.name]}, alone.covariance, alone.influence, estimands={ame.name: ame}
         )
-        return replace(self.only([name for name in self.estimates if name != LATER_AME.name]), later=later)
+        return self.only([name for name in self.estimates if name != LATER_AME.name]).updated(later=later)
 
     def apart_from(self, panel: Panel) -> Fit:
         """The fit under names that can stand beside those of other fits, and of true values, on this panel."""
@@ -355,7 +364,7 @@ def single_fit(outcomes: Sequence[Outcome]) -> Fit:
 def with_likelihood(outcomes: list[Outcome], likelihood: Callable[[], Any]) -> list[Outcome]:
     """The outcomes; that of a single sample with its likelihood. Profiles are made one sample at a time."""
     if len(outcomes) == 1 and isinstance(outcomes[0], Fit):
-        return [replace(outcomes[0], likelihood=likelihood)]
+        return [outcomes[0].updated(likelihood=likelihood)]
     return outcomes
 
 

@@ -1,7 +1,7 @@
 """From an optimum's scores and Hessian to the covariance and influence of named estimands."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -56,16 +56,14 @@ class Estimates(NamedTuple):
 
 def join(data: Panel | Samples, *parts: Estimates) -> Estimates:
     """Several groups of estimates as one."""
-    estimands = [estimand for part in parts for estimand in part.estimands]
-    averaged = any(part.direct is not None for part in parts)
-    direct, first = np.zeros((len(data.counts), len(estimands))) if averaged else None, 0
-    for part in parts:
-        if direct is not None and part.direct is not None:
-            direct[:, first : first + len(part.estimands)] = part.direct
-        first += len(part.estimands)
-    values = np.concatenate([part.values for part in parts], axis=-1)
-    jacobian = np.concatenate([part.jacobian for part in parts], axis=-2)
-    return Estimates(estimands, values, jacobian, direct, tuple(each for part in parts for each in part.on_outcomes))
+    groups, values, jacobians, directs, on_outcomes = zip(*parts, strict=True)
+    estimands, direct, first = list(chain(*groups)), None, 0
+    for group, own in zip(groups, directs, strict=True):
+        if own is not None:
+            direct = np.zeros((len(data.counts), len(estimands))) if direct is None else direct
+            direct[:, first : first + len(group)] = own
+        first += len(group)
+    return Estimates(estimands, np.concatenate(values, -1), np.concatenate(jacobians, -2), direct, sum(on_outcomes, ()))
 
 
 def average(panel: Panel, totals: Floats, sizes: Floats) -> tuple[Floats, Floats]:
@@ -168,7 +166,7 @@ def _delta(
     first moves into J: with C = Σ n w d s', J becomes J + C and d becomes d - C (-H)⁻¹ s. That leaves ψ as it is.
     """
     number, count, size = len(samples), len(estimates.estimands), scores.shape[1]
-    free = np.ones((number, size), dtype=np.bool_) if held is None else ~held.reshape(number, size)
+    free = ~(np.zeros(number * size, dtype=np.bool_) if held is None else held).reshape(number, size)
     jacobians = np.where(free[:, None], estimates.jacobian.reshape(number, count, size), 0.0)
 
     direct, hessians = estimates.direct, hessians.reshape(number, size, size)
@@ -182,17 +180,17 @@ def _delta(
     influence = products(scores, bread, samples.edges)
     if direct is not None:
         influence += direct
-    sandwich = samples.weighted if se == "auto" else np.full(number, se == "sandwich")
-    if samples.table.clusters is not None or sandwich.all():
+    sandwich = samples.weighted if se == "auto" else [se == "sandwich"] * number
+    if samples.table.clusters is not None or all(sandwich):
         return influence, sandwich_covariances(samples, influence), regular
 
     if se == "opg":
         bread, invertible = times_inverse(jacobians, -outer_sums(scores, samples.mass, samples.edges), free, SINGULAR)
         regular &= invertible
-    covariances = products(jacobians.reshape(number * count, size), bread, count * np.arange(number + 1))
+    covariances = products(jacobians.reshape(number * count, size), bread, np.arange(number + 1) * count)
     covariances = covariances.reshape(number, count, count)
     if direct is not None:
         covariances += sandwich_covariances(samples, direct)
-    if sandwich.any():
+    if any(sandwich):
         covariances[sandwich] = sandwich_covariances(samples, influence)[sandwich]
     return influence, covariances, regular

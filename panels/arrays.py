@@ -20,6 +20,11 @@ def sum_by(groups: Ints, values: NDArray[Any], size: int = 0) -> Floats:
     return sum_by(cells, values.ravel(), size * width).reshape(size, width)
 
 
+def row_sums(values: NDArray[Any]) -> Floats:
+    """`values.sum(axis=1)`, which is slow for short rows."""
+    return np.asarray(values.dot([1.0] * values.shape[1]))
+
+
 def where_marked(values: NDArray[Any], cells: Bools) -> NDArray[Any]:
     """`values[cells]` for rows by periods by columns, in a fraction of the time."""
     return values.reshape(cells.size, values.shape[2]).compress(cells.ravel(), axis=0)

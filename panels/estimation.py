@@ -38,19 +38,18 @@ class EstimationSample(Panel):
     @classmethod
     def of(cls, panel: Panel, unidentified: Unidentified | None = None) -> "EstimationSample":
         """A panel's one sample for this choice, through which estimators share work. A sample keeps its choice."""
-        if not isinstance(panel, Panel):
-            raise InputError(f"An estimator fits a Panel, not a {type(panel).__name__}. See statedep.Panel.read.")
         if isinstance(panel, EstimationSample):
             if unidentified in (None, panel.unidentified):
                 return panel
+        elif not isinstance(panel, Panel):
+            raise InputError(f"An estimator fits a Panel, not a {type(panel).__name__}. See statedep.Panel.read.")
         elif unidentified is None and vars(panel).keys() & {"real", "real_covariates"}:
             unidentified = "drop" if "real" in vars(panel) else "drop_collinear"
         choice = unidentified or "fail"
         if choice not in get_args(Unidentified):
             raise unknown("value of 'unidentified'", choice, get_args(Unidentified))
-        return panel.remember(
-            (cls, choice), lambda: cls(**{name: vars(panel)[name] for name in _DATA}, unidentified=choice)
-        )
+        own = vars(panel)
+        return panel.remember((cls, choice), lambda: cls(**{name: own[name] for name in _DATA}, unidentified=choice))
 
     @property
     def explainable(self) -> Bools:

@@ -23,7 +23,7 @@ def pattern(history: Outcomes) -> str:
 
 def group(codes: Ints) -> tuple[Ints, Ints]:
     """The distinct values of non-negative codes in order, and the place of each code among them."""
-    if codes.max() > 8 * len(codes) + 1000:
+    if codes.max(initial=0) > 8 * len(codes) + 1000:
         return np.unique(codes, return_inverse=True)
     table = np.bincount(codes)  # with few possible codes, a table is linear where sorting is not
     found = table.nonzero()[0]
@@ -83,8 +83,8 @@ def experience(y: Outcomes, decay: float = 1.0) -> Floats:
 
 def earlier(values: NDArray[Any], periods: int, before: float = 0) -> NDArray[Any]:
     """For each period, the value this many periods before; `before` where that precedes the first."""
-    moved = np.full(values.shape, before, dtype=values.dtype)
-    moved[:, periods:] = values[:, :-periods]
+    moved = np.empty(values.shape, dtype=values.dtype)
+    moved[:, :periods], moved[:, periods:] = before, values[:, :-periods]
     return moved
 
 
@@ -99,17 +99,17 @@ def implied(values: Floats, periods: Bools) -> Floats:
     It may be constant within units, move by the same step for all, or depend on the period alone. The last rule
     serves only in `periods`.
     """
-    known = ~np.isnan(values)
-    row, period = np.nonzero(known)
-    pairs = np.flatnonzero(row[1:] == row[:-1])
-    if pairs.size:
-        unit, (before, after) = row[pairs[0]], period[pairs[0] : pairs[0] + 2]
-        step, start = (values[unit, after] - values[unit, before]) / (after - before), known.argmax(axis=1)[:, None]
-        by_unit = np.take_along_axis(values, start, axis=1) + step * (np.arange(values.shape[1]) - start)
-        by_period = np.take_along_axis(values, known.argmax(axis=0)[None], axis=0)
-        for rule, serves in ((by_unit, True), (by_period, periods)):
-            if np.nanmax(np.abs(rule - values)) <= 1e-9 * np.nanmax(np.abs(values)):
-                return np.broadcast_to(np.where(serves, rule, np.nan), values.shape)
+    # Periods by rows, along which NumPy is quick. fmax and fmin pass over NaN.
+    across, steps = np.ascontiguousarray(values.T), np.arange(values.shape[1])[:, None]
+    known = ~np.isnan(across)
+    if (twice := np.flatnonzero(known.sum(axis=0) > 1)).size:
+        before, after = np.flatnonzero(known[:, twice[0]])[:2]
+        trend = steps * (values[twice[0], after] - values[twice[0], before]) / (after - before)
+        rounding = 1e-9 * np.fmax.reduce(np.abs(across), axis=None)
+        for axis, shift, serves in ((0, trend, True), (1, 0.0, periods)):
+            high, low = (side.reduce(across - shift, axis, keepdims=True) for side in (np.fmax, np.fmin))
+            if not np.any(high - low > rounding):
+                return np.broadcast_to(np.where(serves, (high + shift).T, np.nan), values.shape)
     return np.full(values.shape, np.nan)
 
 

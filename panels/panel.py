@@ -299,10 +299,10 @@ class Panel:
     def _with_outcomes(self, y: ArrayLike) -> Self:
         """The panel with other periods observed, and the covariates that go with them."""
         outcomes = np.asarray(y, dtype=np.int8)
-        x = np.where(np.isnan(self.recorded.x), 0.0, self.recorded.x) if self.recorded else self.x.copy()
+        x, seen = self.recorded.x if self.recorded else self.x, outcomes != MISSING
+        x = np.where(seen[:, :, None] & ~np.isnan(x), x, 0.0)
         for name, factor in self.terms.with_lag.items() if self.terms else ():
-            x[:, :, self.covariates.index(name)] = factor * earlier(outcomes == 1, 1)
-        x[outcomes == MISSING] = 0.0
+            x[:, :, self.covariates.index(name)] = np.where(seen, factor * earlier(outcomes == 1, 1), 0.0)
         return replace(self, y=outcomes, x=x)
 
     @property
@@ -326,7 +326,7 @@ class Panel:
 
     @cached_property
     def weighted(self) -> bool:
-        return bool((self.weights != self.weights[0]).any())
+        return bool(np.count_nonzero(self.weights != self.weights[0]))
 
     @cached_property
     def observed(self) -> Bools:
@@ -340,7 +340,7 @@ class Panel:
     @cached_property
     def has_lag(self) -> Bools:
         """Where both the outcome and the one before it are observed."""
-        return self.observed & (self.lagged != MISSING)
+        return np.minimum(self.y, self.lagged) != MISSING
 
     @cached_property
     def stretches(self) -> tuple[Ints, Ints, Ints]:
@@ -354,9 +354,8 @@ class Panel:
     def transitions(self) -> Floats:
         """The weighted number of moves from each alternative (row) to each (column)."""
         size = len(self.alternatives)
-        row, period = np.nonzero(self.has_lag)
-        moves = self.lagged[row, period].astype(np.int64) * size + self.y[row, period]
-        return sum_by(moves, self.mass[row], size * size).reshape(size, size)
+        moves = np.where(self.has_lag, self.lagged * np.int64(size) + self.y, size * size)
+        return sum_by(moves.ravel(), self.mass.repeat(self.periods), size * size + 1)[:-1].reshape(size, size)
 
     @cached_property
     def n_clusters(self) -> int:
@@ -378,23 +377,23 @@ class Panel:
         """What effects are taken in. Without `terms`, each covariate is a variable."""
         if self.terms:
             return self.terms.variables
-        columns = zip(self.covariates, np.moveaxis(self.x, 2, 0), strict=True)
+        columns = zip(self.covariates, self.x.T, strict=True)
         return tuple(Variable.plain(name, bool(np.all((x == 0) | (x == 1)))) for name, x in columns)
 
     @cached_property
     def one_period(self) -> dict[str, int]:
         """The covariates that are 0 in all periods but one, each with that period."""
-        marked = dict(zip(self.covariates, map(np.flatnonzero, np.transpose(self.x.any(axis=0))), strict=True))
-        return {name: int(periods[0]) for name, periods in marked.items() if len(periods) == 1}
+        marked = (self.x != 0).any(axis=0).T.tolist() if self.covariates else []
+        return {name: own.index(True) for name, own in zip(self.covariates, marked, strict=True) if sum(own) == 1}
 
     @cached_property
     def period_dummies(self) -> dict[str, int]:
         """Those of them that are 1 for every unit then, however they were made."""
-        cells = self.observed & self.known
         return {
             name: t
             for name, t in self.one_period.items()
-            if name not in self.lag_terms and np.all(self.x[cells[:, t], t, self.covariates.index(name)] == 1)
+            if name not in self.lag_terms
+            and np.all(self.x[self.observed[:, t] & self.known[:, t], t, self.covariates.index(name)] == 1)
         }
 
     def remember(self, key: object, compute: Callable[[], T]) -> T:
@@ -432,11 +431,14 @@ class Panel:
         """For a model that takes a stretch's first `lags` outcomes as given: with those that lack covariates too."""
         if not self.recorded:
             return self
-        kept, spare = self.observed.copy(), (self.recorded.y != MISSING) & ~self.observed
+        return self._with_outcomes(np.where(self._observed_or_start(self.recorded, lags), self.recorded.y, MISSING))
+
+    def _observed_or_start(self, recorded: Recorded, lags: int) -> Bools:
+        kept, spare = self.observed.copy(), (recorded.y != MISSING) & ~self.observed
         spare[:, 1:] &= ~self.observed[:, :-1]  # that one would pass for an outcome to explain
         for _ in range(lags):
             kept[:, :-1] |= spare[:, :-1] & kept[:, 1:]
-        return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
+        return kept
 
     def with_all_outcomes(self, lags: int | None = None) -> Self:
         """With the outcomes that lack covariates too. A missing covariate is 0 in `x`, so heed `known`.
@@ -447,7 +449,7 @@ class Panel:
             return self
         if lags is None:
             return self._with_outcomes(self.recorded.y)
-        kept = inside(self.observed) | self.with_starts(lags).observed
+        kept = inside(self.observed) | self._observed_or_start(self.recorded, lags)
         return self._with_outcomes(np.where(kept, self.recorded.y, MISSING))
 
     def keep(self, cells: Bools) -> Self:

@@ -144,11 +144,11 @@ class Samples:
         return self.mass * self.weights
 
     @cached_property
-    def weighted(self) -> Bools:
+    def weighted(self) -> list[bool]:
         """Which samples have unequal sampling weights."""
         if not self.table.weighted:
-            return np.zeros(len(self), dtype=np.bool_)
-        return np.asarray(self.largest(self.table.weights) > -self.largest(-self.table.weights))
+            return [False] * len(self)
+        return list(self.largest(self.table.weights) > -self.largest(-self.table.weights))
 
 
 def _is_bare(panel: Panel) -> bool:

@@ -81,7 +81,8 @@ class Index:
     @cached_property
     def to_slopes(self) -> Floats:
         """The matrix from parameters to slopes in the covariates' units; from the right, from values to regressors."""
-        scaling = np.eye(len(self.columns)) / [column.scale for column in self.columns]
+        scaling = np.zeros((len(self.columns),) * 2)
+        scaling.flat[:: len(scaling) + 1] = [1.0 / column.scale for column in self.columns]
         return scaling if self.mixing is None else scaling @ self.mixing
 
     @cached_property
@@ -135,7 +136,7 @@ def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:
         roles = roles.within(~panel.perfectly_predicted)
     if not lags and not 0 < np.count_nonzero(panel.y[roles.usual] == 1) < np.count_nonzero(roles.usual):
         raise FitError(Status.NO_INFORMATION, "The outcome never varies.")
-    if not roles.main.any():
+    if not np.count_nonzero(roles.main):
         raise FitError(Status.NO_INFORMATION, f"No unit has {lags + 1} consecutive periods with their covariates.")
 
     cells = roles.usual | roles.unseen
@@ -148,8 +149,13 @@ def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:
     if panel.covariates or spec.by_period:
         further = list(main_columns(panel, x, cells, spec.by_period, units))
         further = _needed(panel, further, takes_all(panel, spec.means), roles.usual)
-        further += own_equation(panel, INITIAL, own, own_covariates(panel, x, units, own)) if spec.free_start else []
         columns += [column.standardised(not timed) for column in further]
+        if (irregular or spec.free_start) and panel.period_dummies and not timed:
+            # The first of them mostly has to go, which is best seen before the other equations are built.
+            _require_full_rank(panel, where_marked(_regressors(panel, columns), roles.usual), columns, spec)
+        if spec.free_start:
+            further = own_equation(panel, INITIAL, own, own_covariates(panel, x, units, own))
+            columns += [column.standardised(not timed) for column in further]
 
     used, auxiliaries = roles.usual | own, []
     if irregular or (spec.free_start and lags > 1):
@@ -165,7 +171,7 @@ def build_index(panel: EstimationSample, spec: IndexSpec) -> Index:
     index = Index(tuple(columns), regressors, sign, own, roles.main, roles.unseen, tuple(auxiliaries), remark, history)
     if len(columns) <= min(lags, 1):
         return index
-    return _identified(panel, index, index.coefficients[lags + len(spec.history) :])
+    return _identified(panel, index, spec)
 
 
 def _inside(panel: EstimationSample, x: Floats, timed: bool) -> Bools:
@@ -193,20 +199,26 @@ def _without_lags(roles: Roles, spec: IndexSpec) -> dict[str, Bools]:
 
 
 def _regressors(panel: Panel, columns: Sequence[Column]) -> Floats:
-    regressors = np.zeros((panel.y.size, len(columns)))
+    regressors = np.zeros((*panel.y.shape, len(columns)))
     for j, column in enumerate(columns):
         cells = column.cells & (earlier(panel.y, column.lag) == 1) if column.lag else column.cells
-        regressors[cells.ravel(), j] = (column.at(cells) - column.centre) / column.scale
-    return regressors.reshape(*panel.y.shape, len(columns))
+        np.copyto(regressors[:, :, j], (column.values - column.centre) / column.scale, where=cells)
+    return regressors
 
 
-def _identified(panel: EstimationSample, index: Index, optional: Sequence[Estimand]) -> Index:
+def _require_full_rank(panel: EstimationSample, rows: Floats, columns: Sequence[Column], spec: IndexSpec) -> None:
+    labels = [column.estimand for column in columns]
+    rounding = rounding_of(panel, labels) / [column.scale for column in columns]
+    centred = rows - np.ones(len(rows)).dot(rows) / len(rows)
+    require_full_rank(centred, labels, "the intercept", labels[spec.lags + len(spec.history) :], rounding)
+
+
+def _identified(panel: EstimationSample, index: Index, spec: IndexSpec) -> Index:
     """The index, once the sample is seen to identify it, with nearly collinear columns made orthogonal."""
     rows = where_marked(index.regressors, index.sign != 0)
-    rounding = rounding_of(panel, index.coefficients) / [column.scale for column in index.columns]
-    require_full_rank(rows - rows.mean(axis=0), index.coefficients, "the intercept", optional, rounding)
+    _require_full_rank(panel, rows, index.columns, spec)
     if panel.unidentified == "drop" and (panel.covariates or index.auxiliaries):
-        _require_overlap(panel, index, optional)
+        _require_overlap(panel, index, index.coefficients[spec.lags + len(spec.history) :])
     mixing = whitening(rows) if panel.covariates else None
     return index if mixing is None else replace(index, regressors=index.regressors @ mixing, mixing=mixing)
 
@@ -218,7 +230,9 @@ def _require_overlap(panel: EstimationSample, index: Index, optional: Sequence[E
     own = index.initial[row, period]
     kept = [j for j, each in enumerate(index.coefficients) if varied or each.equation != INITIAL]
     intercepts = {INTERCEPT: ~own, INTERCEPT.in_equation(INITIAL): own} if varied else {INTERCEPT: ~own}
-    signed = np.column_stack([*intercepts.values(), index.regressors[row, period].take(kept, axis=1)])
+    regressors = index.regressors[row, period]
+    regressors = regressors if len(kept) == len(index.columns) else regressors[:, kept]
+    signed = np.column_stack([*intercepts.values(), regressors])
     labels = [*intercepts, *(index.coefficients[j] for j in kept)]
     signed *= index.sign[row, period, None]
     require_overlap(panel, signed, labels, row, period, [*optional, INTERCEPT.in_equation(INITIAL)])

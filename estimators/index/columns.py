@@ -8,7 +8,7 @@ import numpy as np
 from statedep.estimators.estimands import GEOMETRIC, INTERCEPT, LAG, LOADING, MAIN, RENEWAL, SHIFT, Estimand, Kind
 from statedep.estimators.terms.rank import independent
 from statedep.estimators.terms.scaling import centre_of, scale_of
-from statedep.panels.arrays import Bools, Floats
+from statedep.panels.arrays import Bools, Floats, row_sums
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import earlier, experience, spell_lengths
 
@@ -43,7 +43,9 @@ class Column(NamedTuple):
         return self.estimand if self.lag else None
 
     def at(self, cells: Bools) -> Floats:
-        return np.broadcast_to(self.values, cells.shape)[cells].astype(np.float64, copy=False)
+        values = np.empty(cells.shape)
+        values[:] = self.values
+        return values.compress(cells.ravel())
 
     def standardised(self, centred: bool) -> "Column":
         sample = self.at(self.cells)
@@ -90,7 +92,7 @@ def own_covariates(
         if name not in panel.lag_terms:
             absent = np.isnan(values)
             found[Estimand.slope(name)] = np.where(absent, 0.0, values)
-            if absent[cells].any():
+            if (absent & cells).any():
                 found[Estimand.missing_dummy(name)] = absent
     return found | {name: values[:, None] for name, values in units.items()}
 
@@ -105,7 +107,8 @@ def informative(given: Sequence[Column], candidates: Sequence[Column], cells: Bo
     """The candidates that add something, in these cells, to an intercept, the `given` columns and each other."""
     if not candidates or not cells.any():
         return []
-    table = np.column_stack([column.at(cells) * column.cells[cells] for column in (*given, *candidates)])
+    columns = (*given, *candidates)
+    table = np.array([each.at(cells) * (each.cells is cells or each.cells[cells]) for each in columns]).T
     kept = independent(table - centre_of(table))
     return [column for j, column in enumerate(candidates, start=len(given)) if j in kept]
 
@@ -138,7 +141,7 @@ def auxiliary(
             cells = cells & ~group
 
     def cases(part: Bools) -> float:
-        return float(min(panel.counts @ (part & one).sum(axis=1), panel.counts @ (part & ~one).sum(axis=1)))
+        return float(min(panel.counts @ row_sums(part & one), panel.counts @ row_sums(part & ~one)))
 
     if not cells.any() or INTERCEPT.in_equation(name) in panel.dropped:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.gaps import first_run
 from statedep.estimators.index.roles import known_covariates
-from statedep.panels.arrays import Floats
+from statedep.panels.arrays import Floats, row_sums
 from statedep.panels.panel import Panel
 
 _MOST_WITHIN = 0.1
@@ -30,7 +30,7 @@ def unit_means(panel: Panel, means: Sequence[str], given: int) -> dict[Estimand,
     for name in averaged(panel, means):
         values = x[:, :, panel.covariates.index(name)]
         cells = later & ~np.isnan(values)
-        found[Estimand.unit_mean(name)] = mean = np.sum(values, axis=1, where=cells) / np.maximum(cells.sum(axis=1), 1)
+        found[Estimand.unit_mean(name)] = mean = row_sums(np.where(cells, values, 0.0)) / np.maximum(row_sums(cells), 1)
         for place in range(given):
             start = _at_start(panel, values, given, place)
             found[Estimand.first_value(name, place + 1)] = np.where(np.isnan(start), mean, start)
@@ -57,18 +57,20 @@ def time_invariant(panel: Panel) -> list[str]:
 def _within_shares(panel: Panel) -> dict[str, float]:
     """For each covariate that differs between units in a period, the share of that variance which is within units."""
     cells, shares = panel.observed & panel.known, {}
-    weight = cells * panel.mass[:, None]
+    weight = np.ascontiguousarray(cells.T * panel.mass)  # periods by rows: NumPy is slow to sum along short rows
+    totals = [np.maximum(weight.sum(axis=axis, keepdims=True), 1e-300) for axis in (0, 1)]
 
     def demeaned(values: Floats, axis: int) -> Floats:
-        total = np.maximum(weight.sum(axis=axis, keepdims=True), 1e-300)
-        return np.asarray(values - (weight * values).sum(axis=axis, keepdims=True) / total)
+        return np.asarray(values - (weight * values).sum(axis=axis, keepdims=True) / totals[axis])
 
-    for name, values in zip(panel.covariates, np.moveaxis(panel.x, 2, 0), strict=True):
-        across, within = demeaned(values, 0), demeaned(values, 1)
-        total, rounding = np.sum(weight * across**2), 1e-24 * np.sum(weight * values**2)
+    def squares(values: Floats) -> float:
+        return float(np.vdot(weight * values, values))
+
+    for name, values in zip(panel.covariates, map(np.ascontiguousarray, panel.x.T), strict=True):
+        total, rounding, within = squares(demeaned(values, 1)), 1e-24 * squares(values), demeaned(values, 0)
         if total > rounding and name not in panel.lag_terms:
-            moves = np.sum(weight * within**2) > rounding
-            shares[name] = max(np.sum(weight * demeaned(demeaned(within, 0), 1) ** 2) / total, 1e-12) if moves else 0.0
+            moves = squares(within) > rounding
+            shares[name] = max(squares(demeaned(demeaned(within, 1), 0)) / total, 1e-12) if moves else 0.0
     return shares
 
 

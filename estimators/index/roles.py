@@ -94,8 +94,9 @@ def known_covariates(panel: Panel, fill: bool = True) -> Floats:
     for name, factor in panel.terms.with_lag.items() if panel.terms else ():
         values = x[:, :, panel.covariates.index(name)]
         np.copyto(values, factor, where=~np.isnan(values))
-    # A period in which nothing is explained has no effect of its own to carry into a gap.
-    explained = np.asarray(EstimationSample.of(panel).explainable.any(axis=0))
-    for values in np.moveaxis(x, 2, 0) if fill else ():
-        np.copyto(values, implied(values, explained), where=np.isnan(values) & ~panel.observed)
+    if fill:
+        # A period in which nothing is explained has no effect of its own to carry into a gap.
+        explained = np.asarray(EstimationSample.of(panel).explainable.any(axis=0))
+        for values in x.transpose(2, 0, 1):
+            np.copyto(values, implied(values, explained), where=np.isnan(values) & ~panel.observed)
     return x

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -84,7 +83,7 @@ def percentile_intervals(fit: Fit, panel: Panel, estimator: Fitter, names: Seque
         intervals[name] = (lower, upper)
         if found.size < (1 - TOLERATED) * draws:
             cautions.setdefault(name, f"{share}, so this interval may be too short.")
-    fit = replace(fit, intervals=intervals, interval="bootstrap", cautions=cautions)
+    fit = fit.updated(intervals=intervals, interval="bootstrap", cautions=cautions)
     failed = np.isnan(values).all(axis=1).sum()
     return fit.remarked(f"{failed} of {draws} resamples gave no estimate and are left out.") if failed else fit
 
@@ -99,7 +98,7 @@ def bootstrap_covariance(
     if len(found) < 2:
         raise FitError(Status.NO_INFORMATION, "Almost no bootstrap resample gives an estimate.")
     remark = f"{draws - len(found)} of {draws} bootstrap resamples gave no estimate and are left out."
-    return replace(fit, covariance=np.cov(np.array(found).T)).remarked(remark if len(found) < draws else "")
+    return fit.updated(covariance=np.cov(np.array(found).T)).remarked(remark if len(found) < draws else "")
 
 
 def _finite_estimates(estimates: Callable[[Floats], Floats], masses: Floats) -> list[Floats]:

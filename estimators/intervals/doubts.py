@@ -1,7 +1,5 @@
 """Standard errors and intervals that cannot be taken as they stand."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from statedep.estimators.estimands import AME, LAG, LAMBDA
@@ -18,7 +16,7 @@ def without_zero_errors(fit: Fit, least: float = 0.0) -> Fit:
     fixed = fit.covariance.diagonal() <= least**2
     if not fixed.any():
         return fit
-    return replace(fit, covariance=np.where(fixed | fixed[:, None], np.nan, fit.covariance))
+    return fit.updated(covariance=np.where(fixed | fixed[:, None], np.nan, fit.covariance))
 
 
 def with_doubts(fit: Fit) -> Fit:
@@ -35,7 +33,7 @@ def with_doubts(fit: Fit) -> Fit:
 
 
 def weakly_identified(fit: Fit, reason: str) -> Fit:
-    return replace(fit, weakly_identified=True).remarked(f"Barely identified: {reason}")
+    return fit.updated(weakly_identified=True).remarked(f"Barely identified: {reason}")
 
 
 def within_the_possible(fit: Fit) -> Fit:
@@ -44,4 +42,4 @@ def within_the_possible(fit: Fit) -> Fit:
     for name, (lower, upper) in fit.intervals.items():
         if name in fit.estimands and fit.estimands[name].is_change_in_probability and abs(fit.estimates[name]) <= 1:
             intervals[name] = (max(lower, -1.0), min(upper, 1.0))
-    return replace(fit, intervals=intervals)
+    return fit.updated(intervals=intervals)

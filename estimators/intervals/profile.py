@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +66,7 @@ def profile_intervals(fit: Fit, panel: Panel, likelihood: Likelihood, names: Seq
             lost.append(name)
         else:
             intervals[name] = (ends[0], ends[1])
-    fit = replace(fit, intervals=intervals, interval="profile")
+    fit = fit.updated(intervals=intervals, interval="profile")
     return fit.remarked(f"Profiling {', '.join(lost)} failed, so the interval is Wald's.") if lost else fit
 
 

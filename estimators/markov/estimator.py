@@ -256,7 +256,7 @@ class MarkovMixture(MarkovOptions):
         doubt = self._doubt(fit, ladder, types)
         rugged = types > 1 and bool(doubt or held.any())
         fit = weakly_identified(fit, f"{doubt}, so intervals may be too short.") if doubt else fit
-        return replace(fit, likelihood=lambda: fitted.likelihood(rugged))
+        return fit.updated(likelihood=lambda: fitted.likelihood(rugged))
 
     def _ladder(self, panel: EstimationSample, plan: GapPlan) -> Ladder:
         recount = partial(count, order=self.order, form=self.form, shares=self.shares, plan=plan)

@@ -1,7 +1,6 @@
 """From a maximum of a Markov mixture to its Fit: standard errors, boundaries and tables."""
 
 import math
-from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -41,10 +40,10 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     if held.any():
         # What follows from a probability of 0, such as a long-run share, is as near to 0 as that is.
         least = min(1e-3 / panel.n_units, 1e-6) if fitted.plain else 0.0
-        fit = without_zero_errors(replace(fit, status=Status.BOUNDARY, message=_BOUNDARY), least)
+        fit = without_zero_errors(fit.updated(status=Status.BOUNDARY, message=_BOUNDARY), least)
         if fitted.plain:
             ratios = np.abs(estimands.jacobian[:, held & (np.abs(theta) > 10)]).sum(axis=1) > 1e-3
-            fit = replace(fit, cautions=dict.fromkeys(np.array(estimands.names)[ratios].tolist(), _UNDETERMINED))
+            fit = fit.updated(cautions=dict.fromkeys(np.array(estimands.names)[ratios].tolist(), _UNDETERMINED))
         fit = fit.remarked(f"Infinite, and left out: {listed(lost)}." if lost else "")
     fit = fit.cautioned({name: _INFINITE_SLOPE for name in _derivatives_with(lost, fitted) if name in fit.estimates})
 
@@ -62,7 +61,7 @@ def to_fit(fitted: Fitted, optimum: Optimum, held: Bools, se: StandardErrors, ha
     if fitted.plain:
         details = {"types": lambda: _types(fit, fitted, held), "survivor_gaps": survivors}
     details |= {"paths": fitted.paths, "posterior": lambda: fitted.posterior(found.posterior)}
-    return replace(fit, details={**details, **fit.details}).remarked(gaps.remark(panel, model.counts.plan))
+    return fit.updated(details={**details, **fit.details}).remarked(gaps.remark(panel, model.counts.plan))
 
 
 def _derivatives_with(coefficients: list[Estimand], fitted: Fitted) -> list[str]:

@@ -1,7 +1,7 @@
 """Samples laid out for the compiled likelihood: in blocks, with one of a sample's rows in each lane."""
 
-import math
 from collections.abc import Mapping
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -35,36 +35,39 @@ class Blocks:
     def __init__(self, samples: Samples, index: Index, places: Ints, loaded: Mapping[int, Bools], probit: bool) -> None:
         """`places` are those of the panel's periods, and `loaded` has the cells of each further loading."""
         singly, self.probit, self.places, self.size = taken_singly(index), probit, places.copy(), len(samples.rows)
-        self.bridged = Bridged(samples, index, places_by_cell(index, places, loaded), singly) if singly.any() else None
-        here = np.flatnonzero(~singly) if self.bridged else slice(None)
+        here: Ints | slice = slice(None)
+        self.bridged, self.kept, own_rows, bounds = None, here, samples.rows, samples.edges
+        if np.count_nonzero(singly):
+            self.bridged = Bridged(samples, index, places_by_cell(index, places, loaded), singly)
+            here, self.kept = np.flatnonzero(~singly), np.flatnonzero(~singly[own_rows])
+            own_rows, bounds = (own_rows - np.cumsum(singly)[own_rows])[self.kept], bounds - self.bridged.edges
         regressors, initial = index.regressors[here], index.initial[here]
         (rows, periods, slopes), apart = regressors.shape, {place: cells[here] for place, cells in loaded.items()}
         table = np.zeros((REGRESSORS + slopes, rows + 1, periods))  # the last row is an empty unit
         table[SIGN, :-1], table[REGRESSORS:, :-1] = index.sign[here], regressors.transpose(2, 0, 1)
-        if initial.any():
+        if np.count_nonzero(initial[:, 1:]):
             # The first period has no lag, so it is free for each row's earliest such outcome.
             row = np.flatnonzero(initial.any(axis=1))
             period, apart[FIRST_OUTCOME] = initial.argmax(axis=1)[row], initial.copy()
             earliest = table[:, row, period]
             table[:, row, period], apart[FIRST_OUTCOME][row, period] = 0.0, False
-            table[:, row, 0], self.places[0] = earliest, FIRST_OUTCOME
+            table[:, row, 0] = earliest
+        if np.count_nonzero(initial):
+            self.places[0] = FIRST_OUTCOME
         for place, cells in apart.items():
             if cells.any():
                 table = _moved_to_the_end(table, cells)
                 self.places = np.append(self.places, np.full(table.shape[2] - len(self.places), place))
 
-        self.kept = np.flatnonzero(~singly[samples.rows]) if self.bridged else slice(None)
-        owners, own_rows = samples.owners[self.kept], samples.rows[self.kept]
-        own_rows = own_rows - np.cumsum(singly)[own_rows] if self.bridged else own_rows
-        sizes, self.edges = np.bincount(owners, minlength=len(samples)), np.zeros(len(samples) + 1, dtype=np.int64)
-        np.cumsum((sizes + WIDTH - 1) // WIDTH, out=self.edges[1:])
-        self.slots = np.arange(len(owners)) + (WIDTH * self.edges[:-1] - sizes.cumsum() + sizes)[owners]
-        blocks = int(self.edges[-1])
+        self.edges = np.array([0, *accumulate(-((first - stop) // WIDTH) for first, stop in pairwise(bounds.tolist()))])
+        self.slots = np.arange(len(own_rows)) + (WIDTH * self.edges - bounds)[samples.owners[self.kept]]
+        blocks = self.edges.item(-1)
         self.cells, self.masses = zeros((blocks, len(table), table.shape[2]), (blocks,))
-        in_lane = np.full((blocks, WIDTH), rows)
-        in_lane.ravel()[self.slots], self.masses.ravel()[self.slots] = own_rows, samples.mass[self.kept]
-        for channel, values in enumerate(table):
-            self.cells[:, channel] = values.take(in_lane, axis=0).transpose(0, 2, 1)
+        in_lane = np.zeros((blocks, WIDTH), dtype=np.int64) + rows
+        in_lane.put(self.slots, own_rows)
+        self.masses.put(self.slots, samples.mass[self.kept])
+        for channel in range(len(table)):
+            self.cells[:, channel] = table[channel].take(in_lane, axis=0).transpose(0, 2, 1)
         self._rooms: dict[tuple[int, int], tuple[Floats, ...]] = {}
 
     def climb(self, types: Types, starts: Starts, tolerance: float) -> Ends:
@@ -72,8 +75,8 @@ class Blocks:
 
     def evaluate(self, types: Types, samples: Ints, thetas: Floats, scores: _Scores = _NO_SCORES) -> Ends:
         """These samples at their parameters: searches of no steps."""
-        bound = np.full(thetas.shape, math.inf)
-        return self._search(types, Starts(samples, np.ascontiguousarray(thetas), -bound, bound), 0.0, 0, scores)
+        thetas = np.ascontiguousarray(thetas)
+        return self._search(types, Starts(samples, thetas, thetas, thetas), 0.0, 0, scores)
 
     def scores(self, types: Types, samples: Ints, thetas: Floats) -> Floats:
         """Of all entries, by parameters; 0 outside these samples."""

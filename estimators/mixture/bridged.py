@@ -7,7 +7,7 @@ import numpy as np
 from statedep.estimators.index import Index
 from statedep.estimators.mixture.likelihood import LOG_MASS
 from statedep.estimators.mixture.recursion import Room, Steps, add_loglik
-from statedep.panels.arrays import Bools, Floats, Ints
+from statedep.panels.arrays import Bools, Floats, Ints, row_sums
 from statedep.panels.histories import earlier
 from statedep.panels.samples import Samples
 
@@ -23,7 +23,7 @@ def taken_singly(index: Index) -> Bools:
     slopes = index.regressors.shape[2]
     wide = slopes >= _WIDE and 2 * np.count_nonzero(index.sign) <= slopes * len(index.sign)
     sparse = wide and np.count_nonzero(index.regressors) <= _SPARSE * index.regressors.size
-    return np.asarray(index.unseen.any(axis=1) | sparse)
+    return (row_sums(index.unseen) > 0) | sparse
 
 
 class Bridged:

@@ -20,6 +20,8 @@ from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
 
 _SCORE = 2
+_BOTH_LAGS = np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.zeros(2, np.int64)
+_CONTRAST = np.array([1.0, -1.0])
 
 
 class Fitted(NamedTuple):
@@ -60,23 +62,24 @@ def average_effects(
     question = EstimationSample.of(panel).question
     if not (index.columns or question):
         return
-    mixed, alike = len(fitted.basis) > 1, index.coefficients == (LAG,) and fitted.places.max() < 0
+    mixed, alike = len(fitted.basis) > 1, index.coefficients == (LAG,) and max(fitted.places.tolist()) < 0
     if alike and not (
         question or (mixed and posterior and index.cells(panel).uneven)
     ):  # two cells stand for all of them
-        first = np.zeros(2, np.int64)
-        both = Sites(np.array([[1.0], [0.0]]), first, first, fitted.places)
-        values, _, gradient, _ = _respond(fitted, both, np.zeros(2), 0, np.array([1.0, -1.0]))
+        values, _, gradient, _ = _respond(fitted, Sites(*_BOTH_LAGS, fitted.places), np.zeros(2), 0, _CONTRAST)
         yield Estimates([AME], values[..., :1] - values[..., 1:], gradient[..., None, :])
         return
     cells = index.cells(panel)
     sites = Sites(where_marked(index.regressors, index.main), cells.row, cells.period, fitted.places)
-    respond = partial(_respond, fitted, sites)
-    own = None
+    respond, own = partial(_respond, fitted, sites), None
+    posterior = posterior and cache(posterior)
     if posterior and (mixed or cells.lags or question):
         own = partial(_respond_given_outcomes, fitted, sites, posterior) if mixed else respond
-    by_type = cache(lambda own: _by_type(fitted, sites, posterior() if own and posterior and mixed else None))
-    evaluator = Evaluator(slopes.values, slopes.jacobian, respond, own, by_type)
+
+    def by_type(given_outcomes: bool) -> ByType:
+        return _by_type(fitted, sites, posterior() if given_outcomes and posterior and mixed else None)
+
+    evaluator = Evaluator(slopes.values, slopes.jacobian, respond, own, cache(by_type) if question else None)
     yield from evaluator.average_effects(index.moves(panel, cells.row, cells.period), cells)
 
 
@@ -146,11 +149,10 @@ def _sums(
     theta, _, local, basis, link = fitted
     thetas = np.ascontiguousarray(theta).reshape(-1, theta.shape[-1])
     model = thetas, sites.places, local.reshape(len(thetas), -1, 3), basis, link == "probit", shares
-    (values, rates), gradient = np.empty((2, *theta.shape[:-1], len(shift))), np.zeros(theta.shape)
-    results = tuple(part.reshape(len(thetas), -1) for part in (values, rates, gradient))
+    results = np.empty((len(thetas), len(shift))), np.empty((len(thetas), len(shift))), np.zeros(thetas.shape)
     work, excess = np.empty((6 + len(sites.places), len(basis))), np.empty(shares.shape[1:])
     _mean_over_types(model, (*sites[:3], shift, weight), order, work, excess, results)
-    return Response(values, rates, gradient), excess
+    return Response(*(results if theta.ndim > 1 else (part[0] for part in results))), excess
 
 
 @vector_kernel

@@ -31,32 +31,35 @@ def flag_wooldridge(fit: Fit, panel: Panel, lags: int) -> Fit:
     if fit.influence is None or not (starts and plain and fit.has(INTERCEPT)):
         return fit
     parameters = [fit.position(name) for name, each in fit.estimands.items() if not each.is_effect]
-    root = np.sqrt(panel.mass)[:, None]
-    influence = fit.influence * root
-    scale = np.maximum(np.linalg.norm(influence, axis=0), 1e-300)
-    scores = np.linalg.pinv(influence[:, parameters] / scale[parameters], 1e-8) / scale[parameters, None]
-    shifts = fit.influence * scores[parameters.index(fit.position(INTERCEPT.name))][:, None]
+    root, shares = np.sqrt(panel.mass), panel.mass / panel.mass.sum()
+    influence = fit.influence.T[parameters] * root
+    scale = np.maximum(np.linalg.norm(influence, axis=1), 1e-300)
+    intercept = np.equal(parameters, fit.position(INTERCEPT.name)) / scale
+    score = np.linalg.lstsq(influence / scale[:, None], intercept, 1e-8)[0]
 
-    z = np.column_stack([*unit_means(panel, plain, lags).values()])
-    z = (z - np.average(z, axis=0, weights=panel.mass)) / np.maximum(z.std(axis=0), 1e-300) * root
+    z = np.array([*unit_means(panel, plain, lags).values()])
+    z = ((z - (z @ shares)[:, None]) / np.maximum(z.std(axis=1, keepdims=True), 1e-300) * root).T
     carried = sum(fit.estimates[each.name] * values for each, values in starts.items())
-    carried = (carried - np.average(carried, weights=panel.mass)) * root[:, 0]
-    projected = z @ np.linalg.lstsq(z, np.column_stack([carried, shifts]), 1e-8)[0]
-    likely = -carried @ projected[:, 1:]
-    errors = np.sqrt((carried - projected[:, 0]) ** 2 / np.maximum(panel.counts, 1e-300) @ projected[:, 1:] ** 2)
-    matters = [
-        name
-        for name in time_invariant(panel)
-        if fit.has(Estimand.slope(name)) and abs(fit.estimates[name]) > _CLEAR * fit.se[name]
-    ]
-    counts = (np.abs(likely) > _CLEAR * errors) | np.isin(list(fit.estimates), matters)
-    clear = dict(zip(fit.estimates, likely * counts, strict=True))
+    carried = (carried - shares @ carried) * root
+    predicted = z @ np.linalg.lstsq(z, carried, 1e-8)[0]
+    likely = dict(zip(fit.estimates, -(predicted * score) @ fit.influence, strict=True))
     own = {
         name: each
         for name, each in fit.estimands.items()
         if each.equation == MAIN and each.kind in (Kind.LAG, Kind.SLOPE)
     }
-    biased = materially_biased(fit, {name: clear[name] for name in own})
+    biased = materially_biased(fit, {name: likely[name] for name in own})
+    if not biased:
+        return fit
+    shifts = z @ np.linalg.lstsq(z, fit.influence[:, list(map(fit.position, biased))] * score[:, None], 1e-8)[0]
+    errors = np.sqrt((carried - predicted) ** 2 / np.maximum(panel.counts, 1e-300) @ shifts**2)
+    invariant = time_invariant(panel)
+    biased = [
+        name
+        for name, error in zip(biased, errors, strict=True)
+        if abs(likely[name]) > _CLEAR * error
+        or (name in invariant and fit.has(Estimand.slope(name)) and abs(fit.estimates[name]) > _CLEAR * fit.se[name])
+    ]
     slopes = {own[name].variable for name in biased}
     variables = {each.name for each in panel.variables if slopes & each.slopes.keys()}
     variables |= {""} if slopes & {"", *panel.lag_terms} else set()  # neither a lag nor its effect has a variable

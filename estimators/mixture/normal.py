@@ -90,7 +90,8 @@ class ReNormal(RandomEffects):
         theta, first = optimum.theta, model.shared
         require_maximum(optimum, (*model.coefficients, INTERCEPT), model.optional)
         flat = abs(theta[first + 1]) < 1e-3
-        held = flat & (np.arange(theta.size) > first) & ((np.arange(theta.size) - first) % 2 == 1)
+        held = np.zeros(theta.size, dtype=np.bool_)
+        held[first + 1 :: 2] = flat
         rows = np.eye(theta.size)[first:]
         rows[::2, :first] = -model.shifts()[: len(rows) // 2]
         rows[1::2] *= math.copysign(1.0, theta[first + 1])
@@ -130,8 +131,8 @@ class ReNormal(RandomEffects):
 def nodes(step: float, own_equation: bool, shifted: bool = False) -> Types:
     """Types on a grid of z. The parameters are intercept and sigma, then the same for the first period."""
     half = math.ceil((8.0 if shifted else 7.0) / step)
-    z = step * (np.arange(-half, half + 1 - shifted) + 0.5 * shifted)
-    return on_a_line(z, -z * z / 2, own_equation)
+    z = step * np.arange(0.5 * shifted - half, half + 0.25)
+    return on_a_line(z, z * z / -2, own_equation)
 
 
 def on_a_line(z: Floats, log_masses: Floats, own_equation: bool) -> Types:
@@ -144,8 +145,9 @@ def on_a_line(z: Floats, log_masses: Floats, own_equation: bool) -> Types:
 
 def _step(model: Mixture, theta: Floats) -> float:
     """About the SD of the narrowest posterior of z, and no more than the link's poles allow."""
-    loading = np.abs(theta[len(model.index.columns) : model.shared]).max(initial=1.0)
-    sigma = min(np.abs(theta[model.shared + 1 :: 2]).max() * loading, MAX_SIGMA) / model.unit
+    sizes = np.abs(theta).tolist()
+    loading = max([1.0, *sizes[len(model.index.columns) : model.shared]])
+    sigma = min(max(sizes[model.shared + 1 :: 2]) * loading, MAX_SIGMA) / model.unit
     return float(min(1 / math.sqrt(1.5 + sigma**2 * model.longest / 4), 0.8 / max(sigma, 1e-3)))
 
 
@@ -165,7 +167,7 @@ def _search(model: Mixture, count: int | None) -> tuple[Types, Optimum]:
     theta = np.concatenate([model.neutral(), [0.0, 1.5 * model.unit] * (1 + model.own_equation)])
     bound = np.full(theta.size, np.inf)
     sigmas = slice(model.shared + 1, None, 2)
-    bound[sigmas] = np.array([MAX_SIGMA, MAX_INITIAL_SIGMA][: 1 + model.own_equation]) * model.unit
+    bound[sigmas] = [MAX_SIGMA * model.unit, MAX_INITIAL_SIGMA * model.unit][: 1 + model.own_equation]
     if count is not None:
         z, masses = np.polynomial.hermite_e.hermegauss(count)
         types = on_a_line(z, np.log(masses), model.own_equation)
@@ -182,7 +184,7 @@ def _search(model: Mixture, count: int | None) -> tuple[Types, Optimum]:
         else:
             types = nodes(step, model.own_equation)
             near = bound.copy()  # far beyond the sigma that a grid was made for, its errors pass for likelihood
-            near[sigmas] = np.minimum(bound[sigmas], max(3 * np.abs(theta[sigmas]).max(), 6 * model.unit))
+            near[sigmas] = np.minimum(bound[sigmas], 3 * max(*map(abs, theta[sigmas].tolist()), 2 * model.unit))
             optimum = model.climb(types, theta, -near, near, TOLERANCE if attempt else 1e-3)
         theta = optimum.theta
         if optimum.value > -1e-6 or (attempt and not optimum.converged):

@@ -1,7 +1,7 @@
 """The nonparametric maximum likelihood estimator of Heckman and Singer."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -109,7 +109,7 @@ def _described(fit: Fit, model: Mixture, sample: int, support: Support, logliks:
     for name in ("point", "mass"):
         facts |= {f"{name}_{k}": value for k, value in enumerate(types[name].tolist(), start=1)}
     steps = partial(_steps, logliks, model.shared, 2 + model.own_equation, model.samples.n_units[sample])
-    return replace(fit, facts=facts, details={"mixing": types, "mixing_summary": summary, "path": steps})
+    return fit.updated(facts=facts, details={"mixing": types, "mixing_summary": summary, "path": steps})
 
 
 def _steps(logliks: list[float], shared: int, cost: int, units: float) -> dict[str, Floats | Ints]:

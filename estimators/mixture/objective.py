@@ -1,7 +1,7 @@
 """A mixture of index models over some samples: its searches, and the Fits at their optima."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,14 +19,14 @@ from statedep.estimators.mixture.effects import (
     sequence_probabilities,
     type_scores,
 )
-from statedep.estimators.mixture.likelihood import LOG_MASS, UNLOADED, Types, type_parameters
+from statedep.estimators.mixture.likelihood import FIRST_OUTCOME, LOG_MASS, UNLOADED, Types, type_parameters
 from statedep.estimators.mixture.search import Ends, Starts
 from statedep.estimators.numerics.links import Link
 from statedep.estimators.numerics.maximise import Derivatives, Optimum
 from statedep.estimators.predict import Predict
 from statedep.estimators.terms.effects import EffectsAt
-from statedep.panels.arrays import Bools, Floats, where_marked
-from statedep.panels.histories import earlier
+from statedep.panels.arrays import Bools, Floats, row_sums, where_marked
+from statedep.panels.histories import earlier, group
 from statedep.panels.panel import Panel
 from statedep.panels.samples import Samples
 
@@ -58,14 +58,14 @@ class Mixture:
     ) -> None:
         self.samples, self.index, self.link, self.effects_at = Samples.of(data), index, link, effects_at
         self.panel = panel = self.samples.table
-        self.own_equation, self.unit = bool(index.initial.any()), 1.0 if link == "logit" else 0.55
-        self.explained = np.abs(index.sign) @ np.ones(panel.periods)
-        self.places = np.full(panel.periods, UNLOADED)
-        self.coefficients = index.coefficients
+        self.own_equation, self.unit = bool(np.count_nonzero(index.initial)), 1.0 if link == "logit" else 0.55
+        self.explained = row_sums(np.abs(index.sign))
+        self.places, self.coefficients = np.array([UNLOADED] * panel.periods), index.coefficients
         if loadings:
             free = np.flatnonzero(((index.sign != 0) & ~index.initial & ~index.auxiliary).any(axis=0))[1:]
             self.places[free] = len(self.coefficients) + np.arange(free.size)
             self.coefficients += tuple(map(LOADING.at_period, free))
+        self.has_loadings = len(self.coefficients) > len(index.columns)
         loaded = [equation for equation in index.auxiliaries if equation.loaded]
         cells = {place: equation.cells for place, equation in enumerate(loaded, len(self.coefficients))}
         self.coefficients += tuple(LOADING.in_equation(equation.name) for equation in loaded)
@@ -89,9 +89,10 @@ class Mixture:
     def _outcomes(self) -> tuple[Sites, Floats]:
         """Those of the rows without unseen ones, and their signs."""
         index = self.index
-        cells = (index.sign != 0) & ~index.unseen.any(axis=1, keepdims=True)
-        places, slot = np.unique(places_by_cell(index, self.places, self._loaded)[cells], return_inverse=True)
-        return Sites(where_marked(index.regressors, cells), cells.nonzero()[0].copy(), slot, places), index.sign[cells]
+        cells = np.flatnonzero((index.sign != 0) & (row_sums(index.unseen) == 0)[:, None])
+        places, slot = group(places_by_cell(index, self.places, self._loaded).take(cells) - FIRST_OUTCOME)
+        regressors = index.regressors.reshape(index.sign.size, len(index.columns)).take(cells, axis=0)
+        return Sites(regressors, cells // self.panel.periods, slot, places + FIRST_OUTCOME), index.sign.take(cells)
 
     def posterior(self, fitted: Fitted) -> Posterior:
         scores: list[Callable[[Floats], Floats]] = [partial(type_scores, fitted, *self._outcomes)]
@@ -115,11 +116,11 @@ class Mixture:
     @cached_property
     def longest(self) -> int:
         """The most outcomes that one unit has in the model, in the sample where that is least."""
-        return int(self.samples.largest(self.explained).min())
+        return int(min(self.samples.largest(self.explained).tolist()))
 
     def neutral(self) -> Floats:
         """Slopes of 0 and loadings of 1."""
-        return (np.arange(self.shared) >= len(self.index.columns)).astype(np.float64)
+        return np.array([float(j >= len(self.index.columns)) for j in range(self.shared)])
 
     def objective(self, theta: Floats, types: Types) -> Derivatives:
         """The whole sample's log-likelihood, gradient and Hessian."""
@@ -182,9 +183,9 @@ class Mixture:
         weights[..., :slopes, :slopes] = index.to_slopes
         for j, row in enumerate(further.values(), start=self.shared):
             weights[..., j, :] = row
-        linear = Estimates([*self.coefficients, *further], (weights * theta[..., None, :]).sum(axis=-1), weights)
+        linear = Estimates([*self.coefficients, *further], np.add.reduce(weights * theta[..., None, :], -1), weights)
         fitted = self._fitted(theta, types)
-        posterior = cache(partial(self.posterior, fitted)) if self.effects_at == "own" else None
+        posterior = partial(self.posterior, fitted) if self.effects_at == "own" else None
         effects = average_effects(panel, index, fitted, linear, posterior)
         found = join(panel, linear, *effects, *self._predictions(fitted, predict))
         if not index.auxiliaries:
@@ -206,9 +207,9 @@ class Mixture:
             # Where the fit is on a boundary, the effect varies too little to show them.
             held, stopped = held.copy(), np.isin(optimum.theta[self.auxiliary_loadings], LOADING_RANGE)
             held[self.auxiliary_loadings] = stopped | (fields[0]["status"] != Status.OK)
-        samples, logliks = self.samples, np.ravel(optimum.value).tolist()
-        units = samples.totals(samples.counts * (self.explained > 0)[samples.rows]).tolist()
-        sizes = samples.totals(samples.counts * self.explained[samples.rows]).tolist()
+        samples, logliks = self.samples, np.array(optimum.value, ndmin=1).tolist()
+        explained = self.explained.take(samples.rows)
+        units, sizes = (samples.totals(samples.counts * each).tolist() for each in (np.sign(explained), explained))
         fields = [
             {**own, "loglik": loglik, "n_informative": units[number], "n_observations": sizes[number]}
             for number, loglik, own in zip(numbers, logliks, fields, strict=True)

@@ -161,7 +161,7 @@ def add_loglik(model: Any, data: Any, sample: int, gradient: Floats, hessian: Fl
         own = further + (sites if by_site else slopes)
         for c in range(own):
             mean[c] = 0.0
-            for d in range(own):
+            for d in range(own if len(hessian) else 0):
                 half[c, d] = 0.0
             for v in range(width):
                 rows[c, v] = 0.0
@@ -172,7 +172,7 @@ def add_loglik(model: Any, data: Any, sample: int, gradient: Floats, hessian: Fl
                 m = slopes + c if c < further else c - further
                 room.rows[c, m // WIDTH, m % WIDTH] = 1.0
         for g in range(groups):
-            _add_moments(steps, begin, end, g, by_type[_LOG, g] / mixed, own, by_site, room)
+            _add_moments(steps, begin, end, g, by_type[_LOG, g] / mixed, own, by_site, len(hessian) > 0, room)
 
         for v in range(width):
             sums[size + 1, v] = 0.0
@@ -188,7 +188,11 @@ def add_loglik(model: Any, data: Any, sample: int, gradient: Floats, hessian: Fl
                 sums[size + 1, v] = 0.0
             for d in range(own):
                 entry = mass * (total(half[c, d]) - 0.5 * room.mean[c, 0] * room.mean[d, 0])
-                _add(sums[size + 1], entry, rows[d], width)
+                if d >= further and by_site:
+                    _add(sums[size + 1], entry, rows[d], width)
+                else:  # a single parameter
+                    m = slopes + d if d < further else d - further
+                    room.sums[size + 1, m // WIDTH, m % WIDTH] += entry
             if c >= further and by_site:
                 for v in _values(steps, origin + c - further):
                     _add(sums[steps.column[v]], steps.value[v], sums[size + 1], width)
@@ -285,9 +289,9 @@ def _forward(steps: Steps, begin: int, end: int, group: int, types: int, probit:
 
 @lane_kernel
 def _add_moments(
-    steps: Steps, begin: int, end: int, group: int, posterior: Lanes, own: int, by_site: bool, room: Room
+    steps: Steps, begin: int, end: int, group: int, posterior: Lanes, own: int, by_site: bool, second: bool, room: Room
 ) -> None:
-    """Add one group of types to the unit's `mean` and `half`."""
+    """Add one group of types to the unit's `mean` and, for `second` derivatives, to its `half`."""
     terms, along, later = as_lanes(room.terms)[group], as_lanes(room.along), as_lanes(room.later)
     past, half, mean, slope = as_lanes(room.past), as_lanes(room.half), as_lanes(room.mean), as_lanes(room.slope)
     origin, slopes, further, where = steps.first_site[begin], steps.slopes, along.shape[1], room.where
@@ -330,7 +334,7 @@ def _add_moments(
                 _add(then[state], chance, now[j - first], known)
                 for a in range(used):
                     then[state, where[a]] += reach * chance * rate * slope[a]
-            for a in range(used):
+            for a in range(used if second else 0):
                 row, curved = half[where[a]], curve * slope[a]
                 _add(row, pull * slope[a], now[j - first], known)
                 for b in range(used):

@@ -42,7 +42,7 @@ class Ends(NamedTuple):
 
     @classmethod
     def empty(cls, searches: int, size: int, types: int) -> "Ends":
-        theta, step, gradient = np.empty((3, searches, size))
+        theta, step, gradient = np.empty((searches, size)), np.empty((searches, size)), np.empty((searches, size))
         hessian, converged = np.empty((searches, size, size)), np.empty(searches, dtype=np.bool_)
         return cls(theta, np.empty(searches), hessian, step, converged, np.empty((searches, types, 3)), gradient)
 

@@ -70,11 +70,11 @@ def search_space(model: Mixture, shared: Floats, local: Floats) -> tuple[Types, 
     """
     count, slopes, masses = local.shape[-2], len(model.index.columns), local[..., LOG_MASS]
     own = local[..., : 2 + model.own_equation].copy()
-    own[..., -1] = np.log(masses / masses.max(axis=-1, keepdims=True))
+    own[..., -1] = np.log(masses / np.maximum.reduce(masses, axis=-1, keepdims=True))
     theta = np.concatenate([shared[..., : model.shared], own.reshape(*local.shape[:-2], -1)], axis=-1)
     lower, upper = _bounds(slopes, model.shared - slopes, count, own.shape[-1])
     anchor = masses.argmax(axis=-1)
-    return free_types(count, model.own_equation), theta, lower[anchor], upper[anchor]
+    return free_types(count, model.own_equation), theta, lower.take(anchor, axis=0), upper.take(anchor, axis=0)
 
 
 def climb(model: Mixture, starts: Mapping[int, Start], tolerance: float = TOLERANCE) -> dict[int, Support]:
@@ -90,7 +90,7 @@ def climb(model: Mixture, starts: Mapping[int, Start], tolerance: float = TOLERA
         local = np.concatenate([starts[sample][1] for sample in samples])
         types, theta, lower, upper = search_space(model, shared, local)
         ends = model.climb_all(types, Starts(np.array(samples).repeat(sizes), theta, lower, upper), tolerance)
-        heights, first = np.where(ends.value < np.inf, ends.value, -np.inf).tolist(), 0
+        heights, first = [value if value < np.inf else -np.inf for value in ends.value.tolist()], 0
         for sample, size in zip(samples, sizes, strict=True):
             row = first if size == 1 else max(range(first, first + size), key=heights.__getitem__)
             best[sample], first = Support(ends.optimum(row), ends.local[row], upper[row]), first + size
@@ -99,8 +99,12 @@ def climb(model: Mixture, starts: Mapping[int, Start], tolerance: float = TOLERA
 
 def one_type(model: Mixture, tolerance: float = TOLERANCE) -> list[Support]:
     """Each sample's fit without heterogeneity."""
-    start = model.neutral(), np.array([[[0.0, 0.0, 1.0]]])
-    return list(climb(model, dict.fromkeys(range(len(model.samples)), start), tolerance).values())
+    number, slopes = len(model.samples), len(model.index.columns)
+    bounds = _bounds(slopes, model.shared - slopes, 1, 2 + model.own_equation)
+    lower, upper = (bound.repeat(number, axis=0) for bound in bounds)
+    starts = Starts(np.arange(number), np.zeros(lower.shape), lower, upper)
+    ends = model.climb_all(free_types(1, model.own_equation), starts, tolerance)
+    return [Support(ends.optimum(row), ends.local[row], upper[row]) for row in range(number)]
 
 
 def pruned(local: Floats) -> Floats:
@@ -124,7 +128,7 @@ def _have_met(one: float, other: float) -> bool:
 
 def intercept_of(model: Mixture) -> Linear:
     """A single type's point, in the covariates' own units."""
-    return {INTERCEPT: np.concatenate([-model.shifts()[POINT], [1.0], np.zeros(1 + model.own_equation)])}
+    return {INTERCEPT: np.concatenate([-model.shifts()[POINT], [1.0] + [0.0] * (1 + model.own_equation)])}
 
 
 def support_fits(
@@ -143,9 +147,8 @@ def support_fits(
     for count, samples in by_count.items():
         stacked = _stacked([supports[sample] for sample in samples])
         held, fields = stacked.held, []
-        at_infinity = (held.reshape(len(samples), -1)[:, model.shared :].sum(axis=1) > 1).tolist()
-        for sample, ran_off in zip(samples, at_infinity, strict=True):
-            message = _boundary(count, wanted[sample], ran_off)
+        for sample, own in zip(samples, held.reshape(len(samples), -1).tolist(), strict=True):
+            message = _boundary(count, wanted[sample], sum(own[model.shared :]) > 1)
             shown = wanted[sample] > 1 or model.own_equation
             details = {"mixing": partial(mixing, model, supports[sample])} if shown else {}
             fields.append({"status": Status.BOUNDARY if message else Status.OK, "message": message, "details": details})
@@ -162,7 +165,7 @@ def _require_identified(model: Mixture, support: Support) -> None:
         # A slope that runs off takes the points with it, and then stalls at their bound.
         optimum = optimum._replace(step=np.where(np.abs(optimum.theta) > 10, 1.0, optimum.step))
     require_maximum(optimum, (*model.coefficients, INTERCEPT) if alone else model.coefficients, model.optional)
-    if alone and model.places.max() >= 0:
+    if alone and model.has_loadings:
         raise FitError(
             Status.NOT_IDENTIFIED, "The loadings are not identified: the fit finds no unobserved heterogeneity."
         )
@@ -188,11 +191,10 @@ def _boundary(count: int, wanted: int, ran_off: bool) -> str:
 
 def mixing(model: Mixture, support: Support) -> dict[str, Floats]:
     """The types in the covariates' own units, from the lowest point up. ±inf where one ran off."""
-    local = support.local.copy()
-    gone = support.held[model.shared :].reshape(len(local), -1)
-    local[:, :LOG_MASS] -= model.shifts() @ support.optimum.theta[: model.shared]
-    for d in range(gone.shape[1] - 1):
-        local[gone[:, d], d] = np.copysign(np.inf, support.local[gone[:, d], d])
-    local = local[np.argsort(local[:, POINT])]
+    local, width = support.local.copy(), 1 + model.own_equation
+    gone = support.held[model.shared :].reshape(len(local), -1)[:, :width]
+    local[:, :LOG_MASS] -= model.shifts().dot(support.optimum.theta[: model.shared])
+    np.copysign(np.inf, support.local[:, :width], out=local[:, :width], where=gone)
+    local = local.take(local[:, POINT].argsort(), axis=0)
     columns = {"point": local[:, POINT], "mass": local[:, LOG_MASS]}
     return columns | ({"initial_point": local[:, INITIAL]} if model.own_equation else {})

@@ -16,16 +16,19 @@ def times_inverse(matrices: Floats, hessians: Floats, free: Bools, least: float)
     And whether that inverse exists: scaled to a unit diagonal, minus the Hessian has no eigenvalue under `least`.
     """
     size = free.shape[1]
-    reduced = np.where(free[:, None] & free[:, :, None], hessians, -np.eye(size))
-    solved, regular = np.array(matrices, order="C"), np.empty(len(free), dtype=np.bool_)
-    _solve(np.ascontiguousarray(reduced), least, np.zeros((size, size)), np.empty(size), solved, regular)
+    solved, regular = matrices.copy(), np.empty(len(free), dtype=np.bool_)
+    _solve(hessians.copy(), free, least, np.zeros((size + 1, size)), solved, regular)
     return solved, regular
 
 
 @plain_kernel
-def _solve(hessians: Floats, least: float, factor: Floats, scale: Floats, solved: Floats, regular: Bools) -> None:
+def _solve(hessians: Floats, free: Bools, least: float, room: Floats, solved: Floats, regular: Bools) -> None:
+    scale, factor = room[0], room[1:]
     for b in range(len(hessians)):
         for j in range(scale.size):
+            for m in range(j + 1):
+                if not (free[b, j] and free[b, m]):
+                    hessians[b, j, m] = -1.0 if j == m else 0.0
             scale[j] = 1.0 / np.sqrt(-hessians[b, j, j])
         regular[b] = factorise(hessians[b], scale, -least, 0.0, factor)
         if regular[b]:
@@ -37,19 +40,18 @@ def _solve(hessians: Floats, least: float, factor: Floats, scale: Floats, solved
 def products(rows: Floats, matrices: Floats, edges: Ints) -> Floats:
     """Each row times the transpose of its sample's matrix."""
     found = np.zeros((len(rows), matrices.shape[1]))
-    _products(np.ascontiguousarray(rows), matrices, edges, found)
+    _products(np.ascontiguousarray(rows), matrices.transpose(0, 2, 1).copy(), edges, found)
     return found
 
 
 @plain_kernel
-def _products(rows: Floats, matrices: Floats, edges: Ints, found: Floats) -> None:
-    for b in range(len(matrices)):
+def _products(rows: Floats, transposes: Floats, edges: Ints, found: Floats) -> None:
+    for b in range(len(transposes)):
         for i in range(edges[b], edges[b + 1]):
-            for e in range(found.shape[1]):
-                total = 0.0
-                for j in range(rows.shape[1]):
-                    total += rows[i, j] * matrices[b, e, j]
-                found[i, e] = total
+            for j in range(rows.shape[1]):
+                value = rows[i, j]
+                for e in range(found.shape[1]):
+                    found[i, e] += value * transposes[b, j, e]
 
 
 def outer_sums(rows: Floats, weights: Floats, edges: Ints) -> Floats:

@@ -6,6 +6,7 @@ Lanes exist only inside kernels. There a float stands for a copy of itself in ea
 how the annotations treat them.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -167,7 +168,7 @@ def zeros(*shapes: tuple[int, ...]) -> tuple[Floats, ...]:
     """Arrays for `as_lanes`, made outside a kernel. They start on a cache line, or each load would straddle two."""
     sizes = [WIDTH * math.prod(shape) for shape in shapes]
     room = np.zeros(sum(sizes) + 8)
-    first, arrays = -room.__array_interface__["data"][0] // 8 % 8, []
+    first, arrays = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) // 8 % 8, []
     for shape, size in zip(shapes, sizes, strict=True):
         arrays.append(room[first : first + size].reshape(*shape, WIDTH))
         first += size

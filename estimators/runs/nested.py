@@ -1,6 +1,6 @@
 """The nested runs tests (Heckman, section IV)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import ClassVar
 
@@ -137,7 +137,7 @@ class Runs(PatternTest):
             return {"pattern": pattern_names(panel.periods), "count": counts, **_expected(counts, groups)}
 
         fit = Fit(tests=tests, n_informative=counts.sum(), message=remark, details={"patterns": patterns})
-        return fit.remarked(method) if remark else replace(fit, message=RoutineNote(method))
+        return fit.remarked(method) if remark else fit.updated(message=RoutineNote(method))
 
     def _independent(
         self, counts: Floats, groups: dict[str, Ints], rng: np.random.Generator

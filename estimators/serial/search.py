@@ -1,6 +1,5 @@
 """The search for the dynamic probit's maximum, and the fit there with cautions where other points do as well."""
 
-from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -73,10 +72,10 @@ def _result(model: Likelihood, optimum: Optimum, scores: Floats, se: StandardErr
     edge = listed(compress(model.labels, held))
     profiled = likelihood.Likelihood(theta, model.objective, model.estimands, -model.bound, model.bound)
     fit = profiled.fit(panel, optimum, scores, se, held=held, n_informative=panel.n_units)
-    fit = replace(fit, n_observations=float(panel.counts @ panel.explainable.sum(axis=1)))
+    fit = fit.updated(n_observations=float(panel.counts @ panel.explainable.sum(axis=1)))
     fit = without_initial_scale(fit) if (effect & (np.abs(theta) >= model.bound)).any() else fit
     message = f"On a boundary, and taken as known in the standard errors: {edge}."
-    return replace(fit, status=Status.BOUNDARY, message=message) if edge else fit
+    return fit.updated(status=Status.BOUNDARY, message=message) if edge else fit
 
 
 def with_rivals(model: Likelihood, se: StandardErrors, best: Optimum, *others: Optimum) -> Fit:

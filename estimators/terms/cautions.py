@@ -1,19 +1,20 @@
 """Estimates that cannot be true, that are likely to be biased, or whose errors rest on few clusters."""
 
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from statedep.estimators.estimands import AME, LAG, MAIN, Kind
 from statedep.estimators.fit import Fit
-from statedep.panels.arrays import Floats, sum_by
+from statedep.panels.arrays import Floats, Ints, sum_by, where_marked
 from statedep.panels.panel import Panel
 
 MATERIAL_BIAS = 0.5
 """In standard errors. Such a bias lowers the coverage of a 95% interval to 92%."""
 FEW_CLUSTERS = 10
 """With this many that count, a test at 5% rejects in about 9%."""
+_COEFFICIENTS = (Kind.LAG, Kind.SLOPE, Kind.TIME_EFFECT)
 
 
 def flag_impossible(fit: Fit, panel: Panel) -> Fit:
@@ -39,11 +40,9 @@ def flag_incidental_periods(fit: Fit, panel: Panel) -> Fit:
     To first order, maximum likelihood overstates a coefficient by the share of time effects among the outcomes
     (Fernández-Val and Weidner 2016). Average effects have next to no such bias.
     """
-    kinds = (Kind.LAG, Kind.SLOPE, Kind.TIME_EFFECT)
-    own = {name: each for name, each in fit.estimands.items() if each.kind in kinds and each.equation == MAIN}
-    shifts = {
-        name for name, each in own.items() if each.kind == Kind.TIME_EFFECT or each.variable in panel.period_dummies
-    }
+    own = {name: each for name, each in fit.estimands.items() if each.kind in _COEFFICIENTS and each.equation == MAIN}
+    dummies = panel.period_dummies if panel.covariates else ()
+    shifts = {name for name, each in own.items() if each.kind == Kind.TIME_EFFECT or each.variable in dummies}
     if not shifts:
         return fit
     share = len(shifts) / (panel.counts @ panel.observed[:, 1:].sum(axis=1))
@@ -61,20 +60,20 @@ def flag_few_clusters(fit: Fit, panel: Panel) -> Fit:
     if panel.clusters is None or fit.influence is None:
         return fit
     parts = sum_by(panel.clusters, fit.influence**2 * panel.variance_mass[:, None])
-    apart = cache(partial(_clusters_apart, panel))
-    number = np.minimum(_effective_number(parts), [apart(fit.estimands[name].variable) for name in fit.estimates])
+    apart = panel.remember(_clusters_apart, partial(_clusters_apart, panel, panel.clusters))
+    variables = (fit.estimands[name].variable for name in fit.estimates)
+    number = np.minimum(_effective_number(parts), [apart.get(variable, np.inf) for variable in variables])
     reason = "It rests on few clusters, so its standard error may be far too small."
     few = (name for name, count in zip(fit.estimates, number, strict=True) if count < FEW_CLUSTERS)
     return fit.cautioned({name: f"{fit.cautions.get(name, '')} {reason}".strip() for name in few})
 
 
-def _clusters_apart(panel: Panel, variable: str) -> float:
-    """The effective number by a covariate's own variation, which also shows a treated cluster that is a single unit."""
-    if panel.clusters is None or variable not in panel.covariates:
-        return np.inf
-    x, cells = panel.x[:, :, panel.covariates.index(variable)], panel.observed & panel.known
-    squares = np.sum((x - x[cells].mean()) ** 2, axis=1, where=cells)
-    return float(_effective_number(sum_by(panel.clusters, (squares * panel.counts)[:, None]))[0])
+def _clusters_apart(panel: Panel, clusters: Ints) -> dict[str, float]:
+    """The effective number by each covariate's variation, which also shows a treated cluster that is a single unit."""
+    cells = panel.observed & panel.known
+    x, row = where_marked(panel.x, cells), cells.nonzero()[0]
+    parts = sum_by(clusters[row], (x - x.mean(axis=0)) ** 2 * panel.counts[row, None])
+    return dict(zip(panel.covariates, _effective_number(parts), strict=True))
 
 
 def _effective_number(parts: Floats) -> Floats:

@@ -59,7 +59,7 @@ def fit_what_remains(panel: EstimationSample, recovered: Step, estimate: Callabl
         only_bases = panel.dropped <= set(map(Estimand.slope, whole.period_dummies))
         routine = only_bases and not fit.message and panel.perfectly_predicted is None and informative is None
         note = WarningNote if named else RoutineNote if routine else str
-        return replace(fit, message=note(" ".join(remarks).strip())).remarked(fit.message).cautioned(against)
+        return fit.updated(message=note(" ".join(remarks).strip())).remarked(fit.message).cautioned(against)
 
 
 def complete_periods(panel: AnyPanel) -> AnyPanel:
@@ -85,8 +85,8 @@ def _for_all_rows(fit: Fit, rows: Bools) -> Fit:
     """A fit to some rows, with no influence from the others."""
     likelihood, influence = fit.likelihood, None if fit.influence is None else _in_all_rows(fit.influence, rows)
     if likelihood is None:
-        return replace(fit, influence=influence)
-    return replace(fit, influence=influence, likelihood=lambda: likelihood()._replace(rows=np.flatnonzero(rows)))
+        return fit.updated(influence=influence)
+    return fit.updated(influence=influence, likelihood=lambda: likelihood()._replace(rows=np.flatnonzero(rows)))
 
 
 def _in_all_rows(values: np.ndarray, rows: Bools) -> np.ndarray:
@@ -148,11 +148,11 @@ def _new_bases(lost: list[Estimand], predicted: Bools | None, panel: EstimationS
     """The dummies that were dropped in place of a base whose outcomes are all predicted."""
     if predicted is None:
         return []
-    cells = _informative(predicted, panel)
-    x = np.where(cells[:, :, None], panel.x, np.nan)
+    named = [Estimand.slope(name) in lost for name in panel.covariates]
+    x = np.where(_informative(predicted, panel)[:, :, None], panel.x[:, :, named], np.nan)
     least = np.fmin.reduce(x, axis=1, keepdims=True) if predicted.ndim == 1 else 0.0  # with fixed effects, it must vary
     remaining = np.asarray((np.abs(x - least) > 0).any(axis=(0, 1)))
-    return [name for name in compress(panel.covariates, remaining) if Estimand.slope(name) in lost]
+    return list(compress(compress(panel.covariates, named), remaining))
 
 
 def _informative(predicted: Bools, panel: EstimationSample) -> Bools:

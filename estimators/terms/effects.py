@@ -12,7 +12,7 @@ from statedep.estimators.estimands import AME, LATER_AME, OBSERVED, Estimand, Ki
 from statedep.estimators.inference import Estimates, average, join
 from statedep.estimators.terms.moves import Move
 from statedep.estimators.terms.steady_state import ByType, steady_state
-from statedep.panels.arrays import Bools, Floats, Ints, sum_by
+from statedep.panels.arrays import Bools, Floats, Ints, row_sums, sum_by
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.histories import with_lags
 from statedep.panels.panel import Panel
@@ -44,12 +44,14 @@ class Cells:
         self.question = EstimationSample.of(panel).question
         self.places = np.flatnonzero(used) if places is None else places
         self.row, self.period = np.divmod(self.places, panel.periods)
-        self.counted, self.sizes = used.take(self.places), used @ np.ones(panel.periods)
+        self.counted, self.sizes = used.take(self.places), row_sums(used)
         self.weight: Floats = panel.mass.take(self.row) * self.counted / (panel.mass @ self.sizes)
 
     @cached_property
     def uneven(self) -> bool:
         """Whether some units have more of them than others, as after dropout."""
+        if not np.count_nonzero(self.sizes != self.sizes[0]):
+            return False
         seen, lost = self.panel.observed.any(axis=1), EstimationSample.of(self.panel).perfectly_predicted
         taking_part = seen if lost is None else seen & ((self.sizes > 0) | ~lost.any(axis=1))
         return bool(np.ptp(self.sizes[taking_part]))

@@ -89,8 +89,9 @@ def _certain(signed: Floats) -> Bools:
     """The comparisons that some slopes make positive while making none negative."""
     mixing = whitening(signed)
     regular, certain = signed if mixing is None else signed @ mixing, np.zeros(len(signed), dtype=np.bool_)
-    while not certain.all() and (direction := _direction(regular[~certain])) is not None:
-        certain[~certain] = regular[~certain] @ direction > _MARGIN
+    while len(regular) and (direction := _direction(regular)) is not None:
+        certain[~certain] = positive = regular @ direction > _MARGIN
+        regular = regular[~positive]
     return certain
 
 
@@ -101,7 +102,7 @@ def _direction(signed: Floats) -> Floats | None:
     active, goal = signed[:: max(len(signed) // _BATCH, 1)], -signed.mean(axis=0)
     goal /= np.abs(goal).max() or 1.0
     for _ in range(100):
-        found = linprog(goal, A_ub=-active, b_ub=np.zeros(len(active)), bounds=(-1, 1))
+        found = linprog(goal, -active, np.zeros(len(active)), bounds=(-1, 1), options={"presolve": False})
         if not found.success:
             return None
         margins = signed @ found.x
