@@ -31,14 +31,15 @@ def read_delimited(data: bytes, wanted: Sequence[str], encoding: str | None) -> 
     data, notes = _as_utf8(data, encoding)
     refuse_nul(data)
     head = data[:_HEAD].decode("utf-8", errors="ignore")
-    candidates = {delimiter: list(islice(_records(head, delimiter), 300)) for delimiter in DELIMITERS}
+    absent = [delimiter for delimiter in DELIMITERS if delimiter not in head and delimiter != " "]  # they read alike
+    candidates = {key: list(islice(_records(head, key), 300)) for key in DELIMITERS if key not in absent[1:]}
     found = {delimiter: find_header([row for _, row in records], wanted) for delimiter, records in candidates.items()}
 
     def merit(key: str) -> tuple[int, bool, int]:
         _, (named, cells) = found[key]
         return named, cells > 1 and key != " ", cells * (key != " " or not wanted)
 
-    delimiter = max(DELIMITERS, key=merit)
+    delimiter = max(candidates, key=merit)
     records, place = candidates[delimiter], found[delimiter][0]
     if not found[delimiter][1][1]:
         raise InputError("The file is empty.")
@@ -58,7 +59,7 @@ def read_delimited(data: bytes, wanted: Sequence[str], encoding: str | None) -> 
             pass  # ragged rows, which the slower reader pads or names
         return _tolerant(bytes(text).decode(), delimiter, header, positions, header_lines)
 
-    shown = decimal_mark(pd.Series([cell for row in body for cell in row], dtype="str"))
+    shown = decimal_mark(pd.Series(list({cell for row in body for cell in row}), dtype="str"))
     point_is_usual = delimiter != ";" and not any("," in cell for row in body for cell in row)
     return Table([as_text(name) for name in header], load, notes, shown or ("." if point_is_usual else None))
 

@@ -19,7 +19,6 @@ from statedep.panels.reading.expressions import Grids, level_named
 from statedep.panels.reading.formula import Model, Term
 from statedep.panels.reading.numbers import numbers, texts
 from statedep.panels.reading.periods import periods
-from statedep.panels.reading.regressors import Regressors
 from statedep.panels.reading.source import FormulaSource
 from statedep.panels.reading.table import Column, normalise, squeeze
 from statedep.panels.terms import Terms
@@ -160,6 +159,8 @@ class Reader:
         """The regressors by name, with NaN where they are missing; what they are made of; and each one's term."""
         if not (self.terms or self.time_effects):
             return {}, None, {}
+        from statedep.panels.reading.regressors import Regressors
+
         columns, levels, categories, seen = {}, {}, set(), y != MISSING
         clock = next((name for name in long.covariates if squeeze(name) == squeeze(long.time.name)), "")
         for name, column in long.covariates.items():

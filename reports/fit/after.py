@@ -10,7 +10,6 @@ import pandas as pd
 
 from statedep.estimators.fit import USUAL_LEVEL, Fit
 from statedep.estimators.options import require
-from statedep.estimators.restrictions import WaldTest, wald_test
 from statedep.panels.errors import InputError, unknown
 from statedep.panels.panel import Panel
 from statedep.panels.question import Wanted
@@ -19,6 +18,7 @@ from statedep.reports.fit.margins import answer, require_answer
 from statedep.reports.fit.questions import LAGS, At, By, Reread, pose
 
 if TYPE_CHECKING:
+    from statedep.estimators.restrictions import WaldTest
     from statedep.sims.config.fit_plan import Plan
 
 
@@ -160,6 +160,8 @@ class AfterFit:
         >>> analysis.wald("pooled", "time_effects").df
         6
         """
+        from statedep.estimators.restrictions import wald_test
+
         fit = self._fit_of(estimator)
         require(fit.usable, f"{estimator} has no estimates ({fit.status}). {fit.message}")
         return wald_test(fit, restrictions)

@@ -27,11 +27,8 @@ from statedep.reports.fit.after import AfterFit
 from statedep.reports.fit.answers import Answers
 from statedep.reports.fit.notes import Note, Rank, caution_notes, fit_notes, of_text, period_notes
 from statedep.reports.fit.questions import Reread
-from statedep.reports.fit.screen import fit_screen
 from statedep.reports.fit.specification import checks_tables, tests_tables
 from statedep.reports.fit.verdict import Evidence, Verdict
-from statedep.reports.render.folder import write_files
-from statedep.reports.render.page import Section, page_files, tables_html
 from statedep.reports.render.screen import Screen, screen_text
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text, terminal_width
@@ -39,6 +36,8 @@ from statedep.system.files import Place
 from statedep.system.progress import working
 
 if TYPE_CHECKING:
+    from statedep.reports.render.page import Section
+    from statedep.reports.render.plot import Plot
     from statedep.sims.config.fit_plan import Plan
 
 _NOTEBOOK_WIDTH = 1000
@@ -116,12 +115,12 @@ class Analysis(AfterFit):
     @property
     def findings(self) -> list[str]:
         """The verdict, what it rests on and what the tests say, in sentences."""
-        return [finding.sentence for finding in self._evidence.findings()]
+        return [finding.sentence for finding in self._evidence.findings]
 
     @cached_property
     def verdict(self) -> Verdict | None:
         """What the benchmark finds of state dependence, with the checks of its assumptions. None if it has no lag."""
-        return self._evidence.verdict()
+        return self._evidence.verdict
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -148,7 +147,7 @@ class Analysis(AfterFit):
 
     def to_json(self) -> str:
         """Each fit's estimates, covariance, tests and findings: `fit.json`."""
-        report, findings, verdict = {}, list(self._evidence.findings()), self.verdict
+        report, findings, verdict = {}, self._evidence.findings, self.verdict
         for name, fit in self.fits.items():
             report[name] = {
                 "status": fit.status,
@@ -180,13 +179,18 @@ class Analysis(AfterFit):
     @working("Writing the report")
     def save(self, directory: Place) -> Path:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
+        from statedep.reports.fit.plots import fit_plots
         from statedep.reports.fit.report import fit_files, require_free
+        from statedep.reports.render.aside import drawn_aside
+        from statedep.reports.render.folder import write_files
+        from statedep.reports.render.page import page_files
 
         folder = Path(directory)
         require_free(folder)
+        plots = list(map(drawn_aside, fit_plots(self.fits, self.results)))
         files: dict[str, str | bytes] = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.to_frame())}
         files |= fit_files(self.panel, self.fits, self.processes) | self.answers.files()
-        content = page_files("statedep: fit", self._sections(), files)
+        content = page_files("statedep: fit", self._sections(plots), files)
         require_free(folder, list(content))
         write_files(folder, content)
         return folder / "report.html"
@@ -216,22 +220,26 @@ class Analysis(AfterFit):
             *tables.detail_tables(self.fits),
         ]
 
-    def _sections(self) -> list[Section]:
+    def _sections(self, plots: list[Plot]) -> list[Section]:
         from statedep.reports.fit.frequencies import history_shares
-        from statedep.reports.fit.plots import fit_plots
+        from statedep.reports.fit.plots import histories_plot, own_plots
+        from statedep.reports.render.aside import drawn_aside
+        from statedep.reports.render.page import Section
 
         every = replace(tables.estimates_table(self.fits, self.panel), title="Every estimate")
-        details, shares = [every, *self._estimates("paper")], None
+        details = [every, *self._estimates("paper")]
         if self.processes:
             shares = history_shares(self.panel, {name: fit.model for name, fit in self.fits.items() if fit.model})
             title = "Observed and fitted shares of histories"
             note = "A model's shares are simulated on the data's own units."
             details.append(Table.from_frame("histories", title, shares.reset_index(), 1, note))
-        plots = list(fit_plots(self.fits, self.results, shares))
+            plots = [*plots, drawn_aside(histories_plot(self.fits, shares))]
+        plots = [*plots, *map(drawn_aside, own_plots(self.fits))]
+        asked = map(drawn_aside, self.answers.plots())
         warnings = [note.text for note in self._notes if note.is_warning]
         return [
             Section("Results", [*self._opening(), *warnings, *self._estimates("results"), *plots[:1]]),
-            Section("Margins, the long run and Wald tests", [*self.answers.blocks(), *self.answers.plots()]),
+            Section("Margins, the long run and Wald tests", [*self.answers.blocks(), *asked]),
             Section("Notes", [note.text for note in self._notes if not note.is_warning]),
             Section("Fitted models", plots[1:]),
             Section("Tests", self._tests_tables()),
@@ -239,6 +247,8 @@ class Analysis(AfterFit):
         ]
 
     def _screen(self, width: int) -> Screen:
+        from statedep.reports.fit.screen import fit_screen
+
         if not self.full:
             return [*fit_screen(self._evidence, self._notes, width), *self.answers.blocks(width)]
         every = self._all_tables(identifiers=False)
@@ -253,6 +263,8 @@ class Analysis(AfterFit):
         return screen_text(self._screen(width), width)
 
     def _repr_html_(self) -> str:
+        from statedep.reports.render.page import tables_html
+
         return tables_html(self._screen(_NOTEBOOK_WIDTH))
 
 

@@ -77,9 +77,9 @@ class Answers:
             yield _tests_table(self.tests)
 
     def plots(self) -> Iterator[Plot]:
-        from statedep.reports.fit.margin_plots import plot_margins
-
         for wanted, frames in self.found.items():
+            from statedep.reports.fit.margin_plots import plot_margins
+
             marked = any("caution" in frame for frame in frames.values())
             yield Plot(
                 wanted, TITLES[wanted] + ". An open marker has a caution" * marked, partial(plot_margins, frames)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from statedep.estimators.model import Model
 from statedep.panels.arrays import Floats, Outcomes
-from statedep.panels.histories import all_histories, pattern, windows
+from statedep.panels.histories import MISSING, all_histories, pattern
 from statedep.panels.panel import Panel
 from statedep.reports.render.text import our_word
 from statedep.sims.from_fit.process_config import fitted_process
@@ -41,6 +41,9 @@ def history_shares(panel: Panel, models: Mapping[str, Model]) -> pd.DataFrame:
 
 
 def _shares(y: Outcomes, mass: Floats, length: int) -> Floats:
-    row, outcomes = windows(y, length)
-    totals = np.bincount(outcomes @ 2 ** np.arange(length)[::-1], mass[row], 2**length)
+    starts = y.shape[1] - length + 1
+    codes, seen = np.zeros((len(y), starts), dtype=np.int8), np.ones((len(y), starts), dtype=np.bool_)
+    for part in (y[:, step : step + starts] for step in range(length)):
+        codes, seen = 2 * codes + part, seen & (part != MISSING)
+    totals = np.bincount(codes[seen], np.repeat(mass, seen.sum(axis=1)), 2**length)
     return totals / max(totals.sum(), 1e-300)

@@ -1,5 +1,6 @@
 """The notes on fits, ranked by how much each should change what a reader believes."""
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum, auto
 from itertools import groupby
@@ -94,20 +95,24 @@ def _is_auxiliary(estimand: Estimand | None) -> bool:
 
 def period_notes(fits: Mapping[str, Fit], estimators: Mapping[str, Capabilities], panel: Panel) -> list[Note]:
     """Which periods each `ame` averages over, if they are not the same for all."""
-    from statedep.estimators.serial.probit import Probit
-
     spans: dict[str, list[str]] = {}
     for name, fit in fits.items():
         periods = next((each.periods for each in fit.estimands.values() if each == AME), ())
         if periods and isinstance(estimator := estimators[name], Estimator):
             used = estimator.recovered(estimator.admit(panel))  # it counts from the first period that it keeps
             span = _span(periods, panel.times[panel.periods - used.periods :] or range(1, used.periods + 1))
-            if isinstance(estimator, Probit) and not used.observed[:, 0].all():  # and this from each unit's first
+            if not used.observed[:, 0].all() and _counts_own_periods(estimator):
                 span = f"each unit's own periods {_span(periods, range(1, used.periods + 1))}"
             spans.setdefault(span, []).append(name)
     whose = "; ".join(f"{span} in {listed(names, len(names))}" for span, names in spans.items())
     text = f"The average marginal effects of the lag (ame) are over different periods: {whose}."
     return [Note(Rank.ROUTINE, text)] if len(spans) > 1 else []
+
+
+def _counts_own_periods(estimator: Estimator) -> bool:
+    """Whether it counts from each unit's first period. No estimator is a probit before that has been imported."""
+    module = sys.modules.get("statedep.estimators.serial.probit")
+    return module is not None and isinstance(estimator, module.Probit)
 
 
 def _span(periods: Sequence[int], times: Sequence[Any]) -> str:

@@ -1,25 +1,22 @@
 """The figures of fits to real data."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from textwrap import fill
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from scipy.special import ndtr
 
 from statedep.estimators.estimands import SIGMA, Estimand
 from statedep.estimators.fit import Fit
 from statedep.estimators.model import MarkovModel
 from statedep.panels.limits import MAX_PERIODS
-from statedep.reports.fit.tables import CAUTION
+from statedep.reports.fit.figures import Interval, forest, histories
+from statedep.reports.fit.notes import CAUTION
 from statedep.reports.render.facets import Curve, draw_curves, draw_panes, pages
 from statedep.reports.render.pane import Pane
 from statedep.reports.render.plot import Plot
-from statedep.reports.render.style import GUIDE, Style, estimator_styles
+from statedep.reports.render.style import Style, estimator_styles
 
 _MOST_IN_FOREST = 12
 _HORIZONS = {Estimand.at_horizon(periods): periods for periods in range(1, MAX_PERIODS)}
@@ -27,7 +24,8 @@ _FAR = 12.0
 """A type beyond this never moves, wherever the search left it."""
 
 
-def fit_plots(fits: Mapping[str, Fit], results: Sequence[str], shares: pd.DataFrame | None) -> Iterator[Plot]:
+def fit_plots(fits: Mapping[str, Fit], results: Sequence[str]) -> Iterator[Plot]:
+    """The estimates, and the fitted heterogeneity."""
     styles = estimator_styles(fits)
     if results:
         title = "Estimates with their 95% confidence intervals"
@@ -35,52 +33,29 @@ def fit_plots(fits: Mapping[str, Fit], results: Sequence[str], shares: pd.DataFr
             title += f" (the first {_MOST_IN_FOREST} of {len(results)})"
         if any(name in fit.cautions for name in results[:_MOST_IN_FOREST] for fit in fits.values()):
             title += f". {CAUTION} marks one that cannot be taken as it stands"
-        yield Plot("forest", title, partial(_forest, fits, results[:_MOST_IN_FOREST], styles))
+        rows = {name: styles[name] for name, fit in fits.items() if fit.estimates.keys() & results[:_MOST_IN_FOREST]}
+        panels = {estimand: dict(_intervals(fits, estimand)) for estimand in results[:_MOST_IN_FOREST]}
+        yield Plot("forest", title, partial(forest, panels, rows))
     yield from _effect_plot(fits, styles)
-    if shares is not None:
-        title = f"Observed and fitted shares of histories, over every {len(shares.index[0])} periods in a row"
-        yield Plot("histories", title, partial(_histories, shares, styles))
+
+
+def histories_plot(fits: Mapping[str, Fit], shares: pd.DataFrame) -> Plot:
+    title = f"Observed and fitted shares of histories, over every {len(shares.index[0])} periods in a row"
+    columns = {name: shares[name].to_numpy() for name in shares}
+    return Plot("histories", title, partial(histories, list(shares.index), columns, estimator_styles(fits)))
+
+
+def own_plots(fits: Mapping[str, Fit]) -> Iterator[Plot]:
+    """Those that only some estimators have."""
     for estimator, fit in fits.items():
         for name, title, x, y, curves in _figures(fit):
             yield from pages(f"{estimator}-{name}", f"{estimator}: {title}", [("", curves)], draw_curves, x, y)
 
 
-def _forest(fits: Mapping[str, Fit], results: Sequence[str], styles: Mapping[str, Style]) -> Figure:
-    shown = {name: fit for name, fit in fits.items() if fit.estimates.keys() & set(results)}
-    columns = min(len(results), 3 if len(results) in (5, 6, 9) else 4)
-    rows, tall = math.ceil(len(results) / columns), 0.22 * len(shown) + 0.1
-    left, wide = 0.25 + 0.075 * max(map(len, shown)), 3.2 if columns <= 2 else 2.0
-    width, height = left + columns * (wide + 0.3), rows * (tall + 0.72)
-    figure = Figure(figsize=(width, height))
-    for place, estimand in enumerate(results):
-        row, column = divmod(place, columns)
-        x, y = left + column * (wide + 0.3), height - (row + 1) * (tall + 0.72) + 0.32
-        axis = figure.add_axes((x / width, y / height, wide / width, tall / height))
-        axis.set_title(fill(estimand, 32, max_lines=2, placeholder="…"))
-        axis.set_yticks(range(len(shown)), list(shown) if column == 0 else [""] * len(shown))
-        axis.set_ylim(len(shown) - 0.4, -0.6)
-        _intervals(axis, shown, estimand, styles)
-    return figure
-
-
-def _intervals(axis: Axes, fits: Mapping[str, Fit], estimand: str, styles: Mapping[str, Style]) -> None:
-    """An interval without an end runs off the panel. 0 is in view, since it is the usual question."""
-    having = {name: fit for name, fit in fits.items() if estimand in fit.estimates}
-    ends = [end for fit in having.values() for end in (fit.estimates[estimand], *fit.bounds[estimand])]
-    low, high = (extreme([0.0, *filter(math.isfinite, ends)]) for extreme in (min, max))
-    margin = 0.07 * (high - low) or 0.5
-    axis.set_xlim(low - margin, high + margin)
-    axis.axvline(0, **GUIDE._asdict())
-    axis.locator_params(axis="x", nbins=4)
-    axis.ticklabel_format(axis="x", scilimits=(-4, 5))
-    axis.xaxis.get_offset_text().set_fontsize(7)
-    for name, fit in having.items():
-        place, style, doubted = list(fits).index(name), styles[name], estimand in fit.cautions
-        axis.plot(np.clip(fit.bounds[estimand], low - margin, high + margin), [place] * 2, color=style.color)
-        face = "white" if doubted else style.color
-        axis.plot(fit.estimates[estimand], place, style.marker, color=style.color, markersize=5, markerfacecolor=face)
-        if doubted:
-            axis.annotate(CAUTION, (fit.estimates[estimand], place), (3, 2), textcoords="offset points")
+def _intervals(fits: Mapping[str, Fit], estimand: str) -> Iterator[tuple[str, Interval]]:
+    for name, fit in fits.items():
+        if estimand in fit.estimates:
+            yield name, Interval(fit.estimates[estimand], *fit.bounds[estimand], CAUTION * (estimand in fit.cautions))
 
 
 def _effect_plot(fits: Mapping[str, Fit], styles: Mapping[str, Style]) -> Iterator[Plot]:
@@ -113,24 +88,6 @@ def _effect_plot(fits: Mapping[str, Fit], styles: Mapping[str, Style]) -> Iterat
         pane.line(x, y, legend[label])
     draw = partial(draw_panes, [pane], 1, "effect, less its mean", "share of units below", legend)
     yield Plot("effect", "The fitted distribution of the unobserved heterogeneity", draw)
-
-
-def _histories(shares: pd.DataFrame, styles: Mapping[str, Style]) -> Figure:
-    """On a square-root scale, where sampling noise is about the same size for rare and common histories."""
-    (observed, *models), places = shares.columns, np.arange(len(shares))
-    figure = Figure(figsize=(5.7, 3.9))
-    axis = figure.add_axes((0.11, 0.16, 0.87, 0.71))
-    axis.bar(places, np.sqrt(shares[observed]), 0.85, color="#D9D9D9", label=observed)
-    for position, name in enumerate(models):
-        x, style = places + 0.7 * ((position + 0.5) / len(models) - 0.5), styles[name]._replace(linestyle="")
-        axis.plot(x, np.sqrt(shares[name]), **style._asdict(), label=name)
-    top = shares.to_numpy().max()
-    ticks = [share for share in (0, 0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1) if share <= 1.1 * top]
-    axis.set_yticks(np.sqrt(ticks), [f"{share:.0%}" for share in ticks])
-    axis.set_xticks(places, shares.index, rotation=90 if len(shares) > 8 else 0)
-    axis.set(xlim=(-0.6, len(shares) - 0.4), xlabel="history", ylabel="share, on a square-root scale")
-    figure.legend(loc="upper center", ncols=3, borderaxespad=0.2, labelspacing=0.3)
-    return figure
 
 
 def _figures(fit: Fit) -> Iterator[tuple[str, str, str, str, dict[str, Curve]]]:

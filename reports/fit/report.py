@@ -15,7 +15,7 @@ from statedep.reports.render.folder import require_unclaimed
 from statedep.reports.render.text import csv_text, slug
 from statedep.sims.from_fit.process_config import SAMPLE
 from statedep.sims.from_fit.sample import pack_sample
-from statedep.sims.store.directory import MANIFEST
+from statedep.sims.store import MANIFEST
 
 _ALWAYS_WRITTEN = ("report.html", "fit.json", "estimates.csv", "tables", "figures")
 

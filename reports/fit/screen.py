@@ -36,8 +36,8 @@ class _Layout(NamedTuple):
 def fit_screen(evidence: Evidence, notes: Sequence[Note], width: int) -> Screen:
     fits = {name: fit for name, fit in evidence.fits.items() if fit.estimates}
     leading = [name for name, each in results(fits, evidence.panel).items() if each in (LAG, AME)]
-    opening = [finding.brief for finding in evidence.findings() if finding.brief]
-    top: list[Table | str] = [*opening] if evidence.verdict() else [evidence.without_verdict(), *opening]
+    opening = [finding.brief for finding in evidence.findings if finding.brief]
+    top: list[Table | str] = [*opening] if evidence.verdict else [evidence.without_verdict(), *opening]
     top += [_state_dependence(evidence, fits, leading, width)] if leading else []
     screen: Screen = ()
     for layout in _layouts(evidence, fits, leading, width):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -102,7 +103,8 @@ class _Hausman(NamedTuple):
     rejects: bool
 
 
-class Evidence(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Evidence:
     """The fits, their `tests_frame`, and the name of the benchmark, which may not be among them."""
 
     panel: Panel
@@ -111,6 +113,7 @@ class Evidence(NamedTuple):
     tests: pd.DataFrame
     benchmark: str
 
+    @cached_property
     def verdict(self) -> Verdict | None:
         """None unless the benchmark has an interval for the lag."""
         fit = self.fits.get(self.benchmark)
@@ -132,7 +135,7 @@ class Evidence(NamedTuple):
         }
         checked = {check.assumption for check in fit.checks}
         unchecked = tuple(each for each, made in assumed.items() if made and each not in checked)
-        models = self._models()
+        models = self._models
         rejected = tuple(name for name, test in models.items() if test.rejects)
         kept = tuple(name for name in models if name not in rejected)
         varied = any(
@@ -141,13 +144,17 @@ class Evidence(NamedTuple):
         omit = tuple(name for name in self.fits if varied and name not in rejected and _is_pooled(self.fits[name]))
         return Verdict(self.benchmark, found, low, high, fit.checks, unchecked, rejected, kept, omit)
 
-    def findings(self) -> Iterator[Finding]:
-        verdict, name = self.verdict(), self.benchmark
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return list(self._findings())
+
+    def _findings(self) -> Iterator[Finding]:
+        verdict, name = self.verdict, self.benchmark
         if verdict:
             yield from (Finding(name, text, text) for text in (self._answer(verdict), *self._advice(verdict)))
         elif name in self.fits and not self.fits[name].usable and len(self.fits) > 1:
             yield Finding(name, f"{name} has no estimate, so no model is tested against it.")
-        if models := self._models():
+        if models := self._models:
             yield self._on_hausman(models)
         if verdict and (names := listed([*verdict.omit_heterogeneity])):
             text = f"Random effects find unobserved heterogeneity, which {names} takes for state dependence."
@@ -158,13 +165,13 @@ class Evidence(NamedTuple):
         elif dynamic and not any(_has_correlated_errors(self.fits[name]) for name in dynamic):
             text = "These estimates assume serially independent errors."
             yield Finding(dynamic[0], f"{text} {_ON_ERRORS}", text)
-        own = self._valid_tests().query("variance == ''")
-        own = own[~own["statistic"].isin([check.statistic for check in verdict.checks] if verdict else [])]
-        for estimator, rows in own[own["p_value"] <= LEVEL].groupby("estimator", sort=False):
-            found = rows.drop_duplicates("finding")
-            briefly = [f"that {row.finding}" for row in found.itertuples()]
-            fully = [f"{text} ({_p(p)})" for text, p in zip(briefly, found["p_value"], strict=True)]
-            yield Finding(str(estimator), *(f"{estimator} finds {listed(each, 4)}." for each in (fully, briefly)))
+        checked, own = {check.statistic for check in verdict.checks} if verdict else (), dict[str, dict[str, float]]()
+        for row in self._valid_tests:
+            if not row.variance and row.statistic not in checked and row.p_value <= LEVEL:
+                own.setdefault(row.estimator, {}).setdefault(f"that {row.finding}", row.p_value)
+        for estimator, found in own.items():
+            briefly, fully = list(found), [f"{text} ({_p(p)})" for text, p in found.items()]
+            yield Finding(estimator, *(f"{estimator} finds {listed(each, 4)}." for each in (fully, briefly)))
 
     def without_verdict(self) -> str:
         """Why there is none."""
@@ -179,21 +186,23 @@ class Evidence(NamedTuple):
             reason = "it needs fe_cml or fe_moments as the benchmark"
         return f"No verdict on state dependence: {reason}."
 
-    def _valid_tests(self) -> pd.DataFrame:
+    @cached_property
+    def _valid_tests(self) -> list[Any]:
         """A mark on the benchmark voids a Hausman test. One on the other side may be just what the test finds."""
-        tests, fit = relied_on(self.tests), self.fits.get(self.benchmark)
-        void = (tests["variance"] != "") & tests["subject"].isin(list(fit.cautions) if fit else [])
-        return tests[~void & tests["p_value"].notna()]
+        marked = self.fits[self.benchmark].cautions if self.benchmark in self.fits else ()
+        rows = relied_on(self.tests).itertuples()
+        return [row for row in rows if pd.notna(row.p_value) and not (row.variance and row.subject in marked)]
 
+    @cached_property
     def _models(self) -> dict[str, _Hausman]:
         """By tested model. Another estimator of the benchmark's own model is none."""
-        tests, found = self._valid_tests(), {}
-        for name, rows in tests[tests["variance"] != ""].groupby("tested", sort=False):
-            pair = self.estimators[str(name)], self.estimators[self.benchmark]
+        tests, found = [row for row in self._valid_tests if row.variance], {}
+        for name in dict.fromkeys(row.tested for row in tests):
+            pair = self.estimators[name], self.estimators[self.benchmark]
             if not (all(each.benchmark_rank for each in pair) and pair[0].lags == pair[1].lags):
-                worst = rows.loc[rows["p_value"].idxmin()]
-                p = float(worst["p_value"])
-                found[str(name)] = _Hausman(str(worst["subject"]), p, p * len(rows) <= LEVEL)
+                rows = [row for row in tests if row.tested == name]
+                worst = min(rows, key=lambda row: row.p_value)
+                found[name] = _Hausman(worst.subject, worst.p_value, worst.p_value * len(rows) <= LEVEL)
         return found
 
     def _answer(self, verdict: Verdict) -> str:

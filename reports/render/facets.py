@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from statedep.estimators.fit import Z95
 from statedep.reports.render.pane import Pane
 from statedep.reports.render.plot import Plot
 from statedep.reports.render.style import GUIDE, Style, line_style
@@ -32,6 +31,8 @@ class Curve(NamedTuple):
 
     @classmethod
     def with_errors(cls, x: Any, y: Any, se: Any) -> Curve:
+        from statedep.estimators.fit import Z95  # which a process that only draws need not import
+
         return cls(x, y, (y - Z95 * se, y + Z95 * se))
 
 

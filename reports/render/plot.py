@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -30,20 +31,24 @@ class Plot:
 
     Attributes:
         by_design: it has a panel for each design, so `plots=overview` leaves it out.
+        elsewhere: waits for what another process made of it, which is None if that failed.
     """
 
     name: str
     title: str
     draw: Callable[[], Figure]
     by_design: bool = False
+    elsewhere: Callable[[], Rendered | None] | None = None
 
     def render(self) -> Rendered:
+        if self.elsewhere and (rendered := self.elsewhere()):
+            return rendered
         from matplotlib import style
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from PIL import Image
 
         png, pdf = io.BytesIO(), io.BytesIO()
-        with style.context(["default", SETTINGS]), warnings.catch_warnings():
+        with style.context(["default", SETTINGS]), warnings.catch_warnings(), _without_layout_tables():
             warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
             figure = self.draw()
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
@@ -57,6 +62,19 @@ class Plot:
         image.putpalette([255 if level > 250 else level for level in image.getpalette() or ()])
         image.save(png, "png", dpi=(dpi, dpi))
         return png.getvalue(), pdf.getvalue(), figure.get_figwidth()
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """A PDF places each glyph itself, and subsetting a font's rules for that takes most of the time of embedding it."""
+    from fontTools.subset import Options
+
+    dropped, tables = getattr(Options, "_drop_tables_default", []), ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    dropped += tables
+    try:
+        yield
+    finally:
+        del dropped[-len(tables) :]
 
 
 def render_all(plots: Sequence[Plot], jobs: int) -> list[Rendered]:

@@ -5,6 +5,7 @@ import posixpath
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib.resources import files
 from itertools import count
 from os import PathLike
@@ -39,8 +40,7 @@ class Catalog:
             self._own = {(p.parent.name, p.stem): p for p in paths if p.suffix.lower() in (".yaml", ".yml")}
 
     def paths(self, group: str) -> dict[str, Path]:
-        shipped = {path.stem: path for path in sorted((SHIPPED / group).glob("*.yaml"))}
-        return shipped | {name: path for (kind, name), path in self._own.items() if kind == group}
+        return _shipped(SHIPPED / group) | {name: path for (kind, name), path in self._own.items() if kind == group}
 
     def own_names(self, group: str) -> list[str]:
         return [name for kind, name in self._own if kind == group]
@@ -142,6 +142,11 @@ class Catalog:
         if (group, name) in self._own:
             visit(group, name, ())
         return texts
+
+
+@cache
+def _shipped(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
 def _defaults(group: str, text: str) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,5 @@
 """`sampling=counts`: a sample as one multinomial draw over the exact probabilities, at the same cost for any N."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,8 @@ from statedep.estimators.options import require
 from statedep.panels.arrays import Floats
 from statedep.panels.errors import InputError
 from statedep.panels.panel import Panel
+from statedep.sims.experiment.own_code import ORDER
 from statedep.sims.missing.process import NoPopulationError, listed_population
-
-_ORDER = "the seed of the units' order"
 
 
 def exact_probabilities(process: Any, t: int) -> Panel:
@@ -31,7 +29,7 @@ def draw_counts(population: Panel, n: int, rng: np.random.Generator, smooth: boo
     shares = population.counts / population.n_units
     counts = _by_quantiles(n, shares, rng) if smooth else rng.multinomial(n, shares)
     sample = population.recounted(counts.astype(np.float64))
-    sample.remember(_ORDER, rng.random)
+    sample.remember(ORDER, rng.random)
     return sample
 
 
@@ -46,12 +44,3 @@ def _by_quantiles(n: int, shares: Floats, rng: np.random.Generator) -> Floats:
         first = binom.ppf(1 - rng.random(len(counts)), counts, left / np.maximum(left + right, 1e-300))
         counts = np.column_stack([first, counts - first]).ravel()
     return counts[: len(shares)]
-
-
-def with_units(panel: Panel) -> Panel:
-    """Drawn counts with their units in a random order, as code that splits a sample expects. Other panels stay."""
-    seed: float | None = panel.remember(_ORDER, lambda: None)
-    if seed is None:
-        return panel
-    rows = np.repeat(np.arange(len(panel.y)), panel.counts.astype(np.int64))
-    return replace(panel, unit_rows=np.random.default_rng(int(seed * 2**53)).permutation(rows))

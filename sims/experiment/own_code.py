@@ -20,9 +20,9 @@ from statedep.estimators.terms.cautions import flag_impossible
 from statedep.estimators.terms.dropping import complete_periods, fit_what_remains
 from statedep.panels.estimation import EstimationSample
 from statedep.panels.panel import Panel
-from statedep.sims.experiment.counts import with_units
 from statedep.sims.missing.truth import Truth
 
+ORDER = "the seed of the units' order"
 _REPLICATION = "the stream and the index of the replication"
 
 
@@ -55,6 +55,15 @@ def of_replication(panel: Panel, origin: tuple[str, int] | None) -> Panel:
     """The panel, knowing which replication it is. A process may return the same panel every time."""
     known = panel.remember(_REPLICATION, lambda: origin)
     return panel if known == origin else of_replication(replace(panel), origin)
+
+
+def with_units(panel: Panel) -> Panel:
+    """Drawn counts with their units in a random order, as code that splits a sample expects. Other panels stay."""
+    seed: float | None = panel.remember(ORDER, lambda: None)
+    if seed is None:
+        return panel
+    rows = np.repeat(np.arange(len(panel.y)), panel.counts.astype(np.int64))
+    return replace(panel, unit_rows=np.random.default_rng(int(seed * 2**53)).permutation(rows))
 
 
 def seed_for(panel: Panel) -> int:

@@ -27,8 +27,7 @@ def add_to_path(config_dir: Path | None) -> None:
     sys.path[:] = dict.fromkeys([*folders, *sys.path, str(Path.cwd())])
     importlib.invalidate_caches()
     # Python would go on using a module of the same name that it has imported from another copy of the project.
-    loaded = loaded_modules()
-    for name, module in loaded.items() if folders else ():
+    for name, module in loaded_modules().items() if folders else ():
         here = source_file(name, folders)
         if here and not (Path(str(module.__file__)).exists() and here.samefile(str(module.__file__))):
             del sys.modules[name]

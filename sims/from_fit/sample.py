@@ -40,6 +40,10 @@ MOST_LAGS = 3
 
 def sample_arrays(panel: Panel) -> dict[str, Any]:
     """The units as plain arrays. Of the outcomes, only those stay that a model may take as given."""
+    return panel.remember(sample_arrays, lambda: _sample_arrays(panel))
+
+
+def _sample_arrays(panel: Panel) -> dict[str, Any]:
     units = panel.expand().with_all_outcomes()
     x = (units.recorded.x if units.recorded else units.x).copy()
     for name in units.lag_terms:

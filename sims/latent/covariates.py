@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass
 from itertools import product
 
 import numpy as np
-from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 from statedep.estimators.options import require
@@ -111,7 +110,8 @@ class Regressor(Distribution):
         """The correlation matrix of a normal covariate's path."""
         if self.fixed:
             return np.ones((periods, periods))
-        return np.asarray(toeplitz(self.permanent + (1 - self.permanent) * self.ar ** np.arange(periods)))
+        steps = np.arange(periods)
+        return (self.permanent + (1 - self.permanent) * self.ar**steps)[abs(steps[:, None] - steps)]
 
     def path_count(self, periods: int) -> float:
         """How many paths `every_path` lists; infinity where it cannot list them."""

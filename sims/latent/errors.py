@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov, toeplitz
 
 from statedep.estimators.numerics.compiled import plain_kernel
 from statedep.estimators.numerics.links import Link
@@ -58,6 +57,8 @@ class Errors(Options):
 
     def matrix(self, periods: int) -> Floats:
         """The covariance of normal errors over this many periods."""
+        from scipy.linalg import solve_discrete_lyapunov, toeplitz  # slow to import
+
         if self.covariance:
             return np.array(self.covariance)
         size = max(len(self.ar), len(self.ma) + 1)

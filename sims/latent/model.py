@@ -169,11 +169,15 @@ class LatentModel(Process):
 
     def _staggered_index(self, x: Floats, effect: Floats, component: Ints, opening: Bools) -> Floats:
         """`static_index`, with the initial condition in the `opening` periods."""
-        index = replace(self, initial=Initial()).static_index(x, effect, component)
-        for t, opens in enumerate(map(np.flatnonzero, opening.T)):
-            if opens.size and self.initial != Initial():
+        index = self._continuing.static_index(x, effect, component)
+        for t, opens in enumerate(map(np.flatnonzero, opening.T) if self.initial != self._continuing.initial else ()):
+            if opens.size:
                 index[t, opens] = self.static_index(np.roll(x[opens], -t, axis=1), effect[opens], component[opens])[0]
         return index
+
+    @cached_property
+    def _continuing(self) -> "LatentModel":
+        return replace(self, initial=Initial())
 
     def observe(self, y: Outcomes) -> Outcomes:
         """What is seen of whole histories: no presample and, if absorbing, nothing after a 0."""

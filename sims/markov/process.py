@@ -10,7 +10,6 @@ from scipy.special import expit, logit, softmax
 from statedep.estimators.estimands import AME, LAMBDA, PI01, PI11, Estimand, Kind
 from statedep.estimators.fit import Fit
 from statedep.estimators.markov import chains
-from statedep.estimators.markov.estimator import MAX_TYPES
 from statedep.estimators.markov.features import Feature, feature_values, share_values
 from statedep.estimators.options import Options, require
 from statedep.panels.arrays import Bools, Floats, Outcomes
@@ -251,6 +250,8 @@ class MarkovChains(Process):
     @cached_property
     def _by_name(self) -> dict[str, Estimand]:
         """What a user's estimator means by the name of a type's quantity."""
+        from statedep.estimators.markov.estimator import MAX_TYPES  # slow to import
+
         parts = {(each.stem, each.variable) for each in self.coefficients if each.kind == Kind.OF_TYPE}
         every = (Estimand.of_type(stem, k + 1, variable) for stem, variable in parts for k in range(MAX_TYPES))
         return {each.name: each for each in every}

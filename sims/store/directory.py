@@ -14,6 +14,7 @@ import pyarrow as pa
 from statedep.panels.arrays import Bools
 from statedep.panels.errors import InputError
 from statedep.sims.experiment.cells import Cell, Member
+from statedep.sims.store import MANIFEST
 from statedep.sims.store.chunks import Chunk, Tables, encode, find_chunks, stack
 from statedep.sims.store.older_keys import mixed_up
 from statedep.sims.store.records import LIMIT, OUR_SOURCE, OWN_SOURCE
@@ -22,7 +23,6 @@ from statedep.system.files import Place, inside, write_atomically
 from statedep.system.progress import notify
 
 FORMAT = 3
-MANIFEST = "run.json"
 OWN_MEASURES, PAPERS_DONE = ("_own", "measures"), ("_own", "papers")
 """The places of two tables: the user's measures, and the names of the papers whose tables have been computed."""
 _EMPTY = {"replication": "int64", "sample": "int64", "status": "str", "message": "str", "seconds": "float64"}

@@ -13,8 +13,9 @@ from statedep.estimators.options import require
 from statedep.panels.errors import InputError
 from statedep.sims.experiment.cells import Cell
 from statedep.sims.experiment.own_source import UNCHECKED
+from statedep.sims.store import MANIFEST
 from statedep.sims.store.chunks import stack
-from statedep.sims.store.directory import MANIFEST, OWN_MEASURES, PAPERS_DONE, Run, only_rows
+from statedep.sims.store.directory import OWN_MEASURES, PAPERS_DONE, Run, only_rows
 from statedep.sims.store.records import LIMIT
 from statedep.sims.store.relocate import written_beside
 from statedep.sims.store.resume import begin, claimed, difference, estimators_of

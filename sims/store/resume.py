@@ -19,8 +19,9 @@ from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.experiment.describe import differences, flat_options, resolved_config
 from statedep.sims.experiment.own_modules import source_digest
 from statedep.sims.experiment.own_source import UNCHECKED
+from statedep.sims.store import MANIFEST
 from statedep.sims.store.chunks import Tables
-from statedep.sims.store.directory import MANIFEST, Run
+from statedep.sims.store.directory import Run
 from statedep.sims.store.lock import locked
 from statedep.sims.store.older_keys import with_stored_keys
 from statedep.sims.store.provenance import earlier_code_notes, not_made_today, presumed_sources

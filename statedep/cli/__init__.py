@@ -1,7 +1,5 @@
 """The command line. It imports nothing heavy before a command runs."""
 
-import atexit
-import gc
 import os
 import sys
 import traceback
@@ -10,6 +8,7 @@ from collections.abc import Sequence
 from statedep.cli import fit, lookup, regression, replicate, run, solve
 from statedep.cli.parser import Commands
 from statedep.sims.running.interrupts import interruptible
+from statedep.system.collector import run_as_command
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 3, 130
 
@@ -19,8 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     if argv is None:
-        gc.set_threshold(100_000)  # importing makes many objects and no garbage; this saves a quarter of the start
-        atexit.register(gc.freeze)  # and Python need not search them for garbage as it ends
+        run_as_command()
     try:
         with interruptible():
             return _dispatch(list(sys.argv[1:] if argv is None else argv))

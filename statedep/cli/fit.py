@@ -2,7 +2,9 @@
 
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import statedep
 from statedep.cli.parser import Arguments, Commands, add_config_dir
@@ -32,6 +34,16 @@ def register(commands: Commands) -> None:
 
 
 def _fit(given: Arguments) -> None:
+    if (given.json and not given.out) or "matplotlib" in sys.modules:
+        _report(statedep.fit, given)
+        return
+    from statedep.reports.render.aside import second_process
+
+    with second_process():
+        _report(statedep.fit, given)
+
+
+def _report(fit: Callable[..., Any], given: Arguments) -> None:
     from statedep.reports.render.text import legible
 
     if given.out:
@@ -42,7 +54,7 @@ def _fit(given: Arguments) -> None:
     options = {
         name: getattr(given, name) for name in ("config_dir", "full", "unidentified", "at", "by", "wald", "long_run")
     }
-    analysis = statedep.fit(given.file, *given.overrides, **options, **reading)
+    analysis = fit(given.file, *given.overrides, **options, **reading)
     print(analysis.to_json() if given.json else analysis, flush=True)
     if given.json:
         print(*map(legible, analysis.notes), sep="\n", file=sys.stderr)

@@ -19,7 +19,8 @@ from statedep.sims.config.targets import located
 from statedep.sims.experiment.cells import Cell, Experiment, Member
 from statedep.sims.running.failures import failure
 from statedep.sims.running.runner import task_for
-from statedep.sims.store.directory import MANIFEST, OWN_MEASURES, Run
+from statedep.sims.store import MANIFEST
+from statedep.sims.store.directory import OWN_MEASURES, Run
 from statedep.sims.store.records import stored_names
 from statedep.system.progress import notify
 

@@ -25,7 +25,8 @@ from statedep.sims.experiment.cells import Cell, Experiment
 from statedep.sims.experiment.r.session import r_kept
 from statedep.sims.from_fit.sample import cluster_notes
 from statedep.sims.running.interrupts import interruptible
-from statedep.sims.store.directory import MANIFEST, Run
+from statedep.sims.store import MANIFEST
+from statedep.sims.store.directory import Run
 from statedep.sims.store.lock import locked
 from statedep.sims.store.provenance import earlier_code_notes
 from statedep.system.files import Place

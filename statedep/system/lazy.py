@@ -5,11 +5,14 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from statedep.system.collector import importing
+
 
 def attribute(package: str, name: str, homes: Mapping[str, str]) -> Any:
     """`package.name`: a name that `homes` places in one of the package's modules, or a module itself."""
     if name in homes:
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
+        with importing():
+            return getattr(import_module(f"{package}.{homes[name]}"), name)
     if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
         return import_module(f"{package}.{name}")
     raise AttributeError(f"module '{package}' has no attribute '{name}'")

@@ -99,7 +99,7 @@ def test_a_covariate_is_shown_as_one_whatever_its_name(union, word):
         data = union.rename(columns={"lwage": name})
         analysis = statedep.fit(data, estimators=estimators, covariates=["married", name], **COLUMNS)
         assert analysis.results == ["lag", "ame", "married", name, "ate_married", f"ame_{name}"]
-        (effect,) = plots.fit_plots(analysis.fits, [], None)
+        (effect,) = plots.fit_plots(analysis.fits, [])
         (pane,), *_, legend = effect.draw.args
         assert list(legend) == ["normal, given the first outcome"]
         return [line.split() for line in repr(analysis).splitlines() if "──" not in line], pane.xlim
@@ -111,7 +111,7 @@ def test_a_covariate_is_shown_as_one_whatever_its_name(union, word):
 
 def test_an_impulse_response_is_drawn_at_its_own_horizons(union):
     analysis = statedep.fit(union, estimators={"mine": lambda _: {"ame_h5": 0.1, "ame": 0.4}}, **COLUMNS)
-    (plot,) = plots.fit_plots(analysis.fits, [], None)
+    (plot,) = plots.own_plots(analysis.fits)
     ((_, curves),) = plot.draw.args[0]
     assert [(list(curve.x), list(curve.y)) for curve in curves.values()] == [([1, 5], [0.4, 0.1])]
 

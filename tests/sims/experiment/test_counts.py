@@ -7,7 +7,8 @@ from scipy.stats import chisquare
 
 import statedep
 from statedep import Fit, InputError
-from statedep.sims.experiment.counts import draw_counts, with_units
+from statedep.sims.experiment.counts import draw_counts
+from statedep.sims.experiment.own_code import with_units
 
 QUICK = {"jobs": 1, "plots": False, "sampling": "counts"}
 
