@@ -48,8 +48,14 @@ class EstimationSample(Panel):
         choice = unidentified or "fail"
         if choice not in get_args(Unidentified):
             raise unknown("value of 'unidentified'", choice, get_args(Unidentified))
-        own = vars(panel)
-        return panel.remember((cls, choice), lambda: cls(**{name: own[name] for name in _DATA}, unidentified=choice))
+        return panel.remember((cls, choice), lambda: cls._over(panel, choice))
+
+    @classmethod
+    def _over(cls, panel: Panel, choice: Unidentified) -> Self:
+        """Every replication makes one, and setting a frozen dataclass's fields one by one is slow."""
+        sample, own = object.__new__(cls), vars(panel)
+        vars(sample).update({name: own[name] for name in _DATA}, unidentified=choice, _memo={})
+        return sample
 
     @property
     def explainable(self) -> Bools:

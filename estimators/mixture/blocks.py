@@ -122,7 +122,7 @@ class Blocks:
             width = size - free + 3
             work, ratios = (WORK_ROWS, max(periods, count, size, width)), (count * self.probit, periods)
             self._rooms = {(count, size): (*zeros(work, ratios, (size, size), (3 * count, width)), np.empty(size))}
-        links = np.array(types.basis.nonzero()).T.copy()
+        links = np.array(types.basis.nonzero(), order="F").T
         model = *types, links, self.places, self.probit, np.empty((count, periods, 2))
         data, ends = (self.cells, self.masses, scores[0], self.edges), Ends.empty(searches, size, count)
         bridged = self.bridged and self.bridged.for_search(types.basis, size, scores[1])

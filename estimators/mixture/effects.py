@@ -21,6 +21,7 @@ from statedep.panels.panel import Panel
 
 _SCORE = 2
 _BOTH_LAGS = np.array([[1.0], [0.0]]), np.zeros(2, np.int64), np.zeros(2, np.int64)
+"""With no regressor but the lag, these two cells stand for all."""
 _CONTRAST = np.array([1.0, -1.0])
 
 
@@ -63,24 +64,19 @@ def average_effects(
     if not (index.columns or question):
         return
     mixed, alike = len(fitted.basis) > 1, index.coefficients == (LAG,) and max(fitted.places.tolist()) < 0
-    if alike and not (
-        question or (mixed and posterior and index.cells(panel).uneven)
-    ):  # two cells stand for all of them
+    if alike and not (question or (mixed and posterior and index.cells(panel).uneven)):
         values, _, gradient, _ = _respond(fitted, Sites(*_BOTH_LAGS, fitted.places), np.zeros(2), 0, _CONTRAST)
         yield Estimates([AME], values[..., :1] - values[..., 1:], gradient[..., None, :])
         return
     cells = index.cells(panel)
     sites = Sites(where_marked(index.regressors, index.main), cells.row, cells.period, fitted.places)
-    respond, own = partial(_respond, fitted, sites), None
-    posterior = posterior and cache(posterior)
-    if posterior and (mixed or cells.lags or question):
-        own = partial(_respond_given_outcomes, fitted, sites, posterior) if mixed else respond
-
-    def by_type(given_outcomes: bool) -> ByType:
-        return _by_type(fitted, sites, posterior() if given_outcomes and posterior and mixed else None)
-
-    evaluator = Evaluator(slopes.values, slopes.jacobian, respond, own, cache(by_type) if question else None)
-    yield from evaluator.average_effects(index.moves(panel, cells.row, cells.period), cells)
+    moves, respond = list(index.moves(panel, cells.row, cells.period)), partial(_respond, fitted, sites)
+    own, given = None, None
+    if posterior and (mixed or cells.lags or question) and any(cells.tell_of_units(move.estimand) for move in moves):
+        given = posterior() if mixed else None
+        own = partial(_respond_given_outcomes, fitted, sites, given) if given else respond
+    by_type = cache(lambda own: _by_type(fitted, sites, given if own else None)) if question else None
+    yield from Evaluator(slopes.values, slopes.jacobian, respond, own, by_type).average_effects(moves, cells)
 
 
 def _by_type(fitted: Fitted, sites: Sites, posterior: Posterior | None) -> ByType:
@@ -135,11 +131,11 @@ def _respond(fitted: Fitted, sites: Sites, shift: Floats, order: int, weight: Fl
 
 
 def _respond_given_outcomes(
-    fitted: Fitted, sites: Sites, posterior: Callable[[], Posterior], shift: Floats, order: int, weight: Floats
+    fitted: Fitted, sites: Sites, posterior: Posterior, shift: Floats, order: int, weight: Floats
 ) -> Response:
     """The same at each row's posterior, which moves with the parameters too."""
-    found, excess = _sums(fitted, sites, shift, order, weight, posterior().shares[None])
-    return found._replace(gradient=found.gradient + sum(scores(excess) for scores in posterior().scores))
+    found, excess = _sums(fitted, sites, shift, order, weight, posterior.shares[None])
+    return found._replace(gradient=found.gradient + sum(scores(excess) for scores in posterior.scores))
 
 
 def _sums(

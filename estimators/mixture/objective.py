@@ -1,7 +1,7 @@
 """A mixture of index models over some samples: its searches, and the Fits at their optima."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -237,5 +237,9 @@ class Mixture:
         later = fitted._replace(places=self.places[span])
         chances, gradients = sequence_probabilities(later, cells @ index.to_slopes, signs[:, span])
         for given, values, jacobian in zip(points, chances, gradients, strict=True):
-            estimands = [Estimand.sequence(text, first).at_point(given) for text in predict.sequences]
-            yield Estimates(estimands, values, jacobian)
+            yield Estimates(_sequences(predict.sequences, first, *given.items()), values, jacobian)
+
+
+@lru_cache(64)
+def _sequences(sequences: tuple[str, ...], first: int, *point: tuple[str, float]) -> tuple[Estimand, ...]:
+    return tuple(Estimand.sequence(text, first).at_point(dict(point)) for text in sequences)

@@ -1,5 +1,6 @@
 """Finding collinear regressors."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -122,4 +123,7 @@ def _rounding(values: Floats) -> float:
 
 
 def least_eigenvalue(matrix: Floats) -> float:
-    return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvalsh(matrix)[0])
+    if len(matrix) > 2:
+        return float(np.linalg.eigvalsh(matrix)[0])
+    first, last, across = matrix.item(0), matrix.item(-1), matrix.item(0, -1) * (len(matrix) - 1)
+    return float((first + last) / 2 - math.hypot((first - last) / 2, across))
