@@ -287,7 +287,7 @@ class MarkovHard(MarkovOptions):
 
     References
     ----------
-    - Graham (2021). Heterogenous Markov chain models. Notes.
+    - Graham, B. S. (2021). Heterogenous Markov chain models. Notes.
 
     Examples
     --------

@@ -82,7 +82,7 @@ class MarkovChains(Process):
     ----------
     - Browning, M. and J. M. Carro (2014). Dynamic binary outcome models with maximal heterogeneity. Journal of
       Econometrics 178(2), 805–823.
-    - Graham (2021). Heterogenous Markov chain models. Notes.
+    - Graham, B. S. (2021). Heterogenous Markov chain models. Notes.
 
     Examples
     --------
