@@ -1,6 +1,6 @@
 """The dynamic fixed-effects logit with covariates (Honoré and Kyriazidou, 2000), and its effects."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.special import expit
@@ -11,6 +11,9 @@ from statedep.estimators.fixed.chamberlain import Stretches
 from statedep.estimators.fixed.pairs import BLOCK, find_pairs
 from statedep.estimators.inference import Estimates, join
 from statedep.estimators.intervals.likelihood import Likelihood
+from statedep.estimators.numerics.compiled import plain_kernel
+from statedep.estimators.numerics.elementary import exp, log
+from statedep.estimators.numerics.lanes import WIDTH, as_lanes, choose, zeros
 from statedep.estimators.numerics.maximise import Derivatives, maximise
 from statedep.estimators.terms.effects import ame_by_period
 from statedep.estimators.terms.rank import rounding_of
@@ -39,32 +42,64 @@ def fit_matching(panel: EstimationSample, exact: Sequence[str] | None, bandwidth
         raise FitError(Status.NO_INFORMATION, "No unit switches between two periods whose following covariates match.")
     labels = (LAG, *map(Estimand.slope, panel.covariates))
     basis = search_basis(pairs.contrast, labels, "matching", rounding_of(panel, labels))
-    contrast, mass = np.asfortranarray(pairs.contrast @ basis), pairs.weight * panel.mass[pairs.row]
-
-    def objective(theta: Floats) -> Derivatives:
-        index = contrast @ theta
-        small = np.exp(-np.abs(index))
-        large = 1 / (1 + small)
-        miss, logs = np.where(index > 0, small * large, large), np.minimum(index, 0.0) - np.log1p(small)
-        return mass @ logs, (mass * miss) @ contrast, -(contrast.T * (mass * small * large**2)) @ contrast
-
+    contrast = basis.T @ pairs.contrast.T
+    objective = _logit(contrast, pairs.weight * panel.mass[pairs.row])
     optimum = maximise(objective, np.zeros(len(labels)))
     if optimum.drifting.any() or not optimum.converged:
         require_overlap(panel, pairs.contrast, labels, pairs.row)
     require_maximum(optimum, labels)
 
-    def estimands(point: Floats) -> Estimates:
-        theta = basis @ point
-        parts = [Estimates(labels, theta, np.eye(theta.size)), _period_effects(panel, theta)]
-        found = join(panel, *parts, *(_constant_effects(panel, theta) if discrete.all() else ()))
+    period_effects = _period_effects(panel)
+
+    def estimands(point: Floats, wanted: Estimand | None = None) -> Estimates:
+        theta, all_of_them = basis @ point, wanted != AME
+        parts = [Estimates(labels, theta, np.eye(theta.size)), period_effects(theta, all_of_them)]
+        found = join(panel, *parts, *(_constant_effects(panel, theta) if all_of_them and discrete.all() else ()))
         return found._replace(jacobian=found.jacobian @ basis)
 
-    scores = sum_by(pairs.row, contrast * (pairs.weight * expit(-contrast @ optimum.theta))[:, None], len(panel.y))
+    misses = pairs.weight * expit(-optimum.theta @ contrast)
+    scores = np.column_stack([sum_by(pairs.row, column * misses, len(panel.y)) for column in contrast])
     smoothed = [f"{name} within {width:.3g}" for name, width in zip(panel.covariates, widths, strict=True) if width]
-    number, units = round(float(panel.counts[pairs.row] @ pairs.number)), panel.counts[np.unique(pairs.row)].sum()
+    by_row = sum_by(pairs.row, pairs.number, len(panel.y))
+    number, units = round(float(panel.counts @ by_row)), panel.counts[by_row > 0].sum()
     details = {"matching": {"pairs": [number], "kernel": [", ".join(smoothed) or "none: all exact"]}}
-    likelihood = Likelihood(optimum.theta, objective, estimands)
+    likelihood = Likelihood(optimum.theta, objective, estimands, alone=estimands)
     return likelihood.fit(panel, optimum, scores, "sandwich", n_informative=units, details=details)
+
+
+def _logit(contrast: Floats, mass: Floats) -> Callable[[Floats], Derivatives]:
+    """Σ mass ln Λ(theta · contrast), for columns by pairs."""
+    size = len(contrast)
+    table, sums = zeros((size + 1, -(-len(mass) // WIDTH)), (size + 1, size + 1))
+    flat = table.reshape(size + 1, -1)[:, : len(mass)]
+    flat[:-1], flat[-1] = contrast, mass
+
+    def objective(theta: Floats) -> Derivatives:
+        sums[:] = 0.0
+        _add_pairs(theta, table, sums)
+        found = sums.sum(axis=2)
+        return float(found[-1, -1]), found[-1, :-1], found[:-1, :-1] + np.tril(found[:-1, :-1], -1).T
+
+    return objective
+
+
+@plain_kernel
+def _add_pairs(theta: Floats, table: Floats, room: Floats) -> None:
+    """`room` gets the Hessian's lower triangle, and in a last row the gradient and the value."""
+    x, sums, size = as_lanes(table), as_lanes(room), len(theta)
+    for i in range(x.shape[1]):
+        index, mass = 0.0 * x[0, i], x[size, i]
+        for k in range(size):
+            index += theta[k] * x[k, i]
+        small = exp(choose(index, 0.0 - index, index))
+        large = 1.0 / (1.0 + small)
+        # The last term is what rounding takes from a logarithm near 0.
+        sums[size, size] += mass * (choose(index, 0.0, index) - log(1.0 + small) + (1.0 + small - 1.0 - small) * large)
+        miss, curvature = mass * choose(index, small * large, large), mass * small * large * large
+        for k in range(size):
+            sums[size, k] += miss * x[k, i]
+            for m in range(k + 1):
+                sums[k, m] -= curvature * x[k, i] * x[m, i]
 
 
 def _steps(panel: Panel) -> Bools:
@@ -101,8 +136,8 @@ def _refuse_clocks(panel: Panel) -> None:
         )
 
 
-def _period_effects(panel: Panel, theta: Floats) -> Estimates:
-    """`ame` in each period from the third on, and over all of them (Aguirregabiria and Carro, Proposition 4).
+def _period_effects(panel: Panel) -> Callable[[Floats, bool], Estimates]:
+    """`ame` over the periods from the third on, and if asked in each (Aguirregabiria and Carro, Proposition 4).
 
     With d = (x_t - x_{t-1}) · slopes, the last three outcomes weigh exp(-d) - 1 for 001, exp(d) - 1
     for 110, exp(lag + d) - 1 for 010 and exp(lag - d) - 1 for 101. The paper's (49) misprints 010.
@@ -114,9 +149,14 @@ def _period_effects(panel: Panel, theta: Floats) -> Estimates:
         axis=2,
     )
     exponent *= moves[:, :, None]
-    weight = np.expm1(exponent @ theta)
-    slopes = np.einsum("i,it,itk->tk", panel.mass, weight + 1, exponent)
-    return ame_by_period(panel, weight, usable, slopes, 2, panel.periods <= BLOCK)
+    exponent = np.ascontiguousarray(np.moveaxis(exponent, 2, 0))
+
+    def effects(theta: Floats, each: bool) -> Estimates:
+        weight = np.expm1(np.tensordot(theta, exponent, 1))
+        slopes = np.einsum("it,kit->tk", panel.mass[:, None] * (weight + 1), exponent)
+        return ame_by_period(panel, weight, usable, slopes, 2, each and panel.periods <= BLOCK)
+
+    return effects
 
 
 def _constant_effects(panel: Panel, theta: Floats) -> Iterator[Estimates]:

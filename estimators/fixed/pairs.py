@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from statedep.panels.arrays import Floats, Ints, Outcomes
+from statedep.panels.arrays import Floats, Ints
 from statedep.panels.panel import Panel
 
 BLOCK = 500
@@ -41,23 +41,31 @@ def find_pairs(panel: Panel, widths: Floats) -> Pairs:
     near = following[:, smooth] / widths[smooth]
     features = np.column_stack([panel.y[row, period - 1] + panel.y[row, period + 1], panel.x[row, period]])
     example, kind = _kinds(np.column_stack([exact, near, y, features]))
-    row, sizes = row[example], np.bincount(kind)
-    first, second = _matches(exact[example], near[example], y[example])
-    number = 1.0 * sizes[first] * sizes[second]
+    group = np.cumsum(np.diff(exact[example], axis=0, prepend=np.nan).any(axis=1))
+    row, near, features, sizes = row[example], near[example], features[example], 1.0 * np.bincount(kind)
+    ones, zeros = np.flatnonzero(y[example]), np.flatnonzero(y[example] == 0)
+
+    # A kind with a 1 meets a range of those with a 0. Complex numbers sort by their real parts first.
+    key = group + 1j * (near[:, 0] if smooth.any() else 0.0)
+    low, high = np.searchsorted(key[zeros], key[ones] - 1j), np.searchsorted(key[zeros], key[ones] + 1j, "right")
+    shift = np.cumsum(high - low) - high
+    first = np.repeat(ones, high - low)
+    second = zeros[np.arange(len(first)) - np.repeat(shift, high - low)]
+    number = sizes[first] * sizes[second]
 
     beside = np.flatnonzero((np.diff(period) == 1) & (np.diff(y) != 0))
-    adjacent = np.sort([kind[beside], kind[beside + 1]], axis=0)
-    codes, repeats = np.unique(adjacent[0] * len(sizes) + adjacent[1], return_counts=True)
-    _, matched, found = np.intersect1d(first * len(sizes) + second, codes, assume_unique=True, return_indices=True)
-    number[matched] -= repeats[found]
-    first, second = example[np.append(first, first[matched])], example[np.append(second, second[matched])]
-    contrast = (features[first] - features[second]) * (2.0 * y[first, None] - 1)
-    contrast[len(number) :, 0] += 1
-    number = np.append(number, repeats[found])
+    one, zero = np.searchsorted(ones, kind[beside + 1 - y[beside]]), np.searchsorted(zeros, kind[beside + y[beside]])
+    adjacent, repeats = np.unique((shift[one] + zero)[(low[one] <= zero) & (zero < high[one])], return_counts=True)
+    number[adjacent] -= repeats
+    first, second = np.append(first, first[adjacent]), np.append(second, second[adjacent])
+    contrast = np.stack([column[first] - column[second] for column in features.T.copy()])
+    contrast[0, len(number) :] += 1
 
-    weight = number * np.maximum(1 - (near[first] - near[second]) ** 2, 0.0).prod(axis=1)
-    useful = (weight > 0) & contrast.any(axis=1)
-    return Pairs(row[kind[first[useful]]], contrast[useful], number[useful], weight[useful])
+    weight = number = np.append(number, repeats)
+    for column in near.T.copy():
+        weight = weight * np.maximum(1 - (column[first] - column[second]) ** 2, 0.0)
+    useful = (weight > 0) & contrast.any(axis=0)
+    return Pairs(row[first[useful]], contrast.compress(useful, axis=1).T, number[useful], weight[useful])
 
 
 def _kinds(table: Floats) -> tuple[Ints, Ints]:
@@ -67,17 +75,3 @@ def _kinds(table: Floats) -> tuple[Ints, Ints]:
     kind = np.empty(len(table), dtype=np.int64)
     kind[order] = np.cumsum(new) - 1
     return order[new], kind
-
-
-def _matches(exact: Floats, near: Floats, y: Outcomes) -> Ints:
-    """The pairs of sorted kinds with different outcomes, equal in `exact` and within 1 in the first of `near`."""
-    group = np.cumsum(np.diff(exact, axis=0, prepend=np.nan).any(axis=1))
-    leading = near[:, 0] if near.shape[1] else np.zeros(len(y))
-    first, distance, found = np.arange(len(y)), 0, [np.empty((2, 0), dtype=np.int64)]
-    while first.size:
-        distance += 1
-        first = first[first + distance < len(y)]
-        first = first[(group[first + distance] == group[first]) & (leading[first + distance] - leading[first] < 1)]
-        differs = first[y[first] != y[first + distance]]
-        found.append(np.stack([differs, differs + distance]))
-    return np.concatenate(found, axis=1)

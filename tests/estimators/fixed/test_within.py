@@ -14,6 +14,7 @@ from statedep import Panel
 from statedep.estimators.fixed import FeCml, FeCorrected, FeMoments, FePseudo
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.intercepts import Profile
+from statedep.estimators.fixed.matching import _logit
 from statedep.estimators.fixed.pairs import find_pairs
 from statedep.estimators.fixed.pseudo import pseudo_histories
 from statedep.estimators.fixed.recursion import loglik_given_ones
@@ -131,6 +132,14 @@ def test_pairs_by_kind_equal_all_pairs(widths):
             expected[i] += kernel * np.expm1((2 * y[i, t] - 1) * theta @ [lag, *(x[i, t] - x[i, s])])
     pairs = find_pairs(panel, widths)
     np.testing.assert_allclose(np.bincount(pairs.row, pairs.weight * np.expm1(pairs.contrast @ theta)), expected)
+
+
+def test_the_pairs_likelihood_has_its_value_and_derivatives():
+    contrast, mass, theta = rng().normal(size=(3, 37)), rng(1).random(37), np.array([0.4, -1.0, 2.0])
+    assert_derivatives(_logit(contrast, mass), theta)
+    for each in (contrast, 40 * np.sign(theta)[:, None] + contrast):  # the second are all but certain
+        expected = -mass @ np.logaddexp(0, -theta @ each)
+        assert _logit(each, mass)(theta)[0] == pytest.approx(expected, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("estimator", [*FAMILY, FeCml()], ids=lambda estimator: type(estimator).__name__)
