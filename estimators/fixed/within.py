@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,21 @@ from statedep.panels.panel import AnyPanel, Panel
 ABSORBER = "the fixed effect of the units that switch"
 LARGEST_INDEX = 100.0
 """Odds are computed from an index cut to this size, so that their products stay finite."""
+
+
+class Columns(NamedTuple):
+    """A `Within`'s values at some cells, which columns are of each order, and each cell's row."""
+
+    values: Floats
+    of_order: Bools
+    halfway: Floats
+    row: Ints
+
+    def levels(self, theta: Floats) -> Floats:
+        """For each cell: in row 0 the index where all lags are 0, less `halfway`; in row l what lag l adds."""
+        levels: Floats = (theta * self.of_order) @ self.values
+        levels[0] -= (theta @ self.halfway)[self.row]
+        return levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,15 +121,15 @@ class Within:
         """Columns by rows: their means if every lag were ½. Less this, an index treats 0 and 1 alike."""
         return np.asarray(self.means * (self.order > 0)[:, None] / 2)
 
-    def levels(self, theta: Floats) -> Floats:
-        """For each cell: in row 0 the index where all lags are 0, less `halfway`; in row l what lag l adds."""
-        levels: Floats = (theta * (self.order == np.arange(self.lags + 1)[:, None])) @ self.values
-        levels[0] -= np.repeat(theta @ self.halfway, self.panel.periods)
-        return levels
+    def columns(self, cells: Ints | None = None) -> Columns:
+        """At these cells, or at all."""
+        row = (np.arange(self.used.size) if cells is None else cells) // self.panel.periods
+        values = self.values if cells is None else self.values.take(cells, axis=1)
+        return Columns(values, self.order == np.arange(self.lags + 1)[:, None], self.halfway, row)
 
     def odds(self, theta: Floats) -> Floats:
         """With one lag and no effect: each cell's odds after a 0 and after a 1."""
-        plain, lag = self.levels(theta)
+        plain, lag = self.columns().levels(theta)
         return np.exp(np.clip([plain, plain + lag], -LARGEST_INDEX, LARGEST_INDEX))
 
     def slopes(self, theta: Floats) -> Estimates:

@@ -8,10 +8,11 @@ import numpy as np
 
 from statedep.estimators.fixed.groups import Groups
 from statedep.estimators.fixed.moments.triplets import moment
+from statedep.estimators.fixed.moments.windows import by_row
 from statedep.estimators.fixed.moments.working import MASSES, Working
 from statedep.estimators.fixed.within import LARGEST_INDEX, Within
 from statedep.estimators.inference import differentiate
-from statedep.panels.arrays import Bools, Floats, Ints, sum_by
+from statedep.panels.arrays import Bools, Floats, Ints
 from statedep.panels.histories import all_histories
 
 CHUNK = 2048
@@ -32,17 +33,19 @@ class Bridges:
         y = design.panel.y.ravel()
         self.design, self.cells = design, cells[:, np.ptp(y[cells], axis=0) > 0]
         self.outcomes, self.lags = y[self.cells].astype(np.float64), y[self.cells - 1]
-        self.weights = np.empty((self.cells.shape[1], len(design.coefficients), 2))
-        odds = design.odds(working.theta)
-        for first in range(0, len(self.weights), CHUNK):
+        self.weights = np.empty((2, len(design.coefficients), self.cells.shape[1]))
+        self.columns, odds = design.columns(self.cells.ravel()), design.odds(working.theta)
+        for first in range(0, self.cells.shape[1], CHUNK):
             part = slice(first, first + CHUNK)
-            self.weights[part] = _weights(design, working, odds, self.cells[:, part])
+            self.weights[:, :, part] = _weights(design, working, odds, self.cells[:, part])
 
-    def __call__(self, levels: Floats) -> Floats:
-        index = levels[0, self.cells] + self.lags * levels[1, self.cells]
+    def __call__(self, theta: Floats) -> Floats:
+        plain, lag = self.columns.levels(theta).reshape(2, *self.cells.shape)
+        index = plain + self.lags * lag
         functions = _both(self.outcomes, np.exp(np.clip(index, -LARGEST_INDEX, LARGEST_INDEX)))
-        scores = np.einsum("nkf,fn->nk", self.weights, functions)
-        return sum_by(self.cells[0] // self.design.panel.periods, scores, len(self.design.used))
+        row, which = self.columns.row[: len(plain[0])], np.zeros_like(self.design.order)
+        first, second = (by_row(self.design, row, self.weights[f], functions, which + f) for f in range(2))
+        return first + second
 
 
 def _both(y: Floats, odds: Floats) -> Floats:
@@ -50,7 +53,7 @@ def _both(y: Floats, odds: Floats) -> Floats:
 
 
 def _weights(design: Within, working: Working, odds: Floats, cells: Ints) -> Floats:
-    """Triplets by columns by functions. The sums are over the three outcomes and the two later lags."""
+    """Functions by columns by triplets. The sums are over the three outcomes and the two later lags."""
     paths = all_histories(5).T[:, :, None]
     y = paths[::2].astype(np.float64)
     lags = np.stack(np.broadcast_arrays(design.panel.y.ravel()[cells[0] - 1], *paths[1::2]))
@@ -67,7 +70,7 @@ def _weights(design: Within, working: Working, odds: Floats, cells: Ints) -> Flo
     slopes = differentiate(lambda shift: _both(y, own * np.exp(shift)[:, None, None]), np.zeros(3))
     by_order = np.stack([np.einsum("hn,fhnp,phn->fpn", chance, slopes, part) for part in (0 * lags + 1.0, lags)])
     expected = np.einsum("kfpn,kpn->nfk", by_order[design.order], design.values[:, cells])
-    return np.asarray(-np.linalg.solve(variance, expected).transpose(0, 2, 1))
+    return np.asarray(-np.linalg.solve(variance, expected).transpose(1, 2, 0))
 
 
 def _chance(outcome: Floats | Ints, odds: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Solving estimating equations that are no likelihood's scores, and so may have no root or several."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from itertools import chain, filterfalse
 from typing import NamedTuple
 
@@ -13,19 +14,21 @@ from statedep.estimators.terms.rank import independent, least_eigenvalue, requir
 from statedep.estimators.terms.separation import Separated
 from statedep.panels.arrays import Floats
 
+Function = Callable[[Floats], Floats]
+
 EXACT = 1e-9
 """A search ends when the equations' mean is this small beside one unit's standard deviation."""
 NEAR = 0.03
 """Rough equations count as solved within this many standard errors."""
 FADED = 1e-4
 """Equations that keep less than this share of their variance at the start are vanishing, not solved."""
-ROUGH = 8
-"""A search with this many setbacks has wandered among spikes, where each step multiplies its rounding errors."""
+NUDGE, ASTRAY = 1e-7, 3e-3
+"""In standard errors: about what rounding does to a search's first step, and what that must not grow to."""
 SPARSE = 0.1
 """A dummy is sparse if it varies for no more than this share of the units that move."""
 
 
-def wide_slopes(function: Callable[[Floats], Floats], theta: Floats, steps: Floats) -> Floats:
+def wide_slopes(function: Function, theta: Floats, steps: Floats) -> Floats:
     """Derivatives, from central differences along the columns of `steps`.
 
     Steps of a standard error average over the narrow spikes that the equations have with several lags.
@@ -47,12 +50,17 @@ class Equations:
 
     Attributes:
         frame: its columns are steps in which the functions have unit variance at the start.
-        setbacks: how many steps of the searches for the root have come no nearer.
+        path: the points that the searches for the root have visited.
+        spiky: whether there are several terms in the lags. The functions turn sharply where cells' odds then coincide.
     """
 
-    def __init__(self, design: Within, function: Callable[[Floats], Floats], start: Floats) -> None:
+    def __init__(self, design: Within, function: Function, start: Floats) -> None:
         self.design, self.function, self.share = design, function, design.panel.mass / design.panel.mass.sum()
-        self.units, self.setbacks = max(design.panel.n_units, 100.0), 0
+        self.units, self.path, self.spiky = (
+            max(design.panel.n_units, 100.0),
+            list[tuple[Floats, float]](),
+            bool(design.order[1:].any()),
+        )
         scores = function(start)
         if not np.abs(scores[:, 0]).max() > 1e-7:
             raise FitError(Status.NO_INFORMATION, "No unit's history informs the moments of the lag.")
@@ -110,16 +118,22 @@ class Equations:
         for point in self._broyden(best, slope, 30 + len(slope)):
             idle = 0 if point.size < best.size / 2 else idle + 1
             best = point if point.size < best.size else best
-            if best.size * self.units**0.5 >= NEAR / 100:
-                self.setbacks += best is not point
-            elif idle >= 3:  # rounding or roughness stops the progress
+            self.path.append((point.theta, point.size))
+            if idle >= 3 and best.size * self.units**0.5 < NEAR / 100:  # rounding or roughness stops the progress
                 break
         return best
 
-    @property
     def rough(self) -> bool:
-        """Whether rounding may have chosen the root. It takes several terms in the lags to make spikes."""
-        return self.setbacks >= ROUGH and bool(self.design.order[1:].any())
+        """Whether rounding may have chosen the root: the search met setbacks, and a nudge sends it astray."""
+        sizes = np.array([self.start.size, *(size for _, size in self.path)])
+        if not self.spiky or np.count_nonzero(sizes > np.minimum.accumulate(sizes)) < 3:
+            return False
+        steps, size = self.steps(self.start.scores), len(self.frame)
+        again = self._broyden(self.at(self.start.theta + NUDGE * steps.sum(axis=1)), -np.eye(size), len(self.path))
+        gaps = (
+            np.linalg.solve(steps, point.theta - theta) for (theta, _), point in zip(self.path, again, strict=False)
+        )
+        return any(np.linalg.norm(gap) > ASTRAY for gap in gaps)
 
     def _slope(self, point: Point) -> Floats:
         slopes = wide_slopes(lambda theta: self.share @ self.function(theta), point.theta, self.frame / self.units**0.5)
@@ -150,21 +164,37 @@ class Equations:
             return Separated([running], None, [running] * _is_sparse_dummy(self.design, running))
         return FitError(Status.NOT_CONVERGED, "The moment equations have no root near the random-effects estimate.")
 
-    def rival(self, root: Point, suspects: Sequence[Floats]) -> Point | None:
-        """Another root, if a search from one of the `suspects` or from either side of this one ends there."""
-        distance = np.linalg.inv(self.steps(root.scores))
+    def rival(self, root: Point, suspects: Sequence[Floats], thinned: Function | None = None) -> Point | None:
+        """Another root, if a search from one of the `suspects` or from either side of this one ends there.
+
+        A cheaper function, `thinned`, is moved to the same root. Where its search comes back there, that settles it.
+        """
+        distance, visited = np.linalg.inv(self.steps(root.scores)), [root.theta]
+
+        def near(theta: Floats) -> bool:
+            gap = theta - root.theta
+            return bool(np.linalg.norm(distance @ gap) < 1 or np.abs(gap).max() < 0.05)
 
         def no_rival(theta: Floats) -> bool:
-            gap = theta - root.theta
-            return bool(np.linalg.norm(distance @ gap) < 1 or np.abs(gap).max() < 0.05 or abs(gap[0]) > 3)
+            visited.append(theta)
+            return near(theta) or abs(theta[0] - root.theta[0]) > 3
 
-        for start in map(self.at, filterfalse(no_rival, [*suspects, *self._aside(root)])):
-            # Short histories leave few moments, so false roots are likeliest there, and a true slope costs least.
-            slope = self._slope(start) if self.design.movers.sizes.max() <= 4 else -np.eye(len(self.frame))
-            for point in chain([start], self._broyden(start, slope, 15, no_rival)):
-                if self.solved(point):
-                    return point
+        cheap = None
+        if thinned and not self.spiky:
+            cheap, shift = copy(self), root.scores - thinned(root.theta)
+            cheap.function = lambda theta: thinned(theta) + shift
+        for start in filterfalse(no_rival, [*suspects, *self._aside(root)]):
+            if cheap and not cheap._root_from(start, no_rival) and near(visited[-1]):
+                continue
+            if found := self._root_from(start, no_rival):
+                return found
         return None
+
+    def _root_from(self, theta: Floats, skip: Callable[[Floats], bool]) -> Point | None:
+        start = self.at(theta)
+        # Short histories leave few moments, so false roots are likeliest there, and a true slope costs least.
+        slope = self._slope(start) if self.design.movers.sizes.max() <= 4 else -np.eye(len(self.frame))
+        return next(filter(self.solved, chain([start], self._broyden(start, slope, 15, skip))), None)
 
 
 def _is_sparse_dummy(design: Within, coefficient: Estimand) -> bool:

@@ -33,7 +33,7 @@ LAST_STEP = 1e-6
 """A search seldom goes on after a step this short."""
 _ROUGH = (
     "The moment conditions are rough in this sample and may have several roots close together. Rounding, such as "
-    "from the order of the units, can then move the estimates by a fraction of a standard error."
+    "from the order of the units, can then change the estimates and their standard errors."
 )
 
 
@@ -61,17 +61,20 @@ class Moments:
         """For a search. One whose steps have become tiny is about to end, so there all the sums are found and kept."""
         ending, self._visited = np.abs(theta - self._visited).max() < LAST_STEP, theta
         if not ending:
-            return self.sums(theta, scores_only=True).scores
+            self.tick()
+            return self._bridged(theta, self.windows.moving.scores(theta))
         self._root = {theta.tobytes(): (found := self.sums(theta))}
         return found.scores
 
-    def sums(self, theta: Floats, scores_only: bool = False) -> Sums:
+    def sums(self, theta: Floats) -> Sums:
         if kept := self._root.get(theta.tobytes()):
             return kept
         self.tick()
-        levels = self.design.levels(theta)
-        found = self.windows(levels, scores_only)
-        return found._replace(scores=found.scores + self.bridges(levels)) if self.bridges else found
+        found = self.windows(theta)
+        return found._replace(scores=self._bridged(theta, found.scores))
+
+    def _bridged(self, theta: Floats, scores: Floats) -> Floats:
+        return scores + self.bridges(theta) if self.bridges else scores
 
     def totals(self, theta: Floats) -> Floats:
         """Of the scores, of each period's effect, and last of the scores of what the model leaves out."""
@@ -81,10 +84,14 @@ class Moments:
         design = self.design
         equations = Equations(design, self.scores, self.working.theta)
         root = equations.solve()
-        rival = equations.rival(root, _suspects(design, root.theta) if may_have_multiple_roots(design) else [])
+        suspects, thinned = (
+            _suspects(design, root.theta) if may_have_multiple_roots(design) else [],
+            self.windows.thinned,
+        )
+        rival = equations.rival(root, suspects, (lambda at: self._bridged(at, thinned.scores(at))) if thinned else None)
         slopes = wide_slopes(self.totals, root.theta, equations.steps(root.scores))
         influence = -root.scores @ np.linalg.inv(slopes[: root.theta.size]).T
-        return Solution(root.theta, influence, slopes, None if rival is None else rival.theta, equations.rough)
+        return Solution(root.theta, influence, slopes, None if rival is None else rival.theta, equations.rough())
 
     def solve_gmm(self) -> Solution:
         theta, influence, rival = solve_gmm(self.design, self.working.theta)

@@ -55,22 +55,23 @@ def leads(design: Within) -> dict[str, Floats]:
     It is 0 where there is no next value. A trend, or anything else that leaves nothing, has no entry.
     """
     panel, found = design.panel, {}
-    cells = design.used[:, :-1] & (panel.observed & panel.known)[:, 1:]
-    mass = cells * panel.mass[:, None]
+    row, period = np.nonzero(design.used[:, :-1] & (panel.observed & panel.known)[:, 1:])
+    cells, mass = row * panel.periods + period, panel.mass[row]
+    by_period, by_row = mass / np.maximum(sum_by(period, mass), 1e-300)[period], 1 / np.bincount(row)[row]
 
     def centred(values: Floats) -> Floats:
-        values = values - np.sum(mass * values, axis=0) / np.maximum(mass.sum(axis=0), 1e-300)
-        return np.asarray(cells * (values - (np.sum(cells * values, axis=1) / np.maximum(cells.sum(1), 1))[:, None]))
+        values = values - sum_by(period, by_period * values)[period]
+        return values - sum_by(row, by_row * values)[row]
 
-    for name, x in zip(panel.covariates, np.moveaxis(panel.x, 2, 0), strict=True):
-        change = np.diff(x, axis=1)
-        if name in panel.lag_terms or name in panel.period_dummies or not change[cells].any():
+    for name, x in zip(panel.covariates, panel.x.reshape(design.used.size, len(panel.covariates)).T, strict=True):
+        if name in panel.lag_terms or name in panel.period_dummies or not (change := x[cells + 1] - x[cells]).any():
             continue
-        scale = np.sqrt(np.sum(mass * change**2) / mass.sum())
-        lead, present = centred(change / scale), centred(x[:, :-1] / scale)
-        lead -= present * np.sum(mass * lead * present) / max(np.sum(mass * present**2), 1e-300)
-        if np.sum(mass * lead**2) > 1e-6 * mass.sum():
-            found[name] = np.pad(lead, [(0, 0), (0, 1)])
+        scale = np.sqrt(mass @ change**2 / mass.sum())
+        lead, present = centred(change / scale), centred(x[cells] / scale)
+        lead -= present * (mass @ (lead * present)) / np.maximum(mass @ present**2, 1e-300)
+        if mass @ lead**2 > 1e-6 * mass.sum():
+            found[name] = np.zeros(design.used.shape)
+            found[name].ravel()[cells] = lead
     return found
 
 

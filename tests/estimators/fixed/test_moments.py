@@ -13,8 +13,10 @@ from statedep.estimators.fixed import FeCml, FeMoments
 from statedep.estimators.fixed.groups import Groups, explained
 from statedep.estimators.fixed.moments import working
 from statedep.estimators.fixed.moments.projection import Projector
+from statedep.estimators.fixed.moments.roots import Equations
 from statedep.estimators.fixed.moments.tree import tree
 from statedep.estimators.fixed.moments.triplets import Triplets
+from statedep.estimators.fixed.moments.windows import Windows
 from statedep.estimators.fixed.within import Within
 from statedep.estimators.numerics.lanes import WIDTH
 from statedep.panels.errors import WarningNote
@@ -209,6 +211,30 @@ def test_a_second_root_is_reported(method):
     assert fit.estimates["lag"] == pytest.approx(0.5, abs=1e-6)
     assert "second root, with a lag of 1.13" in fit.cautions["lag"]
     assert isinstance(fit.message, WarningNote)
+
+
+@pytest.mark.parametrize("second", [1.0, 50.0])
+def test_thinned_equations_settle_only_that_there_is_no_second_root(second):
+    panel, calls = FeMoments().admit(process("finmix").simulate(4000, 8, rng()).expand()), []
+    used, noise = explained(panel, 1), np.tile([[-1.0], [1.0]], (2000, 1))
+
+    def scores(theta):
+        return noise - theta * (1 - theta / second)
+
+    design = Within.of(panel, 1, used, Groups.of(used).moving(panel))
+    equations = Equations(design, lambda theta: calls.append(theta) or scores(theta), np.zeros(1))
+    rival = equations.rival(equations.start, [], lambda theta: scores(theta) + 0.3)
+    assert (rival.theta == pytest.approx(1) and len(calls) > 1) if second == 1 else (rival is None and len(calls) == 1)
+
+
+def test_thinned_windows_stand_for_all():
+    panel = FeMoments().admit(exact(with_x(covariates={}), 13))
+    used = explained(panel, 1)
+    design = Within.of(panel, 1, used, Groups.of(used).moving(panel))
+    windows = Windows(design, working.fit_working(design), 5)
+    for lag in (0.5, 1.0, 2.0):
+        whole, thinned = (panel.mass @ part.scores(np.array([lag])) for part in (windows.moving, windows.thinned))
+        assert thinned == pytest.approx(whole, rel=0.02, abs=1e-3)
 
 
 def test_a_root_that_the_order_of_the_units_can_move_is_reported():
