@@ -1,5 +1,6 @@
 """What the built-in estimators have in common."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Self
@@ -121,7 +122,8 @@ class Estimator(Options, Capabilities):
             The estimates. A sample that gives none has a `status` that says why, and raises no error.
         """
         sample = self.admit(EstimationSample.of(panel, unidentified))
-        fit = fit_what_remains(sample, self.recovered, self.estimate).with_later_apart()
+        with _blas_threads(sample):
+            fit = fit_what_remains(sample, self.recovered, self.estimate).with_later_apart()
         fit = flag_impossible(fit, sample)
         fit = flag_few_clusters(
             flag_incidental_periods(fit, sample) if self.robust_to_effects is False else fit, sample
@@ -163,6 +165,16 @@ class Estimator(Options, Capabilities):
                 fits[number] = flag_few_clusters(fits[number], samples[number])
             fits[number] = with_doubts(fits[number])
         return fits
+
+
+def _blas_threads(panel: Panel) -> AbstractContextManager[object]:
+    """One, for a panel on which BLAS would use more. They gain little, and on a busy machine wait for each other."""
+    if panel.x.size < 100_000:
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit
 
 
 def _is_unchanged(family: type[Estimator]) -> bool:

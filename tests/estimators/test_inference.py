@@ -197,3 +197,13 @@ def test_an_interval_that_says_next_to_nothing_is_remarked(sample, name, widest,
             return fixed({name: 0.1}, se=factor * widest / (2 * Z))(panel)
 
     assert ("Barely identified" in Vague().fit(sample).message) == (factor > 1)
+
+
+def test_an_updated_fit_forgets_what_it_had_cached():
+    fit = Fit({"lag": 1.0}, np.array([[4.0]]))
+    assert fit.se == {"lag": 2.0}
+    tighter = fit.updated(covariance=np.array([[1.0]]), message="again")
+    assert (tighter.se, tighter.message, tighter.bounds["lag"][1]) == ({"lag": 1.0}, "again", pytest.approx(2.959964))
+    assert (fit.se, fit.message) == ({"lag": 2.0}, "")
+    with pytest.raises(AssertionError, match="mesage"):
+        fit.updated(mesage="misspelt")
