@@ -14,32 +14,13 @@ RIDGE = 1e-9
 
 
 @inner_kernel
-def factorise(
-    stems: Ints, edges: Ints, polynomials: LaneArray, weights: LaneArray, triangle: LaneArray, room: LaneArray
-) -> None:
-    """B'WB as U'DU. Row g of `triangle` gets D there, U after its unit diagonal, and last the diagonal of B'WB.
-
-    `stems` are the histories less their last outcome, sorted by their ones, of which each number begins at `edges`.
-    """
-    size, band, zero, one = len(triangle), polynomials.shape[1], room[0], room[1]
+def factorise(square: LaneArray, triangle: LaneArray) -> None:
+    """A tree's `weighted_square` as U'DU. Row g of `triangle` gets D, U after its unit diagonal, and the square's."""
+    size, band = len(triangle), triangle.shape[1] - 1
     for g in range(size):
         for k in range(band):
-            triangle[g, k] = 0.0
-    for s in range(len(edges) - 1):
-        group = stems[edges[s] : edges[s + 1]]
-        for k in range(band):
-            for i in range(len(group)):
-                value = polynomials[group[i], k]
-                zero[i], one[i] = weights[2 * group[i]] * value, weights[2 * group[i] + 1] * value
-            for j in range(k, band):
-                first, second = triangle[s + k, j - k], triangle[s + k + 1, j - k]
-                for i in range(len(group)):
-                    value = polynomials[group[i], j]
-                    first += zero[i] * value
-                    second += one[i] * value
-                triangle[s + k, j - k], triangle[s + k + 1, j - k] = first, second
-    for g in range(size):
-        triangle[g, band] = triangle[g, 0]
+            triangle[g, k] = square[k, g + 1]
+        triangle[g, band] = square[0, g + 1]
     for g in range(size):
         inverse, reach = 1.0 / triangle[g, 0], min(band, size - g)
         for k in range(1, reach):

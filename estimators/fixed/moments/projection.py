@@ -20,7 +20,16 @@ import numpy as np
 
 from statedep.estimators.fixed.moments.banded import RIDGE, dot, factorise, solve, sqrt, take_residual
 from statedep.estimators.fixed.moments.transitions import FITTED, GUESS, add_effects
-from statedep.estimators.fixed.moments.tree import LENGTH, TARGET, Tree, ascend, descend, multiply_out
+from statedep.estimators.fixed.moments.tree import (
+    KEPT,
+    LENGTH,
+    STACKED,
+    Tree,
+    ascend,
+    descend,
+    multiply_out,
+    weighted_square,
+)
 from statedep.estimators.numerics.compiled import inner_kernel, plain_kernel
 from statedep.estimators.numerics.elementary import exp
 from statedep.estimators.numerics.lanes import WIDTH, LaneArray, as_lanes, choose, clip, total, zeros
@@ -54,17 +63,11 @@ class Projector:
 
     def __init__(self, shape: Tree, factors: Floats, masses: Floats) -> None:
         self.shape, self.effect = shape, (factors, masses)
-        cells, periods, leaves = len(shape.period), len(shape.first) - 1, len(shape.leaf)
-        band, vectors = cells - periods + 1, shape.steps[-1, TARGET] + shape.steps[-1, LENGTH]
-        room = [
-            (cells + periods + 1,),
-            (2, cells),
-            (len(masses), cells + 2),
-            (3, cells + 1),
-            (band + leaves // 2, band),
-        ]
-        room += [(2, max(vectors, 2 * cells + 2)), (4, 2 * leaves), (cells + 1, band + 1), (band + 1, leaves + 1)]
-        room += [(3, band * (periods + 1))]
+        cells, periods, leaves = shape.first[-1], len(shape.first) - 1, len(shape.cell)
+        band, vectors = cells - periods + 1, (shape.steps[:, KEPT + 1] + shape.steps[:, LENGTH]).max()
+        room = [(cells + periods + 1,), (4, cells), (len(masses), cells + 2), (3, cells + 1)]
+        room += [(band + leaves // 2, band), (2, max(vectors, 2 * cells + 2)), (4, 2 * leaves), (cells + 1, band + 1)]
+        room += [(band + 1, leaves + 1), (3, band * (periods + 1)), (band * (shape.lags == 1), band + 1, cells + 3)]
         self.room = zeros(*room)
 
     def __call__(self, index: Floats, history: Ints, cap: float) -> Projected:
@@ -78,14 +81,14 @@ class Projector:
 def _project(
     shape: Any, index: Floats, history: Ints, factors: Floats, masses: Floats, cap: float, results: Floats, room: Any
 ) -> None:
-    lags, first, _, cell, steps, leaf, ones, place, edges, stems, stem_edges, echoes = shape
+    lags, first, cell, steps, place, edges, echoes = shape
     found, chances, powers, sides = as_lanes(room[0]), as_lanes(room[1]), as_lanes(room[2]), as_lanes(room[3])
     polynomials, vectors, nodes = as_lanes(room[4]), as_lanes(room[5]), as_lanes(room[6])
-    triangle, matrix, reflectors = as_lanes(room[7]), as_lanes(room[8]), as_lanes(room[9])
-    (windows, cells), leaves, band = index.shape, len(leaf), polynomials.shape[1]
+    triangle, matrix, reflectors, squares = as_lanes(room[7]), as_lanes(room[8]), as_lanes(room[9]), as_lanes(room[10])
+    (windows, cells), leaves, band = index.shape, len(cell), polynomials.shape[1]
     working, other, observed, rows = vectors[0], vectors[1], sides[0], polynomials[band - 1 :]
     reach, ratio, residual, seen = nodes[REACH][leaves:], nodes[RATIO], nodes[RESIDUAL][leaves:], nodes[SEEN]
-    failures = 0
+    working_leaves, other_leaves, failures = working[cells + 1 :], other[cells + 1 :], 0
     for start in range(0, windows, WIDTH):
         for lane in range(WIDTH):
             for c in range(cells):
@@ -96,20 +99,28 @@ def _project(
             for j in range(1, len(masses)):
                 moment += masses[j] * powers[j, k]
             working[k], observed[k] = moment, 0.0
-        descend(steps, chances, working)
-        multiply_out(steps, chances, polynomials)
+        descend(steps, chances, working, KEPT)
         nodes[REACH, 1] = 1.0
         for n in range(1, leaves):
             for y in range(2):
                 nodes[REACH, 2 * n + y] = nodes[REACH, n] * chances[y, cell[n]]
         for h in range(leaves):
-            ratio[h], seen[h] = reach[h] / (reach[h] * working[leaf[h]] + 1e-300), 0.0
+            ratio[h] = value = reach[h] / (reach[h] * working_leaves[h] + 1e-300)
+            other_leaves[h], seen[h] = value * reach[h], 0.0
+        # The observed row of B / q has a factor for each cell: its chances if missed, and otherwise 1 or a.
         moves = False
+        for c in range(cells):
+            chances[2, c], chances[3, c] = chances[0, c], chances[1, c]
         for lane in range(WIDTH):
             h = history[min(start + lane, windows - 1)]
-            room[6][SEEN, h, lane], moves = 1.0, moves or 0 < h < leaves - 1
-            for k in range(band):
-                room[3][0, ones[h] + k, lane] = room[6][RATIO, h, lane] * room[4][band - 1 + h // 2, k, lane]
+            room[6][SEEN, h, lane], room[3][0, 0, lane] = 1.0, room[6][RATIO, h, lane]
+            moves, n = moves or 0 < h < leaves - 1, leaves + h
+            while n > 1:
+                room[1][2, cell[n >> 1], lane], room[1][3, cell[n >> 1], lane], n = 1 - (n & 1), n & 1, n >> 1
+        for c in range(cells):
+            for k in range(c + 1, 0, -1):
+                observed[k] = chances[2, c] * observed[k] + chances[3, c] * observed[k - 1]
+            observed[0] *= chances[2, c]
         for c in range(len(found)):
             found[c] = 0.0
 
@@ -119,21 +130,24 @@ def _project(
         else:
             solved = False
             if lags == 1 and (failures < 2 or start // WIDTH % RETRY == 0):
-                for h in range(leaves):
-                    residual[h] = ratio[h] * reach[h]
-                factorise(stems, stem_edges, rows, residual, triangle, matrix)
-                solved = _solve_normal(steps, leaf, chances, triangle, sides, nodes, vectors, found)
+                weighted_square(steps, chances, other_leaves, squares)
+                factorise(squares[0], triangle)
+                solved = _solve_normal(steps, chances, triangle, sides, nodes, vectors, found)
             failures = 0 if solved else failures + 1
             if not solved:
+                multiply_out(steps, chances, polynomials)
                 for h in range(leaves):
-                    residual[h] = root = sqrt(reach[h] * working[leaf[h]] + 1e-300)
+                    residual[h] = root = sqrt(reach[h] * working_leaves[h] + 1e-300)
                     size, matrix[band, place[h]] = reach[h] / root, seen[h] / root
                     for k in range(band):
                         matrix[k, place[h]] = size * rows[h // 2, k]
                 take_residual(edges, matrix, triangle, reflectors)
                 for h in range(leaves):
                     residual[h] *= matrix[band, place[h]]
-                _through_missed_cells(steps, leaf, chances, nodes, vectors, found)
+                    other_leaves[h] = residual[h] * ratio[h]
+                for c in range(cells):
+                    found[c] = 0.0
+                ascend(steps, chances, working, other, found)
             _through_the_rest(cell, masses, chances, powers, other, nodes[RESIDUAL], found)
 
         if cap:
@@ -143,11 +157,11 @@ def _project(
                 posterior = masses[j] * dot(observed, powers[j])
                 for k in range(cells + 1):
                     other[k] += posterior * powers[j, k]
-            descend(steps, chances, other)
+            descend(steps, chances, other, STACKED)
             echo = 0.0 * other[0]
             for h in range(leaves):
                 echo += echoes[h] * residual[h]
-                nodes[FITTED, h], nodes[GUESS, h] = seen[h] - residual[h], reach[h] * other[leaf[h]]
+                nodes[FITTED, h], nodes[GUESS, h] = seen[h] - residual[h], reach[h] * other_leaves[h]
             found[len(found) - 1] = echo
             add_effects(lags, first, cell, chances, nodes, cap, found[cells:])
         for lane in range(min(WIDTH, windows - start)):
@@ -158,7 +172,6 @@ def _project(
 @inner_kernel
 def _solve_normal(
     steps: Ints,
-    leaf: Ints,
     chances: LaneArray,
     triangle: LaneArray,
     sides: LaneArray,
@@ -166,43 +179,37 @@ def _solve_normal(
     vectors: LaneArray,
     found: LaneArray,
 ) -> bool:
-    """Find r, refined once if need be, and its scores `_through_missed_cells`. False if it is not accurate.
+    """Find r, refined once if need be, and its scores through the missed cells. False if it is not accurate.
 
     Since q sums to 1, the weighted length of a further correction bounds the sum of its absolute values.
     """
-    observed, beta, left, other, leaves = sides[0], sides[1], sides[2], vectors[1], len(leaf)
+    observed, beta, left, other, leaves = sides[0], sides[1], sides[2], vectors[1], nodes.shape[1] // 2
+    reach, ratio, residual, by_history = (
+        nodes[REACH][leaves:],
+        nodes[RATIO],
+        nodes[RESIDUAL][leaves:],
+        other[len(beta) :],
+    )
     solve(triangle, observed, other)
     for attempt in range(2):
         for k in range(len(beta)):
             beta[k] = beta[k] + other[k] if attempt else other[k]
-        descend(steps, chances, other)
-        before = nodes[RESIDUAL][leaves:] if attempt else nodes[SEEN]
+        descend(steps, chances, other, STACKED)
+        before = residual if attempt else nodes[SEEN]
         for h in range(leaves):
-            nodes[RESIDUAL, leaves + h] = before[h] - nodes[REACH, leaves + h] * other[leaf[h]]
-        _through_missed_cells(steps, leaf, chances, nodes, vectors, found)
+            residual[h] = value = before[h] - reach[h] * by_history[h]
+            by_history[h] = value * ratio[h]
+        for c in range(chances.shape[1]):
+            found[c] = 0.0
+        ascend(steps, chances, vectors[0], other, found)
         for k in range(len(beta)):
             left[k] = other[k] - RIDGE**2 * triangle[k, triangle.shape[1] - 1] * beta[k]
-        error = solve(triangle, left, other[len(beta) :])
+        error = solve(triangle, left, by_history)
         if total(choose(ERROR**2 - error, 0.0, 1.0)) == 0.0:
             return True
         for k in range(len(beta)):
-            other[k] = other[len(beta) + k]
+            other[k] = by_history[k]
     return False
-
-
-@inner_kernel
-def _through_missed_cells(
-    steps: Ints, leaf: Ints, chances: LaneArray, nodes: LaneArray, vectors: LaneArray, found: LaneArray
-) -> None:
-    """That part of the scores. It leaves B'(r / q) at the start of `vectors[1]`."""
-    slopes = vectors[1]
-    for k in range(len(slopes)):
-        slopes[k] = 0.0
-    for c in range(chances.shape[1]):
-        found[c] = 0.0
-    for h in range(len(leaf)):
-        slopes[leaf[h]] = nodes[RESIDUAL, len(leaf) + h] * nodes[RATIO, h]
-    ascend(steps, chances, vectors[0], slopes, found)
 
 
 @inner_kernel

@@ -38,7 +38,7 @@ def with_x(**changes):
 
 
 def project_every_history(shape, index):
-    histories, project = np.arange(len(shape.leaf)), Projector(shape, np.exp(working.NODES), working.MASSES)
+    histories, project = np.arange(len(shape.cell)), Projector(shape, np.exp(working.NODES), working.MASSES)
     return project(np.tile(index, (len(histories), 1)), histories, 1e300)
 
 
@@ -74,6 +74,16 @@ def test_the_projected_score_is_the_working_score_less_its_least_squares_fit(per
     spanned = np.linalg.svd(chances(index, np.linspace(-9, 9, 200)) / root)[0][:, : len(index) + 1]
     expected = (scores - spanned @ (spanned.T @ scores)) / root
     np.testing.assert_allclose(project_every_history(shape, index).scores, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("periods", [3, 8])
+def test_the_normal_equations_serve_an_ordinary_window(periods):
+    """Were they wrong, the reflections would take over, and only the time would show it."""
+    shape = tree(periods, 1)
+    project = Projector(shape, np.exp(working.NODES), working.MASSES)
+    project((np.arange(shape.first[-1]) % 2 + rng().normal(0, 0.1, shape.first[-1]))[None], np.array([5]), 0.0)
+    reflected, *_, squares = project.room[8:]
+    assert squares.any() and not reflected.any()
 
 
 @pytest.mark.parametrize(
