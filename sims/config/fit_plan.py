@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from statedep.estimators.options import require
 from statedep.panels.errors import unknown
 from statedep.sims.config.catalog import Catalog
+from statedep.sims.config.compose import SETTINGS
 from statedep.sims.config.estimator_sets import estimator_configs, require_estimators
-from statedep.sims.config.misplaced import refuse_option
+from statedep.sims.config.misplaced import refuse_option, takers
 from statedep.sims.config.overrides import DELETE, Override
 from statedep.sims.config.settings import Hausman
 from statedep.sims.config.sweep import apply
@@ -76,6 +77,11 @@ def plan(catalog: Catalog, overrides: Sequence[Override]) -> Plan:
 
 
 def refuse_misplaced(catalog: Catalog, stray: Override, overrides: Sequence[Override]) -> None:
-    """Raise InputError if `stray` is an estimator's option, in terms of the estimators that `overrides` choose."""
+    """Raise InputError if `stray` is a study's setting, or an estimator's option. `overrides` choose those."""
     choices = [DEFAULT_ESTIMATORS, *(override.values[0] for override in overrides if override.key == "estimators")]
-    refuse_option(stray, estimator_configs(catalog, choices[-1], {}))
+    chosen = estimator_configs(catalog, choices[-1], {})
+    require(
+        stray.key not in SETTINGS or takers(stray.key, chosen),
+        f"'{stray.key}' is a setting of studies, which `run` takes. A fit has none of that name: leave it out.",
+    )
+    refuse_option(stray, chosen)

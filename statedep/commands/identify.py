@@ -1,11 +1,13 @@
 """How many Markov types a panel can identify."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from inspect import signature
+from typing import Any, Literal, Never
 
 import pandas as pd
 
 from statedep.estimators.markov.identification import Identification, Shares, Variation
+from statedep.panels.errors import unknown
 
 
 def identify(
@@ -18,6 +20,7 @@ def identify(
     shares: Shares = "independent",
     index: bool = False,
     covariates: int = 1,
+    **misspelt: Never,
 ) -> pd.DataFrame:
     """The most types of Markov chain that `t` periods identify, or the fewest periods for this many `types`.
 
@@ -43,6 +46,8 @@ def identify(
         It enters through a linear index, not by cells.
     covariates : int, default 1
         The number of common covariates.
+    **misspelt
+        Any other keyword raises an InputError that suggests the nearest.
 
     Returns
     -------
@@ -63,5 +68,7 @@ def identify(
     0  4          3
     1  8         14
     """
+    for name in misspelt:
+        raise unknown("argument", name, list(signature(identify).parameters)[:-1])
     lengths: Any = () if t is None else t
     return pd.DataFrame(Identification(lengths, types, order, variation, values, shares, index, covariates).rows())

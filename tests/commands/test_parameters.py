@@ -98,3 +98,15 @@ def test_the_command_line_shows_the_place_of_an_option(cli, words, shown):
 def test_run_shows_the_place_of_an_option():
     with pytest.raises(statedep.InputError, match=r"pass 'estimators\.re_mixture\.lags=2' before the keywords"):
         statedep.run(lags=2)
+
+
+def test_a_fit_refuses_the_settings_of_a_study():
+    with pytest.raises(statedep.InputError, match="'jobs' is a setting of studies"):
+        statedep.fit(PANEL, jobs=1)
+    with pytest.raises(statedep.InputError, match=r"estimators\.runs\.seed=2"):
+        statedep.fit(PANEL, estimators=["runs"], seed=2)
+
+
+def test_identify_suggests_the_argument_that_was_meant():
+    with pytest.raises(statedep.InputError, match="Did you mean 'types'"):
+        statedep.identify(typs=3)
