@@ -62,8 +62,8 @@ def paper_contents(run: Run, summary: Summary, study: Contents | None = None) ->
     shown = [*(table for part in parts.values() for table in part.main if len(parts) == 1), *counts]
     full = [*(item for part in parts.values() for item in part.section.blocks if isinstance(item, Table)), *counts]
     rest, files = study or Contents("replications", [], []), {"scorecard.csv": csv_text(card)} if cards else {}
-    joined = Contents(rest.title, [*sections, *rest.sections], [*rest.shown, *shown], {**rest.files, **files})
-    return Scored(card, unexpected, replace(joined, full=[*rest.full, *full]))
+    joined = Contents(rest.title, [*sections, *rest.sections], [*shown, *rest.shown], {**rest.files, **files})
+    return Scored(card, unexpected, replace(joined, full=[*full, *rest.full]))
 
 
 def _part(view: View) -> _Part:

@@ -185,6 +185,7 @@ tables:
     assert (code, Path("study").exists()) == (2, False)
     assert "mine, Main: row 'nouh', column 'fe_cml': That estimator is not run on that design" in error
     write({"conf/experiment/mine.yaml": text + "    allow_empty: true\n"})
-    assert cli(*words)[0] == 0
+    code, screen, _ = cli(*words)
+    assert (code, screen.split()[0]) == (0, "Main")
     assert pd.read_csv("study/tables/main.csv").isna().to_numpy().tolist() == [[False] * 3, [False, True, False]]
     assert not Path("study/scorecard.csv").exists()
