@@ -19,6 +19,8 @@ from statedep.reports.study.summary import MANY_FAILED, cautions_of, sample_of, 
 from statedep.sims.experiment.cells import Cell, Member
 from statedep.sims.store.directory import Run
 
+_MOST_KEPT = 3_000_000
+
 
 class Result(NamedTuple):
     """A value with its Monte Carlo error.
@@ -55,6 +57,7 @@ class Results:
     def __init__(self, run: Run, cells: Sequence[Cell]) -> None:
         self._run, self._own = run, StoredMeasures(run)
         self._names: dict[tuple[int, str], Reported] = {}
+        self._kept: dict[tuple[int, str], pd.DataFrame] = {}
         self._found: dict[tuple[object, ...], dict[str, Result]] = {}
         self.sources = Sources(cells, self._own.names, self._reported)
 
@@ -79,14 +82,23 @@ class Results:
             self._found[key] = self._measures(source, member)
         return self._found[key].get(source.measure, Result())._replace(source=source)
 
+    def _fits(self, cell: Cell, member: Member) -> pd.DataFrame:
+        """Read once for all the cells of a table, while they take little memory."""
+        fits = self._kept.get((id(cell), member.key))
+        if fits is None:
+            fits = self._run.fits(cell, member)
+            if fits.size + sum(kept.size for kept in self._kept.values()) <= _MOST_KEPT:
+                self._kept[id(cell), member.key] = fits
+        return fits
+
     def _reported(self, cell: Cell, member: Member) -> Reported:
         if (id(cell), member.key) not in self._names:
-            fits = self._run.fits(cell, member)
+            fits = self._fits(cell, member)
             self._names[id(cell), member.key] = reported_by(fits) if usable(fits).any() else {}
         return self._names[id(cell), member.key]
 
     def _measures(self, source: Source, member: Member) -> dict[str, Result]:
-        cell, name, fits = source.cell, source.estimand, self._run.fits(source.cell, member)
+        cell, name, fits = source.cell, source.estimand, self._fits(source.cell, member)
         if source.kind == "p":
             return {"rejection": self._rejection(source, member, fits)}
         sample = sample_of(fits, name, source.level, member.interval_level)
@@ -108,9 +120,7 @@ class Results:
         }
 
     def _rejection(self, source: Source, member: Member, fits: pd.DataFrame) -> Result:
-        sides = {
-            side.name: self._run.fits(source.cell, side) for side in source.cell.members if side.name in member.pair
-        }
+        sides = {side.name: self._fits(source.cell, side) for side in source.cell.members if side.name in member.pair}
         for p in hausman_tests(member, fits, sides) if member.pair else own_tests(fits):
             if (hausman_name(p.subject) if member.pair else p.subject, p.variance) == (
                 source.estimand,

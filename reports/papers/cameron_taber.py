@@ -22,7 +22,9 @@ from statedep.reports.render.plot import Plot
 from statedep.reports.study import measures
 from statedep.reports.study.measures import Measure
 from statedep.reports.study.plots import QQ_AXES, draw_qq
+from statedep.sims.experiment.cells import Design
 from statedep.sims.experiment.streams import stream
+from statedep.system.parallel import in_parallel
 
 Row = dict[str, Value]
 Rows = Iterator[tuple[str, str, Row]]
@@ -44,25 +46,28 @@ STANDARD_ERROR_GRIDS = {
 """Each with its table and the shape of its effect."""
 SMALL = "variant_fixed_x"
 """The grid with 125 units."""
+_SAMPLES = 300
 
 
 def compute(inputs: Inputs) -> dict[str, pd.DataFrame]:
     """The slope's standard error at the true parameters, in each sample and from all samples together."""
-    frames = []
+    calls: list[Any] = []
     for cell in inputs.run.cells:
         grid = cell.labels["grid"] if cell.labels["paper"] == "cameron-taber" else None
         if cell.published and grid in (*STANDARD_ERROR_GRIDS, SMALL):
-            design, process = cell.design, inputs.experiment.objects[cell.design.key]
-            streams = (
-                stream(design.common_stream or design.key, replication)
-                for replication in range(min(cell.replications, 300))
-            )
-            samples = (process.simulate(design.n, design.t, rng) for rng in streams)
-            matrices = np.array([_information(panel, process, few_nodes=grid == SMALL) for panel in samples])
-            errors = np.sqrt(np.linalg.inv(matrices)[:, 0, 0])
-            together = math.sqrt(np.linalg.inv(matrices.mean(axis=0))[0, 0])
-            frames.append(pd.DataFrame({"design": design.key, "se": errors, "together": together}))
-    return {"information": pd.concat(frames)} if frames else {}
+            process, samples = inputs.experiment.objects[cell.design.key], min(cell.replications, _SAMPLES)
+            calls.append((_at_truth, (cell.design, process, samples, grid == SMALL), {}))
+    is_long = any(cell.replications >= _SAMPLES for cell in inputs.run.cells)
+    return {"information": pd.concat(in_parallel(calls, inputs.experiment.jobs if is_long else 1))} if calls else {}
+
+
+def _at_truth(design: Design, process: Any, samples: int, few_nodes: bool) -> pd.DataFrame:
+    streams = (stream(design.common_stream or design.key, replication) for replication in range(samples))
+    panels = (process.simulate(design.n, design.t, rng) for rng in streams)
+    matrices = np.array([_information(panel, process, few_nodes) for panel in panels])
+    errors = np.sqrt(np.linalg.inv(matrices)[:, 0, 0])
+    together = math.sqrt(np.linalg.inv(matrices.mean(axis=0))[0, 0])
+    return pd.DataFrame({"design": design.key, "se": errors, "together": together})
 
 
 def values(view: View) -> Values:

@@ -47,16 +47,22 @@ def complete(run: Run, experiment: Experiment) -> None:
                 store(compute(tasks))
             return
         costs: list[tuple[Task, float]] = []
-        store(_pilot(tasks, costs))
-        seconds = sum(len(task.replications) * cost for task, cost in costs)
         jobs = effective_n_jobs(experiment.jobs)
-        chunks = [chunk for task, cost in costs for chunk in _split(task, cost, seconds, jobs)]
-        short = experiment.jobs == -1 and seconds < 2 * WORKER_START_SECONDS
-        if not chunks or jobs == 1 or short:
-            store(in_process(chunks))
-        else:
-            with workers(experiment.jobs) as compute:
-                store(compute(chunks))
+
+        def seconds() -> float:
+            return sum(len(task.replications) * cost for task, cost in costs)
+
+        def is_long() -> bool:
+            return jobs > 1 and bool(costs) and (experiment.jobs != -1 or seconds() >= 2 * WORKER_START_SECONDS)
+
+        with workers(jobs) as (start, compute):
+            for result in _pilot(tasks, costs):
+                store(iter([result]))
+                if is_long():
+                    start()  # they import while the pilot goes on
+            total_seconds = seconds()
+            chunks = [chunk for task, cost in costs for chunk in _split(task, cost, total_seconds, jobs)]
+            store(compute(chunks) if is_long() else in_process(chunks))
 
 
 def task_for(cell: Cell, objects: dict[str, Any], wanted: Sequence[Member], replications: Sequence[int]) -> Task:

@@ -4,10 +4,12 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
@@ -31,14 +33,25 @@ def in_process(tasks: Sequence[Task]) -> Results:
 
 
 @contextmanager
-def workers(jobs: int) -> Iterator[Callable[[Sequence[Task]], Results]]:
-    """A function that yields tasks with their results as they finish. BLAS gets one thread a worker."""
+def workers(jobs: int) -> Iterator[tuple[Callable[[], object], Callable[[Sequence[Task]], Results]]]:
+    """A function that starts them without waiting, and one that yields tasks with their results as they finish.
+
+    BLAS gets one thread a worker.
+    """
+
+    def pool(calls: Iterable[Any]) -> Any:
+        # A backlog in joblib's pool can end Ctrl-C in a traceback.
+        with parallel_config("loky", inner_max_num_threads=1):
+            return Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="2*n_jobs")(calls)
+
+    @cache
+    def start() -> Any:
+        return pool(delayed(settle)(os.getpid()) for _ in range(jobs))
 
     def run(tasks: Sequence[Task]) -> Results:
-        # A backlog in joblib's pool can end Ctrl-C in a traceback.
-        pool = Parallel(jobs, return_as="generator_unordered", batch_size=1, pre_dispatch="2*n_jobs")
         calls = (delayed(_work)(number, parcel, os.getpid()) for number, parcel in enumerate(pack(tasks)))
         try:
+            list(start())
             for number, results in pool(calls):
                 yield tasks[number], results
         except BrokenProcessPool as error:
@@ -47,8 +60,13 @@ def workers(jobs: int) -> Iterator[Callable[[Sequence[Task]], Results]]:
                 "run the same command to go on, with jobs=1 to see the cause."
             ) from error
 
-    with parallel_config("loky", inner_max_num_threads=1), quiet_restarts():
-        yield run
+    with quiet_restarts():
+        try:
+            yield start, run
+        finally:
+            if start.cache_info().currsize:
+                with warnings.catch_warnings(action="ignore"):  # that nobody waited for them
+                    start().close()
 
 
 def _work(number: int, parcel: Parcel, parent: int) -> tuple[int, Tables]:
