@@ -14,7 +14,7 @@ from statedep.reports.render.text import (
     SCREEN_LINES,
     SCREEN_WIDTH,
     cell_text,
-    csv_text,
+    csv_rows,
     legible,
     paragraph,
     slug,
@@ -206,7 +206,7 @@ class Table:
         return f"{needs}\n{source}\n"
 
     def to_csv(self) -> str:
-        return csv_text(pd.DataFrame(list(self.rows), columns=list(self.header)))
+        return csv_rows([self.header, *self.rows])
 
 
 def _markdown(text: str) -> str:

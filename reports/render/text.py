@@ -1,5 +1,7 @@
 """Numbers and names as text, for people, terminals and spreadsheets."""
 
+import csv
+import io
 import math
 import re
 import shutil
@@ -142,11 +144,20 @@ def _shown_as(character: str, encoding: str) -> str:
 
 def csv_text(frame: pd.DataFrame) -> str:
     """CSV in which no text can run as a spreadsheet formula: such text gets a leading apostrophe."""
-
-    def guard(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value
-
     if len(frame):
-        frame = frame.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(guard))
-    return str(frame.rename(columns=guard).to_csv(index=False, lineterminator="\n"))
+        frame = frame.copy(deep=False)
+        for place in (place for place, dtype in enumerate(frame.dtypes) if dtype.kind not in "biuf"):
+            frame.isetitem(place, frame.iloc[:, place].map(_guarded))
+    return str(frame.rename(columns=_guarded).to_csv(index=False, lineterminator="\n"))
+
+
+def csv_rows(rows: Iterable[Iterable[str]]) -> str:
+    """The same for cells of text."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
+    return text.getvalue()
+
+
+def _guarded(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value

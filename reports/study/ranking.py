@@ -43,10 +43,10 @@ def _clearly_positive(gaps: Floats) -> bool:
 
 def coverage_is_off(rows: pd.DataFrame) -> pd.Series:
     """By the exact binomial test at the same level, which stays right for few replications."""
-    size, level = rows["with_interval"].astype(np.int64), rows["level"].astype(np.float64)
-    covered = (rows["coverage"].astype(np.float64).fillna(0.0) * size).round()
-    tail = np.minimum(bdtr(covered, size, level), bdtrc(covered - 1, size, level))
-    return rows["coverage"].notna() & (tail < ndtr(-BEYOND))
+    size, level, coverage = (rows[name].to_numpy(dtype=np.float64) for name in ("with_interval", "level", "coverage"))
+    covered, trials = np.round(np.nan_to_num(coverage) * size), size.astype(np.int64)
+    tail = np.minimum(bdtr(covered, trials, level), bdtrc(covered - 1, trials, level))
+    return pd.Series(~np.isnan(coverage) & (tail < ndtr(-BEYOND)), rows.index)
 
 
 class Region(NamedTuple):

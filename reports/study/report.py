@@ -70,7 +70,7 @@ def study_contents(run: Run, summary: Summary, changes: pd.DataFrame) -> Content
 
 def write_report(run: Run, summary: Summary, contents: Contents, plots: Plots = True, jobs: int = -1) -> None:
     """Write every table, figure and page."""
-    files = {name: csv_text(frame) for name, frame in summary.exported().items()} | dict(contents.files)
+    files = {name: csv_text(frame) for name, frame in summary.exported.items()} | dict(contents.files)
     versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
     seeds = ", ".join(map(str, dict.fromkeys(cell.design.seed for cell in run.cells)))
     about = Section("About this run", [f"Designs: {len(run.cells)}. Seed: {seeds}. Computed with {versions}."])

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class Summary:
             the `curve` of its p-values' distribution function over `P_GRID`.
         contenders: by cell and estimand, the estimator with the lowest RMSE and those level with it.
         hopeless: for each estimator that failed in every replication of a design, a sentence on the first such design.
+        exported: the frames as users get them, by the name of their file.
     """
 
     labels: list[str]
@@ -74,18 +76,12 @@ class Summary:
     tests: pd.DataFrame
     contenders: dict[tuple[int, str], list[str]]
     hopeless: list[str]
-
-    def exported(self) -> dict[str, pd.DataFrame]:
-        """The frames as users get them, by the name of their file."""
-        return {
-            "summary.csv": self.estimates.drop(columns=_INTERNAL).reset_index(drop=True),
-            "tests.csv": self.tests.drop(columns=_INTERNAL_OF_TESTS).reset_index(drop=True),
-        }
+    exported: dict[str, pd.DataFrame]
 
     def of(self, estimand: str) -> pd.DataFrame:
         return self.estimates[self.estimates["estimand"] == estimand]
 
-    @property
+    @cached_property
     def level(self) -> float:
         """The study's confidence level."""
         return float(next(iter(self.stacked(["level"])["level"]), USUAL_LEVEL))
@@ -198,7 +194,17 @@ def summarise(run: Run) -> Summary:
     estimates[further] = pd.DataFrame(rows, columns=further)
     columns = ["estimator", "test", "variance", *counts, "negative", *rates, *requested, "level"]
     test_frame = pd.DataFrame(tests, columns=["cell", *labels, *columns, *_INTERNAL_OF_TESTS])
-    return Summary(labels, estimates.set_index("cell"), test_frame.set_index("cell"), ranks, list(hopeless.values()))
+    exported = {
+        "summary.csv": estimates.drop(columns=["cell", *_INTERNAL]),
+        "tests.csv": test_frame.drop(columns=["cell", *_INTERNAL_OF_TESTS]),
+    }
+    return Summary(labels, _by_cell(estimates), _by_cell(test_frame), ranks, list(hopeless.values()), exported)
+
+
+def _by_cell(rows: pd.DataFrame) -> pd.DataFrame:
+    """With text as objects: the report takes many small slices, and each costs far more with Arrow's strings."""
+    text = [name for name, dtype in rows.dtypes.items() if isinstance(dtype, pd.StringDtype)]
+    return rows.astype(dict.fromkeys(text, object)).set_index("cell").copy()
 
 
 def many_failed(rows: pd.DataFrame) -> pd.Series:

@@ -197,7 +197,7 @@ def report_run(run: Run, experiment: Experiment | None = None, full: bool = Fals
     except BrokenPipeError:
         pass  # the reader has seen enough, as `head` does, and the report is still wanted
     write_report(run, summary, contents, plots, jobs)
-    estimates, tests = summary.exported().values()
+    estimates, tests = summary.exported.values()
     return Study(estimates, tests, card, run, screen, experiment.objects if experiment else {}, changes, unexpected)
 
 
@@ -210,5 +210,5 @@ def _part_study(run: Run, part: Share, experiment: Experiment | None, show: Show
     screen: Screen = [held, *summary.hopeless, *earlier_code_notes(run)]
     if show:
         show(screen_text(screen))
-    estimates, tests = summary.exported().values()
+    estimates, tests = summary.exported.values()
     return Study(estimates, tests, pd.DataFrame(), run, screen, experiment.objects if experiment else {})
