@@ -1,6 +1,5 @@
 """The dynamic fixed-effects logit without covariates, and its average effects."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -127,17 +126,12 @@ def fit_chamberlain(samples: Samples, se: StandardErrors, horizons: int, overide
     mass = samples.mass[stretches.row]
     data = stretches.strata, sum_by(stretches.place, mass), sum_by(stretches.place, mass * stretches.pairs)
     found = search(data, stretches.edges)
-    lags, values, hessians, steps, converged = (
-        found[:, :1],
-        found[:, 1].tolist(),
-        found[:, 2:3, None],
-        found[:, 3:4],
-        found[:, 4].tolist(),
-    )
-    failures = list(map(_failure, map(Optimum, lags, values, hessians, steps, converged)))
+    values, hessians = found[:, 1].tolist(), found[:, 2:3, None].copy()
+    optima = map(Optimum, found[:, :1], values, hessians, found[:, 3:4], found[:, 4].tolist())
+    failures = list(map(_failure, optima))
     if all(failures):
         return [failure for failure in failures if failure]
-    lags = np.where([failure is None for failure in failures], lags[:, 0], 0.0)
+    lags = np.where([failure is None for failure in failures], found[:, 0], 0.0)
     moments, estimands = stretches.at(lags, horizons)
     scores = stretches.by_row(stretches.pairs - moments[stretches.place, 0])[:, None]
     informative = samples.totals(samples.counts * (stretches.by_row(moments[stretches.place, 1]) > 0)).tolist()
@@ -147,12 +141,12 @@ def fit_chamberlain(samples: Samples, se: StandardErrors, horizons: int, overide
 
     shared = {"likelihood": likelihood} if len(samples) == 1 else {}  # profiles are made one sample at a time
     fields = [{"loglik": value, "n_informative": n, **shared} for value, n in zip(values, informative, strict=True)]
-    fits = infer_all(samples, estimands, scores, hessians.copy(), se, None, fields)
+    fits = infer_all(samples, estimands, scores, hessians, se, None, fields)
     outcomes = [failure or fit for failure, fit in zip(failures, fits, strict=True)]
     for b, outcome in enumerate(outcomes):
         if overidentification and isinstance(outcome, Fit):
             test = _window_test(samples[b], lags[b], scores[samples.spans[b]] / -hessians[b])
-            outcomes[b] = replace(outcome, tests={"overidentification": test})
+            outcomes[b] = outcome.updated(tests={"overidentification": test})
     return outcomes
 
 

@@ -208,7 +208,7 @@ class FixedEffects(Estimator):
             raise FitError(Status.NOT_IDENTIFIED, f"Not identified. {remark or 'No covariate is left.'}")
         size = float(panel.counts @ used.sum(axis=1))
         try:
-            fit = replace(self.estimate_within(panel), n_observations=size)
+            fit = self.estimate_within(panel).updated(n_observations=size)
         except Separated as failure:
             if failure.predicted is not None and failure.predicted.ndim == 1:
                 _require_overlap_of_outcomes(panel, self.lags)
