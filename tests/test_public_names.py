@@ -47,3 +47,10 @@ def test_the_exported_names_exist_and_no_others(module):
     assert all(getattr(module, name).__name__ == name for name in module.__all__)
     assert set(module.__all__) <= set(dir(module))
     assert not hasattr(module, "nothing")
+
+
+def test_a_deferred_module_is_loaded_when_it_is_used():
+    code = "import sys; from statedep.system.lazy import defer; defer('numpy.testing'); from numpy import *"
+    loaded = "print('unittest' in sys.modules)"
+    done = python(f"{code}; {loaded}; testing.assert_equal(1, 1); {loaded}")
+    assert done.stdout.split() == ["False", "True"], done.stderr

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,9 +11,11 @@ from statedep.panels.arrays import Bools, Floats
 from statedep.panels.errors import InputError
 from statedep.panels.reading.expressions import Grids, level_named
 from statedep.panels.reading.formula import Term
-from statedep.panels.reading.regressors import Regressors
 from statedep.panels.reading.table import as_text
 from statedep.panels.terms import Terms, Values, Variable
+
+if TYPE_CHECKING:
+    from statedep.panels.reading.regressors import Regressors
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ class FormulaSource:
     part: tuple[Any, slice] = (slice(None), slice(None))
 
     @cached_property
-    def _regressors(self) -> Regressors:
+    def _regressors(self) -> "Regressors":
+        from statedep.panels.reading.regressors import Regressors
+
         return Regressors(self.terms, self.grids, self.bases, self.seen)
 
     @property

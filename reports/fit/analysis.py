@@ -37,7 +37,6 @@ from statedep.system.progress import working
 
 if TYPE_CHECKING:
     from statedep.reports.render.page import Section
-    from statedep.reports.render.plot import Plot
     from statedep.sims.config.fit_plan import Plan
 
 _NOTEBOOK_WIDTH = 1000
@@ -179,18 +178,16 @@ class Analysis(AfterFit):
     @working("Writing the report")
     def save(self, directory: Place) -> Path:
         """Write `report.html`, `fit.json`, `estimates.csv`, tables, figures and DGP configs. Returns the page."""
-        from statedep.reports.fit.plots import fit_plots
         from statedep.reports.fit.report import fit_files, require_free
-        from statedep.reports.render.aside import drawn_aside
         from statedep.reports.render.folder import write_files
         from statedep.reports.render.page import page_files
 
         folder = Path(directory)
         require_free(folder)
-        plots = list(map(drawn_aside, fit_plots(self.fits, self.results)))
+        sections = self._sections()  # first, so that the figures are drawn meanwhile
         files: dict[str, str | bytes] = {"fit.json": self.to_json(), "estimates.csv": csv_text(self.to_frame())}
         files |= fit_files(self.panel, self.fits, self.processes) | self.answers.files()
-        content = page_files("statedep: fit", self._sections(plots), files)
+        content = page_files("statedep: fit", sections, files)
         require_free(folder, list(content))
         write_files(folder, content)
         return folder / "report.html"
@@ -220,12 +217,13 @@ class Analysis(AfterFit):
             *tables.detail_tables(self.fits),
         ]
 
-    def _sections(self, plots: list[Plot]) -> list[Section]:
+    def _sections(self) -> list[Section]:
         from statedep.reports.fit.frequencies import history_shares
-        from statedep.reports.fit.plots import histories_plot, own_plots
+        from statedep.reports.fit.plots import fit_plots, histories_plot, own_plots
         from statedep.reports.render.aside import drawn_aside
         from statedep.reports.render.page import Section
 
+        plots = list(map(drawn_aside, fit_plots(self.fits, self.results)))
         every = replace(tables.estimates_table(self.fits, self.panel), title="Every estimate")
         details = [every, *self._estimates("paper")]
         if self.processes:
@@ -233,8 +231,8 @@ class Analysis(AfterFit):
             title = "Observed and fitted shares of histories"
             note = "A model's shares are simulated on the data's own units."
             details.append(Table.from_frame("histories", title, shares.reset_index(), 1, note))
-            plots = [*plots, drawn_aside(histories_plot(self.fits, shares))]
-        plots = [*plots, *map(drawn_aside, own_plots(self.fits))]
+            plots.append(drawn_aside(histories_plot(self.fits, shares)))
+        plots += map(drawn_aside, own_plots(self.fits))
         asked = map(drawn_aside, self.answers.plots())
         warnings = [note.text for note in self._notes if note.is_warning]
         return [

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from statedep.panels.errors import InputError
 from statedep.panels.question import Wanted
 from statedep.reports.fit.margins import keys_of
 from statedep.reports.fit.notes import CAUTION
-from statedep.reports.render.plot import Plot
 from statedep.reports.render.table import Table
 from statedep.reports.render.text import csv_text, digits_for, label_rows, listed, number, p_text, with_error
+
+if TYPE_CHECKING:
+    from statedep.reports.render.plot import Plot
 
 SCREEN_ROWS = 24
 TITLES: dict[Wanted, str] = {
@@ -76,9 +78,10 @@ class Answers:
         if self.tests:
             yield _tests_table(self.tests)
 
-    def plots(self) -> Iterator[Plot]:
+    def plots(self) -> Iterator["Plot"]:
         for wanted, frames in self.found.items():
             from statedep.reports.fit.margin_plots import plot_margins
+            from statedep.reports.render.plot import Plot
 
             marked = any("caution" in frame for frame in frames.values())
             yield Plot(

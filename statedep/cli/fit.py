@@ -9,6 +9,7 @@ from typing import Any
 import statedep
 from statedep.cli.parser import Arguments, Commands, add_config_dir
 from statedep.cli.reading import add_reading_options
+from statedep.system.lazy import defer
 
 
 def register(commands: Commands) -> None:
@@ -34,6 +35,7 @@ def register(commands: Commands) -> None:
 
 
 def _fit(given: Arguments) -> None:
+    defer("numpy.f2py", "numpy.testing")  # which are slow, and which SciPy imports without using them
     if (given.json and not given.out) or "matplotlib" in sys.modules:
         _report(statedep.fit, given)
         return
