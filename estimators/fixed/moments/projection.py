@@ -184,12 +184,8 @@ def _solve_normal(
     Since q sums to 1, the weighted length of a further correction bounds the sum of its absolute values.
     """
     observed, beta, left, other, leaves = sides[0], sides[1], sides[2], vectors[1], nodes.shape[1] // 2
-    reach, ratio, residual, by_history = (
-        nodes[REACH][leaves:],
-        nodes[RATIO],
-        nodes[RESIDUAL][leaves:],
-        other[len(beta) :],
-    )
+    reach, ratio, residual = nodes[REACH][leaves:], nodes[RATIO], nodes[RESIDUAL][leaves:]
+    by_history = other[len(beta) :]
     solve(triangle, observed, other)
     for attempt in range(2):
         for k in range(len(beta)):

@@ -56,11 +56,8 @@ class Equations:
 
     def __init__(self, design: Within, function: Function, start: Floats) -> None:
         self.design, self.function, self.share = design, function, design.panel.mass / design.panel.mass.sum()
-        self.units, self.path, self.spiky = (
-            max(design.panel.n_units, 100.0),
-            list[tuple[Floats, float]](),
-            bool(design.order[1:].any()),
-        )
+        self.units, self.spiky = max(design.panel.n_units, 100.0), bool(design.order[1:].any())
+        self.path: list[tuple[Floats, float]] = []
         scores = function(start)
         if not np.abs(scores[:, 0]).max() > 1e-7:
             raise FitError(Status.NO_INFORMATION, "No unit's history informs the moments of the lag.")
@@ -126,7 +123,7 @@ class Equations:
     def rough(self) -> bool:
         """Whether rounding may have chosen the root: the search met setbacks, and a nudge sends it astray."""
         sizes = np.array([self.start.size, *(size for _, size in self.path)])
-        if not self.spiky or np.count_nonzero(sizes > np.minimum.accumulate(sizes)) < 3:
+        if np.count_nonzero(sizes > np.minimum.accumulate(sizes)) < 3:
             return False
         steps, size = self.steps(self.start.scores), len(self.frame)
         again = self._broyden(self.at(self.start.theta + NUDGE * steps.sum(axis=1)), -np.eye(size), len(self.path))

@@ -84,10 +84,8 @@ class Moments:
         design = self.design
         equations = Equations(design, self.scores, self.working.theta)
         root = equations.solve()
-        suspects, thinned = (
-            _suspects(design, root.theta) if may_have_multiple_roots(design) else [],
-            self.windows.thinned,
-        )
+        suspects = _suspects(design, root.theta) if may_have_multiple_roots(design) else []
+        thinned = self.windows.thinned
         rival = equations.rival(root, suspects, (lambda at: self._bridged(at, thinned.scores(at))) if thinned else None)
         slopes = wide_slopes(self.totals, root.theta, equations.steps(root.scores))
         influence = -root.scores @ np.linalg.inv(slopes[: root.theta.size]).T

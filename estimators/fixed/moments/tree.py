@@ -114,13 +114,8 @@ def ascend(steps: Ints, chances: LaneArray, vectors: LaneArray, slopes: LaneArra
     """
     for s in range(len(steps) - 1, -1, -1):
         c, length, adds = steps[s, CELL], steps[s, LENGTH], steps[s, SIDE] == 0
-        zero, one, old, new, kept = (
-            chances[0, c],
-            chances[1, c],
-            steps[s, STACKED],
-            steps[s, STACKED + 1],
-            steps[s, KEPT],
-        )
+        zero, one = chances[0, c], chances[1, c]
+        old, new, kept = steps[s, STACKED], steps[s, STACKED + 1], steps[s, KEPT]
         if steps[s, SIDE] == 1:
             slopes[old - 1] = 0.0
         total = carried = 0.0 * one

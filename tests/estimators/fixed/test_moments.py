@@ -258,6 +258,13 @@ def test_a_root_that_the_order_of_the_units_can_move_is_reported():
     assert first.estimates == pytest.approx(second.estimates, abs=1e-5)
 
 
+def test_one_lag_near_zero_can_make_the_moments_rough_too():
+    dgp = process("honore_kyriazidou", lag=0.0)
+    rough, smooth = (FeMoments().fit(dgp.simulate(100, 4, rng(seed))) for seed in (485, 1))
+    assert "order of the units" in rough.message
+    assert not smooth.message
+
+
 def fit_dropping(panel):
     return FeMoments().fit(replace(EstimationSample.of(panel), unidentified="drop"))
 
