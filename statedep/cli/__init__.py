@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     if argv is None:
         run_as_command()
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # idle threads spin for 2^20 cycles, not 2^28
     try:
         with interruptible():
             return _dispatch(list(sys.argv[1:] if argv is None else argv))
