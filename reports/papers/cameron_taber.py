@@ -22,8 +22,7 @@ from statedep.reports.render.plot import Plot
 from statedep.reports.study import measures
 from statedep.reports.study.measures import Measure
 from statedep.reports.study.plots import QQ_AXES, draw_qq
-from statedep.sims.experiment.cells import Design
-from statedep.sims.experiment.streams import stream
+from statedep.sims.experiment.cells import Design, stream
 from statedep.system.parallel import in_parallel
 
 Row = dict[str, Value]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+import numpy as np
+
 from statedep.estimators.estimands import Estimand
 from statedep.estimators.fit import USUAL_LEVEL
 from statedep.sims.experiment.identity import digest
@@ -49,6 +51,11 @@ class Design:
     def common_stream(self) -> str:
         """With `common_draws`, the key of the random numbers, which the process has no part in. Otherwise empty."""
         return digest(list(self.settings.values())) if self.common_draws else ""
+
+
+def stream(design_key: str, replication: int) -> np.random.Generator:
+    """A replication's random numbers: a function of the seed, the design's content and the index alone."""
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(int(design_key, 16), spawn_key=(replication,))))
 
 
 @dataclass(frozen=True)

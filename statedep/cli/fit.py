@@ -2,9 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import statedep
 from statedep.cli.parser import Arguments, Commands, add_config_dir
@@ -37,15 +35,15 @@ def register(commands: Commands) -> None:
 def _fit(given: Arguments) -> None:
     defer("numpy.f2py", "numpy.testing")  # which are slow, and which SciPy imports without using them
     if (given.json and not given.out) or "matplotlib" in sys.modules:
-        _report(statedep.fit, given)
+        _report(given)
         return
     from statedep.reports.render.aside import second_process
 
     with second_process():
-        _report(statedep.fit, given)
+        _report(given)
 
 
-def _report(fit: Callable[..., Any], given: Arguments) -> None:
+def _report(given: Arguments) -> None:
     from statedep.reports.render.text import legible
 
     if given.out:
@@ -56,7 +54,7 @@ def _report(fit: Callable[..., Any], given: Arguments) -> None:
     options = {
         name: getattr(given, name) for name in ("config_dir", "full", "unidentified", "at", "by", "wald", "long_run")
     }
-    analysis = fit(given.file, *given.overrides, **options, **reading)
+    analysis = statedep.fit(given.file, *given.overrides, **options, **reading)
     print(analysis.to_json() if given.json else analysis, flush=True)
     if given.json:
         print(*map(legible, analysis.notes), sep="\n", file=sys.stderr)

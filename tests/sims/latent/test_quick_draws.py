@@ -1,10 +1,9 @@
-"""The short cuts to a sample give the very numbers of the general way."""
+"""The short cut to a sample of a few types gives the very numbers of the general way."""
 
 import numpy as np
 import pytest
 
 from statedep.processes import LatentIndex
-from statedep.sims.experiment.streams import stream, streams
 
 TYPES = {"means": [-1.0, 3.0, 0.5, -50.0], "masses": [0.3, 0.0, 0.6, 0.1]}
 
@@ -26,10 +25,3 @@ def test_types_are_drawn_as_from_their_errors(options):
     drawn = process.draw(np.empty((20_001, len(process.times(4)), 0)), general)
     assert np.array_equal(sample.expand().y, process.observe(drawn.y))
     assert quick.random() == general.random()
-
-
-@pytest.mark.parametrize("key", ["0", "00000000ffffffff", "ab309c078d64a047", "f" * 16])
-def test_streams_made_at_once_are_numpys(key):
-    numbers = [0, 1, 499, 65_536, 2**32 - 1]
-    for number, rng in zip(numbers, streams(key, numbers), strict=True):
-        assert rng.bit_generator.state == stream(key, number).bit_generator.state
