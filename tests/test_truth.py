@@ -15,6 +15,6 @@ def test_no_error_is_silent(process, data):
 
 
 def test_it_fails_without_a_verdict(monkeypatch, capsys):
-    monkeypatch.setattr(Evidence, "verdict", lambda self: None)
+    monkeypatch.setattr(Evidence, "verdict", None)
     assert check_truth.main(["--process", "no covariate", "--data", "none", "--jobs", "1", "--n", "1000"]) == 1
     assert "pooled" in capsys.readouterr().out
