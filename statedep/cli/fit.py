@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import statedep
+from statedep.cli.output import show
 from statedep.cli.parser import Arguments, Commands, add_config_dir
 from statedep.cli.reading import add_reading_options
 from statedep.system.lazy import defer
@@ -55,9 +56,9 @@ def _report(given: Arguments) -> None:
         name: getattr(given, name) for name in ("config_dir", "full", "unidentified", "at", "by", "wald", "long_run")
     }
     analysis = statedep.fit(given.file, *given.overrides, **options, **reading)
-    print(analysis.to_json() if given.json else analysis, flush=True)
+    show(analysis.to_json() if given.json else analysis)
     if given.json:
-        print(*map(legible, analysis.notes), sep="\n", file=sys.stderr)
+        show("\n".join(map(legible, analysis.notes)), file=sys.stderr)
     if given.json and not given.out:
         return
     try:

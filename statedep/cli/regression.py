@@ -1,6 +1,7 @@
 """`statedep compare` and `statedep replay`."""
 
 import statedep
+from statedep.cli.output import show
 from statedep.cli.parser import Arguments, Commands, add_config_dir
 
 CHANGED = 1
@@ -29,12 +30,12 @@ def register(commands: Commands) -> None:
 
 def _compare(given: Arguments) -> int:
     comparison = statedep.compare(given.base, given.new, tolerance=given.tolerance, complete=given.complete)
-    print(comparison)
+    show(comparison)
     return CHANGED * (comparison.worse if given.only_worse else comparison.changed)
 
 
 def _replay(given: Arguments) -> None:
     replay = statedep.replay(given.directory, given.replication, *given.labels, config_dir=given.config_dir)
-    print(replay)
+    show(replay)
     if given.save and replay.panel:
         replay.panel.to_frame().to_csv(given.save, index=False, mode="x")

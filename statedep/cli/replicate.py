@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import statedep
+from statedep.cli.output import show
 from statedep.cli.parser import Arguments, Commands, add_config_dir, add_part, add_run_directory
 from statedep.cli.run import print_closing, print_results
 
@@ -35,5 +36,5 @@ def _replicate(given: Arguments) -> int:
     print_closing(study)
     failures = check_failures(study) if given.check else ""
     if given.check:
-        print(f"\n{failures}" if failures else "Check passed: a remark expects every difference.")
+        show(f"\n{failures}" if failures else "Check passed: a remark expects every difference.")
     return 1 if failures else 0

@@ -3,6 +3,7 @@
 from typing import Any
 
 import statedep
+from statedep.cli.output import show
 from statedep.cli.parser import Arguments, Commands, add_config_dir, add_part, add_run_directory
 
 _FULL = "print every table, however long"
@@ -30,13 +31,13 @@ def register(commands: Commands) -> None:
 
 
 def print_results(text: str) -> None:
-    print(text, end="\n\n", flush=True)
+    show(text, end="\n\n")
 
 
 def print_closing(study: Any) -> None:
     from statedep.commands.report import closing_line
 
-    print(closing_line(study))
+    show(closing_line(study))
 
 
 def _run(given: Arguments) -> None:

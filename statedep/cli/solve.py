@@ -5,6 +5,7 @@ import re
 import sys
 
 import statedep
+from statedep.cli.output import show
 from statedep.cli.parser import Arguments, Commands, add_config_dir, add_run_directory
 
 NO_SOLUTION = 2
@@ -35,7 +36,7 @@ def _solve(given: Arguments) -> int:
     names: tuple[str, ...] = ("vary", "between", "until", "estimator", "estimand", "out", "config_dir", "overwrite")
     names += ("part",) if given.part is not None else ()
     solution = statedep.solve(*given.overrides, **{name: getattr(given, name) for name in names})
-    print(solution.to_json() if given.json else solution)
+    show(solution.to_json() if given.json else solution)
     if solution.value is not None:
         return 0
     print(paragraph(f"statedep: {solution.message}"), file=sys.stderr)
