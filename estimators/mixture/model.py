@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -179,9 +179,8 @@ class RandomEffects(IndexEstimator):
     @property
     def spec(self) -> IndexSpec:
         """Static models treat no first outcome and no gap, so they share their work whatever those options say."""
-        options: dict[str, Any] = {"initial": self.initial, "mean_over": self.mean_over, "gaps": self.gaps}
-        options = (options if self.lags else {}) | {"loadings": self.loadings, "effects_at": self.effects_at}
-        return IndexSpec(self.lags, by_period=self.by_period, means=self.means, **options)
+        spec = super().spec._replace(loadings=self.loadings, effects_at=self.effects_at)
+        return spec._replace(initial=self.initial, mean_over=self.mean_over, gaps=self.gaps) if self.lags else spec
 
     def recovered(self, panel: AnyPanel) -> AnyPanel:
         if self.gaps == "continue":
